@@ -1,0 +1,67 @@
+"""Positions, cell and periodicity, validated once."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rlsanalysis.errors import InputError
+from rlsanalysis.geometry.lattice import Lattice, reduced_lattice
+
+Periodicity = tuple[bool, bool, bool]
+PbcOption = bool | Sequence[bool] | None
+
+# Squares and cubes of coordinates must stay finite, in any length unit.
+_LARGEST_COORDINATE = 1e75
+
+
+class Frame(NamedTuple):
+    """One configuration that the kernels can trust. Build it with `make_frame`."""
+
+    positions: np.ndarray
+    """(n_atoms, 3), float64, contiguous and read-only."""
+    cell: np.ndarray
+    pbc: Periodicity
+    lattice: Lattice
+
+    @property
+    def n_atoms(self) -> int:
+        return len(self.positions)
+
+    def moved_to(self, positions: np.ndarray) -> "Frame":
+        """The same cell with other, finite positions."""
+        return self._replace(positions=read_only(positions))
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A view that cannot change the caller's data, and that gives every kernel one signature."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def periodicity(pbc: Any) -> Periodicity:
+    """Three flags from one or from three."""
+    flags = [pbc] * 3 if np.ndim(pbc) == 0 else list(pbc)
+    if len(flags) != 3 or any(np.ndim(flag) or flag not in (0, 1) for flag in flags):
+        raise InputError(f"pbc={pbc!r} is not valid: give True, False, or three of them such as (True, True, False).")
+    return bool(flags[0]), bool(flags[1]), bool(flags[2])
+
+
+def make_frame(positions: ArrayLike, cell: ArrayLike | None, pbc: Periodicity) -> Frame:
+    """Check a configuration. A direction that is not periodic may have any cell vector, zero included."""
+    points = np.ascontiguousarray(positions, dtype=np.float64)
+    if points.size == 0:
+        raise InputError("There are no atoms to analyse. Check the file or the selection.")
+    if points.ndim != 2 or points.shape[1] != 3:
+        raise InputError(f"Positions must have the shape (n_atoms, 3), not {points.shape}.")
+    if not (-_LARGEST_COORDINATE < points.min() and points.max() < _LARGEST_COORDINATE):
+        bad = np.flatnonzero(~(np.abs(points) < _LARGEST_COORDINATE).all(axis=1))
+        others = f", as do {len(bad) - 1} more" if len(bad) > 1 else ""
+        raise InputError(
+            f"Atom {bad[0]} has a position that is NaN, infinite or absurdly large, "
+            f"{points[bad[0]].tolist()}{others}. Remove such atoms, or check whether the simulation blew up."
+        )
+    vectors = np.zeros((3, 3)) if cell is None else np.array(cell, dtype=np.float64)
+    return Frame(read_only(points), vectors, pbc, reduced_lattice(vectors, pbc))

@@ -1,0 +1,1 @@
+"""Periodic images, the neighbour search, the pair correlation function and the cutoff."""

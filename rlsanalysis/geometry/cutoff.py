@@ -1,0 +1,97 @@
+"""The automatic cutoff: the minimum of the pair correlation function after the relevant shell."""
+
+import math
+
+import numpy as np
+
+from rlsanalysis.errors import InputError
+from rlsanalysis.frame import Frame
+from rlsanalysis.geometry.pairs import PairCounts, count_pairs, sample_of_atoms
+from rlsanalysis.geometry.spacing import grid_spanning
+
+# In neighbour distances: past the shell at 1.63 that closes the gap in bcc and in diamond.
+_RANGE = 1.95
+# Fine enough that the result does not depend on where the bins fall.
+_N_BINS = 8192
+
+# The function is smoothed over log r, where one width suits every scale. 3% evens out the noise of a few
+# hundred atoms, and leaves the gaps between a cold crystal's shells distinct.
+_SMOOTHING = 0.03
+_STEP = _SMOOTHING / 6
+_GAUSSIAN = np.exp(-0.5 * (np.arange(-48, 49) * _STEP / _SMOOTHING) ** 2)
+_N_STEPS = round(math.log(8) / _STEP)  # from an eighth of the reach up
+
+_POSITION = _N_STEPS + np.log((np.arange(_N_BINS) + 0.5) / _N_BINS) / _STEP  # of each bin, in steps
+_INVERSE_VOLUME = np.exp(-3 * _STEP * (_POSITION - _N_STEPS))  # of a shell of constant width in log r
+
+# Lower peaks than this share of the highest belong to impurities or to noise, not to the first shell.
+_MAIN_PEAK = 0.35
+# The relevant shell ends before this many times the first peak's distance. That is past the minima of bcc and of
+# liquids (1.40) and short of the one after fcc's second shell (1.57).
+_LAST_END = 1.5
+# An alloy's first shell has several peaks, up to this ratio apart. The highest stands for it.
+_SPLIT_PEAK = 1.25
+# The share of the peak's height by which g must fall. In liquid metals it falls by 0.6 to 0.8.
+_LEAST_CONTRAST = 0.3
+# The fall must also be this many standard deviations of counting noise, unless it is a clear gap.
+_SIGNIFICANCE = 3.5
+_CLEAR_GAP = 0.85
+
+
+def automatic_cutoff(frame: Frame, n_threads: int) -> float:
+    """The cutoff for a frame, or an error if its atoms have no shell of neighbours."""
+    found = grid_spanning(frame, _RANGE, n_threads)
+    cutoff = found and _end_of_shell(count_pairs(found[0], sample_of_atoms(frame), _N_BINS, n_threads))
+    if not cutoff:
+        raise InputError(
+            f"No cutoff can be found for these {frame.n_atoms} atoms: their pair correlation function has no minimum "
+            "after a first shell, as in a gas. Give one as a length, such as cutoff=3.5 (--cutoff 3.5)."
+        )
+    return cutoff
+
+
+def _end_of_shell(pairs: PairCounts) -> float | None:
+    bins = np.flatnonzero(pairs.counts)
+    bins = bins[_POSITION[bins] >= 0]
+    if len(bins) == 0:
+        return None
+    g = _smoothed(bins, pairs.counts[bins] * _INVERSE_VOLUME[bins])
+    inner = g[1:-1]
+    peaks = 1 + np.flatnonzero((inner > g[:-2]) & (inner >= g[2:]) & (inner >= _MAIN_PEAK * g.max()))
+    minima = 1 + np.flatnonzero((inner < g[:-2]) & (inner <= g[2:]))
+    if len(peaks) == 0:
+        return None
+    first_shell = peaks[peaks <= peaks[0] + math.log(_SPLIT_PEAK) / _STEP]
+    peak = first_shell[np.argmax(g[first_shell])]
+    minima = minima[minima > peak]
+    # The deepest rather than the first, which in cold bcc is the dip between the shells at d and 1.155 d.
+    near = minima[minima <= peak + math.log(_LAST_END) / _STEP]
+    choices = [*near[np.argsort(g[near], kind="stable")[:1]], *minima[len(near) : len(near) + 1]]
+
+    def is_significant(minimum: int) -> bool:
+        # Were g flat, this many independent pairs would lie under the smoothing kernel at the two places.
+        n_pairs = 0.5 * g[peak] * np.exp(3 * _STEP * (np.array([peak, minimum]) - _N_STEPS))
+        contrast = 1 - g[minimum] / g[peak]
+        coordination = pairs.counts[bins[_POSITION[bins] < minimum]].sum() / pairs.n_centres
+        if contrast >= _CLEAR_GAP and coordination >= 3:
+            return True
+        return contrast >= max(_LEAST_CONTRAST, _SIGNIFICANCE * math.sqrt((1 / n_pairs).sum()))
+
+    minimum = next(filter(is_significant, choices), None)
+    if minimum is None:
+        return None
+    before, at, after = g[minimum - 1 : minimum + 2]
+    position = minimum + 0.5 * (before - after) / (before - 2 * at + after)  # the vertex of a parabola
+    cutoff = _N_BINS * math.exp((position - _N_STEPS) * _STEP)
+    beyond = np.searchsorted(bins, cutoff)
+    if 0 < beyond < len(bins) and bins[beyond] - bins[beyond - 1] > _SMOOTHING * cutoff:
+        cutoff = (bins[beyond - 1] + 1 + bins[beyond]) / 2  # the middle of an empty gap
+    return float(cutoff * pairs.width)
+
+
+def _smoothed(bins: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weights on the logarithmic axis, each shared between its two nearest steps, under a Gaussian."""
+    below = _POSITION[bins].astype(np.intp)
+    upper = (_POSITION[bins] - below) * weights
+    spread = np.bincount(below, weights - upper, _N_STEPS + 1) + np.bincount(below + 1, upper, _N_STEPS + 1)
+    return np.convolve(spread, _GAUSSIAN, "same")

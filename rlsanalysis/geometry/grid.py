@@ -1,0 +1,209 @@
+"""Sort atoms and images into bins, so that an atom's neighbours lie in nine short runs of memory.
+
+A place in the sorted order is a *slot*. Kernels work on slots throughout, and translate to atoms at the end.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rlsanalysis.errors import InputError
+from rlsanalysis.frame import Frame
+from rlsanalysis.geometry.images import LIGHT_CHUNK, REACH, Points, padded_points
+from rlsanalysis.geometry.lattice import Vector
+from rlsanalysis.runtime.jit import int64, kernel, step
+from rlsanalysis.runtime.lanes import WIDTH
+from rlsanalysis.runtime.threads import over_range
+
+#: Bins are one reach wide along y and z. Narrower bins along x trim each run and cost nothing to look up.
+X_BINS = 2
+_BIN_WIDTHS = (REACH / X_BINS, REACH, REACH)
+_PADDING = (X_BINS, 1, 1)  # empty bins on each side, so that no look-up leaves the table
+_MOST_BINS_A_POINT = 6
+_BINS_ALWAYS_ALLOWED = 16_384
+_RECENT_LAYERS = 4096
+
+
+class Grid(NamedTuple):
+    """Atoms and images in slot order."""
+
+    x: np.ndarray
+    y: np.ndarray
+    z: np.ndarray
+    """Grid units modulo 2**32. The int32 difference of two nearby slots wraps round to the true one."""
+    atom: np.ndarray
+    """The atom that a slot holds, or holds an image of."""
+    home: np.ndarray
+    """The slot of that atom itself; home[slot] == slot unless the slot holds an image."""
+    key: np.ndarray
+    """The number of each slot's bin, ascending."""
+    start: np.ndarray
+    """The first slot whose key >> shift is at least the index."""
+    shift: int
+    """Above 0 only if there are too many empty bins to give each an entry in `start`."""
+    row_stride: int
+    plane_stride: int
+    fullest: int
+    """No bin holds more slots than this."""
+    n_atoms: int
+    unit: float
+    """The length of one grid unit."""
+
+
+class _Layers(NamedTuple):
+    """How one coordinate maps to a bin index, skipping the empty stretches between occupied ones."""
+
+    begins: np.ndarray
+    first_bins: np.ndarray
+    bins_a_unit: float
+    n_bins: int
+
+
+def build_grid(frame: Frame, reach: float, n_threads: int) -> Grid:
+    """Prepare a frame for finding everything within `reach` of each atom."""
+    points = padded_points(frame, reach, n_threads)
+    n_points = frame.n_atoms + len(points.images)
+    allowed = _MOST_BINS_A_POINT * n_points + _BINS_ALWAYS_ALLOWED
+    layers = _bin_layers(points, allowed)
+    n_x, n_y, n_z = (axis.n_bins for axis in layers)
+    n_bins = n_x * n_y * n_z
+    if n_bins >= 2**62:
+        raise InputError(f"A cutoff of {reach:g} is far below the spacing of the atoms. Give it in their length unit.")
+    shift = ((n_bins - 1) // allowed).bit_length()
+
+    keys = np.empty(n_points, np.int64)
+    over_range(lambda a, b: _find_keys(points, layers, a, b, keys), n_points, n_threads, LIGHT_CHUNK)
+    start = np.zeros((n_bins >> shift) + 3, np.int32)
+    slot_of, point_in = np.empty((2, n_points), np.uint32)
+    fullest = _counting_sort(keys, shift, start, slot_of, point_in)
+    if shift:
+        point_in[:] = np.argsort(keys, kind="stable")
+        slot_of[point_in] = np.arange(n_points)
+
+    x, y, z = np.empty((3, n_points + WIDTH), np.int32)
+    atom, home = np.empty((2, n_points), np.uint32)
+    key = np.empty(n_points, np.int64)
+    grid = Grid(x, y, z, atom, home, key, start, shift, n_x, n_x * n_y, fullest, frame.n_atoms, reach / REACH)
+    over_range(lambda a, b: _fill_slots(points, keys, slot_of, point_in, a, b, grid), n_points, n_threads, LIGHT_CHUNK)
+    return grid
+
+
+def to_atom_order(grid: Grid, by_slot: np.ndarray) -> np.ndarray:
+    """Rearrange values that were stored at the atoms' home slots."""
+    slots = home_slots(grid)
+    by_atom = np.empty((grid.n_atoms, *by_slot.shape[1:]), by_slot.dtype)
+    by_atom[grid.atom[slots]] = by_slot[slots]
+    return by_atom
+
+
+def home_slots(grid: Grid) -> np.ndarray:
+    """The slots that hold atoms rather than images, ascending."""
+    return np.flatnonzero(grid.home == np.arange(len(grid.home), dtype=np.uint32))
+
+
+def _bin_layers(points: Points, allowed: int) -> tuple[_Layers, ...]:
+    """Bins along each axis. Gaps are cut out, longest axis first, until the table is small or none are left."""
+    layers = [_whole_axis(axis, points.low[axis], points.high[axis]) for axis in range(3)]
+    for axis in sorted(range(3), key=lambda axis: -layers[axis].n_bins):
+        if math.prod(each.n_bins for each in layers) <= allowed:
+            break
+        layers[axis] = _occupied_stretches(axis, points)
+    return tuple(layers)
+
+
+def _whole_axis(axis: int, low: float, high: float) -> _Layers:
+    width, padding = _BIN_WIDTHS[axis], _PADDING[axis]
+    return _Layers(np.array([low]), np.array([padding]), 1 / width, int((high - low) / width) + 1 + 2 * padding)
+
+
+def _occupied_stretches(axis: int, points: Points) -> _Layers:
+    width, padding = _BIN_WIDTHS[axis], _PADDING[axis]
+    found = np.empty(len(points.atoms) + len(points.images))
+    occupied = np.unique(found[: _occupied_layers(points, axis, np.full(_RECENT_LAYERS, np.nan), found)])
+    gaps = np.flatnonzero(np.diff(occupied) > 1)
+    begins, ends = REACH * occupied[np.append(0, gaps + 1)], REACH * (occupied[np.append(gaps, -1)] + 1)
+    first_bins = np.cumsum(np.append(0, ((ends - begins) / width).astype(np.int64) + 1) + padding)
+    return _Layers(begins, first_bins[:-1], 1 / width, int(first_bins[-1]))
+
+
+@step
+def _bin_index(layers: _Layers, coordinate: float) -> int:
+    low, high = 0, len(layers.begins)
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if layers.begins[middle] <= coordinate:
+            low = middle
+        else:
+            high = middle
+    return layers.first_bins[low] + int((coordinate - layers.begins[low]) * layers.bins_a_unit)
+
+
+@step
+def _coordinates(points: Points, point: int) -> Vector:
+    if point < len(points.atoms):
+        return points.atoms[point, 0], points.atoms[point, 1], points.atoms[point, 2]
+    image = point - len(points.atoms)
+    return points.images[image, 0], points.images[image, 1], points.images[image, 2]
+
+
+@kernel
+def _occupied_layers(points: Points, axis: int, recent: np.ndarray, found: np.ndarray) -> int:
+    """List the layers, one reach thick, that hold points. `recent` keeps out nearly all repeats."""
+    n_found = 0
+    for coordinates in (points.atoms, points.images):
+        for point in range(len(coordinates)):
+            layer = np.floor(coordinates[point, axis] / REACH)
+            entry = np.uint64(_low_bits(layer) & (_RECENT_LAYERS - 1))
+            if recent[entry] != layer:
+                recent[entry] = found[n_found] = layer
+                n_found += 1
+    return n_found
+
+
+@kernel
+def _find_keys(points: Points, layers: tuple[_Layers, ...], begin: int, end: int, keys: np.ndarray) -> None:
+    along_x, along_y, along_z = layers
+    for point in range(max(begin, 0), end):
+        x, y, z = _coordinates(points, point)
+        row = _bin_index(along_z, z) * along_y.n_bins + _bin_index(along_y, y)
+        keys[point] = row * along_x.n_bins + _bin_index(along_x, x)
+
+
+@kernel
+def _counting_sort(keys: np.ndarray, shift: int, start: np.ndarray, slot_of: np.ndarray, point_in: np.ndarray) -> int:
+    """Order the points by key >> shift, fill `start`, and return the largest count."""
+    for point in range(len(keys)):
+        start[(keys[point] >> shift) + 2] += 1
+    fullest = running = 0
+    for index in range(len(start)):
+        fullest = max(fullest, int64(start[index]))
+        running += start[index]
+        start[index] = running
+    for point in range(len(keys)):
+        cursor = (keys[point] >> shift) + 1
+        slot = start[cursor]
+        start[cursor] = slot + 1
+        slot_of[point], point_in[slot] = slot, point
+    return fullest
+
+
+@step
+def _low_bits(coordinate: float) -> np.int32:
+    return np.int32(int64(min(max(coordinate, -(2.0**62)), 2.0**62)))
+
+
+@kernel
+def _fill_slots(
+    points: Points, keys: np.ndarray, slot_of: np.ndarray, point_in: np.ndarray, begin: int, end: int, grid: Grid
+) -> None:
+    for slot in range(max(begin, 0), end):
+        point = int64(point_in[slot])
+        x, y, z = _coordinates(points, point)
+        grid.x[slot], grid.y[slot], grid.z[slot] = _low_bits(x), _low_bits(y), _low_bits(z)
+        grid.key[slot] = keys[point]
+        if point < grid.n_atoms:
+            grid.atom[slot], grid.home[slot] = point, slot
+        else:
+            atom = points.image_of[point - grid.n_atoms]
+            grid.atom[slot], grid.home[slot] = atom, slot_of[atom]

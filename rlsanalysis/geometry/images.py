@@ -1,0 +1,195 @@
+"""Wrap the atoms into one cell and surround them with the periodic images that they can reach.
+
+Coordinates are aligned with the cell and rounded to whole multiples of reach / REACH, and so are the cell's
+translations. Every difference of two points is then exact: a pair has the same distance seen from either atom
+and through any image, however large the box and whatever the length unit.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rlsanalysis.errors import InputError
+from rlsanalysis.frame import Frame
+from rlsanalysis.geometry.lattice import Vector
+from rlsanalysis.runtime.jit import kernel, step
+from rlsanalysis.runtime.threads import over_range
+
+#: The reach of a search in grid units. Twice this still converts to float32 exactly.
+REACH = 2**22
+#: Passes that take a few nanoseconds an atom only pay for a thread on this many atoms.
+LIGHT_CHUNK = 16_384
+
+# A cell one atom wide in two directions needs about 25 images an atom at twice the neighbour distance.
+_MOST_IMAGES_AN_ATOM = 64
+_IMAGES_ALWAYS_ALLOWED = 2_000_000
+_MOST_POINTS = 2**31 - 64  # points are numbered in int32
+_ROUNDING_MARGIN = 1.00001
+
+Extent = tuple[Vector, Vector]
+_NOTHING = ((np.inf, np.inf, np.inf), (-np.inf, -np.inf, -np.inf))
+
+
+class Points(NamedTuple):
+    """The atoms, in their order, followed by their images."""
+
+    atoms: np.ndarray
+    images: np.ndarray
+    """Both (n, 3), whole numbers in float64."""
+    image_of: np.ndarray
+    """The atom that each image copies."""
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+
+
+class _Cell(NamedTuple):
+    """A lattice in grid units."""
+
+    transform: np.ndarray
+    vectors: np.ndarray
+    dual: np.ndarray
+    """fraction = point @ dual; zero along the directions that are not periodic."""
+    middle: np.ndarray
+    """The fractional coordinates that the atoms are wrapped around."""
+    bound: np.ndarray
+    """How far from the middle, in fractions, an image can be and still lie within reach of an atom."""
+
+
+def padded_points(frame: Frame, reach: float, n_threads: int) -> Points:
+    """Every atom and image that is within `reach` of the cell."""
+    n_atoms, lattice = frame.n_atoms, frame.lattice
+    allowed = min(_MOST_IMAGES_AN_ATOM * n_atoms + _IMAGES_ALWAYS_ALLOWED, _MOST_POINTS - n_atoms)
+    if math.prod(reach / abs(lattice.vectors[k, k]) for k in range(lattice.n_periodic)) > allowed:
+        raise _too_many_images(reach)
+    cell = _Cell(*np.empty((3, 3, 3)), *np.empty((2, 3)))
+    _scale_cell(lattice.axes, lattice.vectors, REACH / reach, frame.positions, cell)
+
+    xyz, at_edge = np.empty((n_atoms, 3)), np.empty(n_atoms, bool)
+    extents = over_range(lambda a, b: _wrap(frame.positions, cell, a, b, xyz, at_edge), n_atoms, n_threads, LIGHT_CHUNK)
+    edge_atoms = at_edge.nonzero()[0]
+    room = 2 * len(edge_atoms)  # enough unless the cell is small
+    while True:
+        images, image_of = np.empty((room, 3)), np.empty(room, np.uint32)
+        n_images, extent = _add_images(xyz, cell, edge_atoms, images, image_of)
+        if not n_images <= allowed:
+            raise _too_many_images(reach)
+        if (room := int(n_images)) <= len(images):
+            break
+    lows, highs = zip(*extents, extent, strict=True)
+    return Points(xyz, images[:room], image_of[:room], tuple(map(min, *lows)), tuple(map(max, *highs)))
+
+
+def _too_many_images(reach: float) -> InputError:
+    return InputError(
+        f"A cutoff of {reach:g} spans so many periodic images of the cell that they would exhaust memory. "
+        "Give a smaller cutoff, in the unit of the positions, and check the cell."
+    )
+
+
+@kernel
+def _scale_cell(axes: np.ndarray, vectors: np.ndarray, scale: float, positions: np.ndarray, cell: _Cell) -> None:
+    for row in range(3):
+        for column in range(3):
+            cell.transform[row, column] = axes[column, row] * scale
+            cell.vectors[row, column] = np.rint(vectors[row, column] * scale)
+            cell.dual[row, column] = 0.0
+    # Centring on an atom keeps a small cluster in one piece wherever it sits in a large box.
+    first = _times((positions[0, 0], positions[0, 1], positions[0, 2]), _matrix(cell.transform))
+    for column in range(3):
+        squares = 0.0
+        for row in range(column, 3):  # forward substitution inverts the lower-triangular cell
+            if vectors[row, row] != 0.0:
+                rest = 1.0 if row == column else 0.0
+                for k in range(column, row):
+                    rest -= cell.vectors[row, k] * cell.dual[k, column]
+                cell.dual[row, column] = rest / cell.vectors[row, row]
+                squares += cell.dual[row, column] ** 2
+        fraction = _times(first, _matrix(cell.dual))[column]
+        cell.middle[column] = fraction - np.rint(fraction)
+        cell.bound[column] = 0.5 + _ROUNDING_MARGIN * REACH * math.sqrt(squares)
+
+
+@step
+def _matrix(m: np.ndarray) -> tuple[Vector, Vector, Vector]:
+    """A 3 x 3 array as tuples, which stay in registers."""
+    return (m[0, 0], m[0, 1], m[0, 2]), (m[1, 0], m[1, 1], m[1, 2]), (m[2, 0], m[2, 1], m[2, 2])
+
+
+@step
+def _times(row: Vector, matrix: tuple[Vector, Vector, Vector]) -> Vector:
+    (x, y, z), (a, b, c) = row, matrix
+    return x * a[0] + y * b[0] + z * c[0], x * a[1] + y * b[1] + z * c[1], x * a[2] + y * b[2] + z * c[2]
+
+
+@step
+def _shifts(fraction: float, bound: float) -> tuple[float, float]:
+    """The lowest and the highest translation that keeps a wrapped fractional coordinate within reach."""
+    return (0.0, 0.0) if bound == 0.5 else (np.ceil(-bound - fraction), np.floor(bound - fraction))
+
+
+@kernel
+def _wrap(positions: np.ndarray, cell: _Cell, begin: int, end: int, xyz: np.ndarray, at_edge: np.ndarray) -> Extent:
+    """Write some atoms' wrapped coordinates, flag those that are within reach of a cell face, and bound them."""
+    transform, dual, vectors = _matrix(cell.transform), _matrix(cell.dual), _matrix(cell.vectors)
+    middle = cell.middle[0], cell.middle[1], cell.middle[2]
+    inner = 1 - cell.bound[0], 1 - cell.bound[1], 1 - cell.bound[2]
+    extent = _NOTHING
+    for atom in range(max(begin, 0), end):
+        x, y, z = _times((positions[atom, 0], positions[atom, 1], positions[atom, 2]), transform)
+        x, y, z = np.rint(x), np.rint(y), np.rint(z)
+        a, b, c = _times((x, y, z), dual)
+        a, b, c = a - middle[0], b - middle[1], c - middle[2]
+        i, j, k = np.rint(a), np.rint(b), np.rint(c)
+        shift = _times((i, j, k), vectors)
+        x, y, z = x - shift[0], y - shift[1], z - shift[2]
+        xyz[atom, 0], xyz[atom, 1], xyz[atom, 2] = x, y, z
+        at_edge[atom] = (abs(a - i) >= inner[0]) | (abs(b - j) >= inner[1]) | (abs(c - k) >= inner[2])
+        extent = _including(extent, x, y, z)
+    return extent
+
+
+@kernel
+def _add_images(
+    xyz: np.ndarray, cell: _Cell, atoms: np.ndarray, images: np.ndarray, image_of: np.ndarray
+) -> tuple[float, Extent]:
+    """Count the images of some wrapped atoms. As far as `images` has room, write and bound them."""
+    dual, vectors = _matrix(cell.dual), _matrix(cell.vectors)
+    n_images, image, extent = 0.0, 0, _NOTHING
+    for atom in atoms:
+        x, y, z = xyz[atom, 0], xyz[atom, 1], xyz[atom, 2]
+        a, b, c = _times((x, y, z), dual)
+        a_low, a_high = _shifts(_folded(a - cell.middle[0]), cell.bound[0])
+        b_low, b_high = _shifts(_folded(b - cell.middle[1]), cell.bound[1])
+        c_low, c_high = _shifts(_folded(c - cell.middle[2]), cell.bound[2])
+        n_copies = (a_high - a_low + 1) * (b_high - b_low + 1) * (c_high - c_low + 1)
+        n_images += n_copies - 1
+        i, j, k = a_low, b_low, c_low
+        for _ in range(int(n_copies) if n_images <= len(images) else 0):
+            if i != 0 or j != 0 or k != 0:
+                shift = _times((i, j, k), vectors)
+                images[image, 0], images[image, 1], images[image, 2] = (x + shift[0], y + shift[1], z + shift[2])
+                extent = _including(extent, x + shift[0], y + shift[1], z + shift[2])
+                image_of[image] = atom
+                image += 1
+            i += 1
+            if i > a_high:
+                i, j = a_low, j + 1
+                if j > b_high:
+                    j, k = b_low, k + 1
+    return n_images, extent
+
+
+@step
+def _folded(fraction: float) -> float:
+    """Undo rounding that left a wrapped coordinate outside the cell."""
+    return min(max(fraction, -0.5), 0.5)
+
+
+@step
+def _including(extent: Extent, x: float, y: float, z: float) -> Extent:
+    low, high = extent
+    return (
+        (x if x < low[0] else low[0], y if y < low[1] else low[1], z if z < low[2] else low[2]),
+        (x if x > high[0] else high[0], y if y > high[1] else high[1], z if z > high[2] else high[2]),
+    )

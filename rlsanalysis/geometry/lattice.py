@@ -1,0 +1,90 @@
+"""The periodic translations of a cell, in the form that needs the fewest images."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rlsanalysis.errors import InputError
+
+Vector = tuple[float, float, float]
+
+# A vector this close (as a sine) to the span of the others differs from it by float32 rounding alone.
+_SINGULAR = 1e-7
+# Lovász's constant. Below 1 the reduction always ends; near 1 the vectors come out nearly shortest.
+_LOVASZ = 0.99
+
+
+class Lattice(NamedTuple):
+    """Short, nearly perpendicular translations, and Cartesian axes that follow them.
+
+    The first `n_periodic` axes span the periodic directions, whichever of a, b and c those were.
+    """
+
+    n_periodic: int
+    axes: np.ndarray
+    """Orthonormal and right-handed rows: aligned = axes @ position."""
+    vectors: np.ndarray
+    """The translations in aligned coordinates: lower-triangular rows, zero from `n_periodic` on."""
+
+    @property
+    def volume(self) -> float:
+        """The volume of a cell that is periodic in three directions, otherwise 0."""
+        return abs(float(self.vectors[0, 0] * self.vectors[1, 1] * self.vectors[2, 2]))
+
+
+def reduced_lattice(cell: np.ndarray, pbc: tuple[bool, bool, bool]) -> Lattice:
+    """Reduce the periodic vectors of any cell: tilted, rotated or left-handed."""
+    return _reduced(tuple(tuple(row) for row, periodic in zip(cell.tolist(), pbc, strict=True) if periodic))
+
+
+@functools.lru_cache(maxsize=8)
+def _reduced(given: tuple[Vector, ...]) -> Lattice:
+    # Plain floats, because NumPy's overhead on 3 x 3 arrays would rival the analysis of a small frame.
+    if not all(math.isfinite(x) for vector in given for x in vector):
+        raise InputError(f"The periodic cell vectors {[list(v) for v in given]} are not finite. Give a valid cell.")
+    vectors = list(given)
+    axes: list[Vector] = []
+    while len(axes) < len(vectors):  # the LLL algorithm
+        k = len(axes)
+        for j in reversed(range(k)):
+            vectors[k] = _minus(vectors[k], round(_dot(vectors[k], axes[j]) / _dot(vectors[j], axes[j])), vectors[j])
+        normal = _perpendicular_part(vectors[k], axes)
+        height = math.hypot(*normal)
+        if height <= _SINGULAR * max(math.hypot(*vectors[k]), min(math.hypot(*v) for v in given)):
+            raise InputError(
+                f"The periodic cell vectors {[list(v) for v in given]} are singular: one is zero, or lies in the "
+                "line or plane of the others. Correct the cell, or turn off periodicity along that vector with pbc."
+            )
+        if k and height**2 + _dot(vectors[k], axes[-1]) ** 2 < _LOVASZ * _dot(vectors[k - 1], axes[-1]) ** 2:
+            vectors[k - 1], vectors[k] = vectors[k], vectors[k - 1]
+            axes.pop()
+        else:
+            axes.append(_unit(normal))
+    while len(axes) < 2:
+        parts = [_perpendicular_part(v, axes) for v in ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))]
+        axes.append(_unit(max(parts, key=lambda part: _dot(part, part))))
+    (ax, ay, az), (bx, by, bz) = axes[:2]
+    axes[2:] = [(ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx)]
+    aligned = [[_dot(vectors[k], axes[j]) if j <= k < len(vectors) else 0.0 for j in range(3)] for k in range(3)]
+    return Lattice(len(vectors), np.array(axes), np.array(aligned))
+
+
+def _dot(u: Vector, v: Vector) -> float:
+    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
+
+
+def _minus(u: Vector, factor: float, v: Vector) -> Vector:
+    return u[0] - factor * v[0], u[1] - factor * v[1], u[2] - factor * v[2]
+
+
+def _unit(v: Vector) -> Vector:
+    length = math.hypot(*v)
+    return v[0] / length, v[1] / length, v[2] / length
+
+
+def _perpendicular_part(v: Vector, axes: list[Vector]) -> Vector:
+    for axis in axes:
+        v = _minus(v, _dot(v, axis), axis)
+    return v

@@ -1,0 +1,138 @@
+"""The one neighbour search: everything within a radius of one slot, for use inside kernels."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rlsanalysis.errors import InputError
+from rlsanalysis.geometry.grid import X_BINS, Grid
+from rlsanalysis.geometry.images import REACH
+from rlsanalysis.runtime.jit import int64, routine, step
+from rlsanalysis.runtime.lanes import WIDTH, append_indices, dot, first_lanes, load, store, take, to_floats, where
+
+REACH_SQUARED = np.float32(REACH) ** 2
+#: A sphere of about 7 neighbour distances. Beyond it, lists and pairwise work grow out of all proportion.
+MOST_CANDIDATES = 2000
+
+
+class Shell(NamedTuple):
+    """One thread's scratch space: the slots found around an atom, and their offsets from it in grid units."""
+
+    slots: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+    z: np.ndarray
+    r2: np.ndarray
+
+
+def new_shell(grid: Grid) -> Shell:
+    """Scratch space that holds the contents of every bin that one search visits."""
+    size = min(9 * (2 * X_BINS + 1) * grid.fullest, len(grid.key)) + 2 * WIDTH
+    floats = np.empty((4, size), np.float32)
+    return Shell(np.empty(size, np.int32), floats[0], floats[1], floats[2], floats[3])
+
+
+def too_crowded(cutoff: float, detail: str) -> InputError:
+    """The error for a cutoff that takes in more than MOST_CANDIDATES atoms."""
+    return InputError(
+        f"A cutoff of {cutoff:g} is too large: {detail} within it, and more than {MOST_CANDIDATES} would exhaust "
+        "memory and time. Give a cutoff near the first neighbour shell, in the unit of the positions."
+    )
+
+
+@routine
+def _bisect(keys: np.ndarray, key: int, low: int, high: int) -> int:
+    while low < high:
+        middle = (low + high) >> 1
+        if keys[middle] < key:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@step
+def _run(grid: Grid, key: int) -> tuple[int, int]:
+    """The slots of the bins from `key` on that a search visits in one row."""
+    last = key + 2 * X_BINS + 1
+    if grid.shift == 0:
+        return int64(grid.start[np.uint64(key)]), int64(grid.start[np.uint64(last)])
+    low, high = int64(grid.start[key >> grid.shift]), int64(grid.start[(last >> grid.shift) + 1])
+    first = _bisect(grid.key, key, low, high)
+    return first, _bisect(grid.key, last, first, high)
+
+
+@step
+def _scan(grid: Grid, centre: Any, radius2: np.float32, first: int, end: int, found: np.ndarray, n_found: int) -> int:
+    while True:
+        offsets = (
+            to_floats(load(grid.x, first) - centre[0]),
+            to_floats(load(grid.y, first) - centre[1]),
+            to_floats(load(grid.z, first) - centre[2]),
+        )
+        n_found = append_indices(found, n_found, first, (dot(offsets, offsets) <= radius2) & first_lanes(end - first))
+        first += WIDTH
+        if first >= end:
+            return n_found
+
+
+@step
+def find_within(grid: Grid, slot: int, radius2: np.float32, found: np.ndarray) -> int:
+    """Write the other slots within a squared radius, at most the grid's reach, to `found`. Return how many."""
+    centre = grid.x[slot], grid.y[slot], grid.z[slot]
+    key, row, plane = grid.key[slot] - X_BINS, grid.row_stride, grid.plane_stride
+    n_found = int64(0)
+    for other in (key - plane, key + plane):
+        first, end = _run(grid, other - row)
+        n_found = _scan(grid, centre, radius2, first, end, found, n_found)
+        first, end = _run(grid, other)
+        n_found = _scan(grid, centre, radius2, first, end, found, n_found)
+        first, end = _run(grid, other + row)
+        n_found = _scan(grid, centre, radius2, first, end, found, n_found)
+    first, end = _run(grid, key - row)
+    n_found = _scan(grid, centre, radius2, first, end, found, n_found)
+    first, end = _run(grid, key + row)
+    n_found = _scan(grid, centre, radius2, first, end, found, n_found)
+    first, end = _run(grid, key)
+    n_found = _scan(grid, centre, radius2, first, slot, found, n_found)
+    return _scan(grid, centre, radius2, slot + 1, end, found, n_found)
+
+
+@step
+def offsets_to(grid: Grid, slot: int, slots: np.ndarray, first: int, count: int) -> tuple[Any, Any, Any]:
+    """The vectors from a slot to up to 16 of slots[first : first + count], and zero in the spare lanes."""
+    others = where(first_lanes(count), load(slots, first), slot)
+    return (
+        to_floats(take(grid.x, others) - grid.x[slot]),
+        to_floats(take(grid.y, others) - grid.y[slot]),
+        to_floats(take(grid.z, others) - grid.z[slot]),
+    )
+
+
+@step
+def measure(grid: Grid, slot: int, slots: np.ndarray, first: int, count: int, shell: Shell) -> None:
+    """Fill the shell's offsets and squared distances for slots[first : first + count]."""
+    for block in range(0, count, WIDTH):
+        offsets = offsets_to(grid, slot, slots, first + block, count - block)
+        store(shell.x, block, offsets[0])
+        store(shell.y, block, offsets[1])
+        store(shell.z, block, offsets[2])
+        store(shell.r2, block, dot(offsets, offsets))
+
+
+@step
+def fill_shell(grid: Grid, slot: int, radius2: np.float32, shell: Shell) -> int:
+    """Find and measure everything within a squared radius. Return how many there are."""
+    count = find_within(grid, slot, radius2, shell.slots)
+    measure(grid, slot, shell.slots, int64(0), count, shell)
+    return count
+
+
+@step
+def swap(shell: Shell, i: int, j: int) -> None:
+    """Exchange two members of a shell."""
+    shell.slots[i], shell.slots[j] = shell.slots[j], shell.slots[i]
+    shell.x[i], shell.x[j] = shell.x[j], shell.x[i]
+    shell.y[i], shell.y[j] = shell.y[j], shell.y[i]
+    shell.z[i], shell.z[j] = shell.z[j], shell.z[i]
+    shell.r2[i], shell.r2[j] = shell.r2[j], shell.r2[i]

@@ -1,0 +1,101 @@
+"""Build each atom's graph, as one bit mask a node, and match it against the criteria."""
+
+import numpy as np
+
+from rlsanalysis.geometry.bonds import lists
+from rlsanalysis.geometry.grid import Grid
+from rlsanalysis.geometry.search import REACH_SQUARED, Shell, measure, new_shell
+from rlsanalysis.graph.criteria import ANY, DEGREE_BITS, Table
+from rlsanalysis.runtime.jit import int64, kernel, routine, step
+from rlsanalysis.runtime.lanes import WIDTH, count_bits, dot, first_lanes, load, lowest_bit, repeat, store, total, where
+from rlsanalysis.runtime.threads import over_range
+from rlsanalysis.voronoi.relevant import Relevant
+
+
+def label_slots(grid: Grid, relevant: Relevant, table: Table, n_threads: int) -> np.ndarray:
+    """The label of the atom at each home slot."""
+    labels = np.zeros(len(grid.home), np.int8)
+    any_disputed = bool(relevant.disputed.any())
+
+    def work(begin: int, end: int) -> None:
+        _label(grid, relevant, any_disputed, table, begin, end, labels, new_shell(grid), np.empty(WIDTH, np.int32))
+
+    over_range(work, len(labels), n_threads)
+    return labels
+
+
+@kernel
+def _label(
+    grid: Grid,
+    relevant: Relevant,
+    any_disputed: bool,
+    table: Table,
+    begin: int,
+    end: int,
+    labels: np.ndarray,
+    shell: Shell,
+    edges: np.ndarray,
+) -> None:
+    bonds = relevant.bonds
+    for slot in range(max(begin, 0), end):
+        if grid.home[slot] != slot:
+            continue
+        first, n_nodes = bonds.first[slot], int64(bonds.size[slot])
+        if n_nodes >= WIDTH or not table.sizes >> n_nodes & 1:
+            continue
+        measure(grid, slot, bonds.slots, first, n_nodes, shell)
+        join_close_nodes(shell, n_nodes, REACH_SQUARED, edges)
+        if any_disputed:
+            for node in range(n_nodes):
+                if relevant.disputed[grid.home[np.uint32(bonds.slots[first + node])]]:
+                    _cut_edges_without_face(grid, relevant, first, node, edges)
+        labels[slot] = _match(edges, n_nodes, table)
+
+
+@step
+def join_close_nodes(shell: Shell, n_nodes: int, cutoff2: np.float32, edges: np.ndarray) -> None:
+    """Set bit k of edges[j] if the shell's members j and k, of at most 16, are within the cutoff of each other."""
+    x, y, z = load(shell.x, 0), load(shell.y, 0), load(shell.z, 0)
+    masks = repeat(0)
+    for node in range(np.uint64(n_nodes)):
+        apart = x - shell.x[node], y - shell.y[node], z - shell.z[node]
+        bit = 1 << int64(node)
+        masks = where((dot(apart, apart) <= cutoff2) & ~bit, masks | bit, masks)
+    store(edges, 0, where(first_lanes(n_nodes), masks, 0))
+
+
+@routine
+def _cut_edges_without_face(grid: Grid, relevant: Relevant, first: int, node: int, edges: np.ndarray) -> None:
+    bonds = relevant.bonds
+    later = int64(edges[node]) >> node << node
+    while later:
+        other = lowest_bit(later)
+        later &= later - 1
+        one, two = int64(bonds.slots[first + node]), int64(bonds.slots[first + other])
+        if relevant.disputed[grid.home[two]] and not lists(grid, bonds, one, two):
+            edges[node] &= ~(1 << other)
+            edges[other] &= ~(1 << node)
+
+
+@step
+def _match(edges: np.ndarray, n_nodes: int, table: Table) -> int:
+    masks = load(edges, 0)
+    degrees = 0
+    common_sum = common_squares = repeat(0)
+    for node in range(np.uint64(n_nodes)):
+        mask = edges[node]
+        degrees += 1 << DEGREE_BITS * count_bits(mask)
+        triangles_on_edge = where(mask, count_bits(masks & mask), 0)
+        common_sum = common_sum + triangles_on_edge
+        common_squares = common_squares + triangles_on_edge * triangles_on_edge
+    # Each edge was visited from both ends, and each triangle has three edges.
+    sixfold_triangles, fourfold_pairs = total(common_sum), total(common_squares - common_sum)
+    rows = table.rows
+    for row in range(len(rows)):
+        if (
+            rows[row, 1] == degrees
+            and (rows[row, 2] == ANY or 6 * rows[row, 2] == sixfold_triangles)
+            and (rows[row, 3] == ANY or 4 * rows[row, 3] == fourfold_pairs)
+        ):
+            return rows[row, 0]
+    return 0

@@ -1,0 +1,56 @@
+"""What a method offers to the trajectory classes, the command line and the writers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from rlsanalysis.frame import Frame
+from rlsanalysis.geometry.cutoff import automatic_cutoff
+
+
+class Record(NamedTuple):
+    """One frame's results, under the names that they have in an analysis's `results`."""
+
+    summary: dict[str, Any]
+    """Numbers, and dictionaries of numbers."""
+    per_atom: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """A method with its checked options as fields."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record: ...
+
+    def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The per-atom results as named, one-dimensional columns for a text file."""
+        return per_atom
+
+    def options(self) -> dict[str, Any]:
+        """The options as JSON can hold them."""
+        return asdict(self)
+
+    def needs_first_frame(self) -> bool:
+        return getattr(self, "cutoff", None) == "auto"
+
+    def settled(self, first: Frame, n_threads: int) -> Self:
+        """The method with what it takes from a trajectory's first frame filled in."""
+        changes: dict[str, Any] = {"cutoff": automatic_cutoff(first, n_threads)}
+        return replace(self, **changes)
+
+
+def flattened(summary: dict[str, Any]) -> dict[str, Any]:
+    """Table columns. Fractions go by the bare names of their structures, and other groups get a prefix."""
+    prefixes = {"fractions": "", "counts": "count_"}
+    columns = {}
+    for key, value in summary.items():
+        if isinstance(value, dict):
+            columns.update({prefixes.get(key, f"{key}_") + name: number for name, number in value.items()})
+        else:
+            columns[key] = value
+    return columns

@@ -1,0 +1,75 @@
+"""Run tasks on a dask.distributed cluster."""
+
+import collections
+import contextlib
+import pickle
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from rlsanalysis.errors import InputError
+
+_CONNECT_SECONDS = 10
+# How long to wait on a cluster with no worker, which may be starting or replacing one.
+_PATIENCE_SECONDS = 60.0
+
+
+@contextlib.contextmanager
+def connected(address: str) -> Iterator[Any]:
+    """A client of the scheduler at an address."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('A scheduler needs dask.distributed: pip install "dask[distributed]"') from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No dask scheduler answers at {address!r} ({error}). Check the address.") from None
+    with client:
+        yield client
+
+
+def worker_threads(client: Any) -> int:
+    """How many tasks the cluster runs at once."""
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while not (n_threads := sum(client.nthreads().values())):
+        if time.monotonic() > deadline:
+            raise InputError(f"The dask cluster has had no worker for {_PATIENCE_SECONDS:.0f} s. Start some.")
+        time.sleep(0.1)
+    return n_threads
+
+
+def map_in_order(client: Any, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
+    """Yield function(task) for each task, with a bounded number in flight so that memory stays bounded too."""
+    import cloudpickle
+
+    # Sent as a task rather than scattered, so that the scheduler can make it again when a worker is lost.
+    payload = client.submit(bytes, cloudpickle.dumps(function), key=f"rlsanalysis-job-{uuid.uuid4().hex}")
+    pending: collections.deque[Any] = collections.deque()
+    window = 3 * worker_threads(client)
+    try:
+        for task in tasks:
+            pending.append(client.submit(_apply, payload, task, pure=False))
+            if len(pending) >= window:
+                yield _result(client, pending.popleft())
+        while pending:
+            yield _result(client, pending.popleft())
+    finally:
+        for future in (*pending, payload):
+            future.release()
+
+
+def _apply(payload: bytes, task: Any) -> Any:
+    """Each task unpickles its own copy, because a worker's threads must not share an open trajectory."""
+    return pickle.loads(payload)(task)
+
+
+def _result(client: Any, future: Any) -> Any:
+    while True:
+        try:
+            return future.result(timeout=2)
+        except TimeoutError:
+            if future.status == "error":
+                raise
+            worker_threads(client)
