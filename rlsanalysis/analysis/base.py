@@ -1,0 +1,202 @@
+"""The one base class of the trajectory analyses."""
+
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from MDAnalysis.analysis.base import AnalysisBase
+from MDAnalysis.analysis.results import Results, ResultsGroup
+from MDAnalysis.core.groups import UpdatingAtomGroup
+
+from rlsanalysis.analysis.distributed import DistributedBackend
+from rlsanalysis.errors import InputError
+from rlsanalysis.frame import Frame, PbcOption, periodicity
+from rlsanalysis.io.boundaries import Boundaries
+from rlsanalysis.io.bridge import is_mdanalysis, trajectory_of
+from rlsanalysis.io.selection import mask_in_group
+from rlsanalysis.io.series import stacked, table
+from rlsanalysis.io.snapshot import FileError
+from rlsanalysis.io.writers.outputs import Entry, Outputs
+from rlsanalysis.methods.method import Method, Record
+from rlsanalysis.runtime.threads import available_cores, thread_count
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+# Parts for each thread of a cluster: enough that a slow or lost worker holds up little.
+_PARTS_A_WORKER = 4
+
+
+class TrajectoryAnalysis(AnalysisBase):
+    """Applies a method to each frame. Subclasses only choose the method."""
+
+    _analysis_algorithm_is_parallelizable = True
+
+    @classmethod
+    def get_supported_backends(cls) -> tuple[str, ...]:
+        return "serial", "multiprocessing", "dask"
+
+    def __init__(
+        self, atoms: Any, method: Method, select: Any, pbc: PbcOption, keep: bool, n_threads: int | None, verbose: bool
+    ) -> None:
+        if not is_mdanalysis(atoms):
+            raise TypeError(
+                f"{type(self).__name__} takes an MDAnalysis Universe or AtomGroup, not {type(atoms).__name__}. "
+                "For a file or ASE Atoms, wrap it in rlsanalysis.load(...)."
+            )
+        super().__init__(trajectory_of(atoms), verbose=verbose)
+        self._updating = isinstance(atoms, UpdatingAtomGroup)
+        self._group = atoms if self._updating else atoms.atoms
+        self._method, self._select, self._keep = method, select, keep
+        if len(self._group) == 0 and not self._updating:
+            raise InputError("There are no atoms to analyse. Check the file or the selection.")
+        if select is not None:
+            mask_in_group(self._group, select)  # a mistake shows now rather than in a worker
+        everything = self._group.universe.atoms
+        self._whole = not self._updating and np.array_equal(self._group.ix, everything.ix)
+        self._pbc = None if pbc is None else periodicity(pbc)
+        self._boundaries = Boundaries(self._trajectory, self._pbc)
+        self._threads_asked = None if n_threads is None else thread_count(n_threads)
+
+    def run(
+        self,
+        start: int | None = None,
+        stop: int | None = None,
+        step: int | None = None,
+        frames: Sequence[int] | None = None,
+        verbose: bool | None = None,
+        n_workers: int | None = None,
+        n_parts: int | None = None,
+        backend: Any = None,
+        *,
+        unsupported_backend: bool = False,
+        progressbar_kwargs: dict[str, Any] | None = None,
+    ) -> Self:
+        """Analyse the frames, with the arguments of `MDAnalysis.analysis.base.AnalysisBase.run`.
+
+        `backend` may also be a ``dask.distributed.Client`` or a `DistributedBackend`. Unless `n_threads` was
+        given, workers share the cores between them.
+        """
+        if hasattr(backend, "scheduler_info"):
+            backend = DistributedBackend(backend)
+        workers = getattr(backend, "n_workers", 1 if backend in (None, "serial") else n_workers) or 1
+        self._n_threads = self._threads_asked or max(1, available_cores() // max(1, workers))
+        self.results = Results()
+        numbers = self._setup_computation_groups(1, start, stop, step, frames)[0][:, 1]
+        if len(numbers) == 0:
+            raise InputError(f"No frame was chosen among the {len(self._trajectory)} there are. Check start and stop.")
+        self._settled = self._settled_method(int(numbers[0]))
+        if isinstance(backend, DistributedBackend):
+            self._n_threads, unsupported_backend = self._threads_asked or 1, True
+            n_parts = n_parts or max(workers, min(len(numbers), _PARTS_A_WORKER * workers))
+            backend.show_progress, verbose = bool(self._verbose if verbose is None else verbose), False
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Reader has no dt information|Set `n_parts`")
+            options = {"unsupported_backend": unsupported_backend, "progressbar_kwargs": progressbar_kwargs}
+            return super().run(start, stop, step, frames, verbose, n_workers, n_parts, backend, **options)
+
+    def _settled_method(self, first: int) -> Method:
+        """Fix the automatic cutoff before the frames are split among workers."""
+        if not self._method.needs_first_frame():
+            return self._method
+        ts = self._trajectory[first]
+        try:
+            return self._method.settled(self._frame(ts), self._threads_asked or available_cores())
+        except InputError as error:
+            raise _in_frame(ts.frame, error) from None
+
+    def _frame(self, ts: Any) -> Frame:
+        positions = ts.positions if self._whole else self._group.positions
+        return self._boundaries.geometry(ts, positions).frame()
+
+    def _prepare(self) -> None:
+        self.results.summaries, self.results.per_atom = [], {}
+
+    def _single_frame(self) -> None:
+        selected = None if self._select is None else mask_in_group(self._group, self._select)
+        try:
+            frame = self._frame(self._ts)
+            summary, per_atom = self._settled.record(frame, selected, self._n_threads)
+        except InputError as error:
+            raise _in_frame(self._ts.frame, error) from None
+        self.results.summaries.append({"n_atoms": frame.n_atoms, **summary})
+        if not self._keep:
+            return
+        if selected is not None or self._updating:
+            per_atom["selected"] = np.ones(frame.n_atoms, bool) if selected is None else selected
+        arrays = self.results.per_atom
+        for name, values in per_atom.items():
+            if name not in arrays:
+                n_atoms = len(self._group.universe.atoms) if self._updating else frame.n_atoms
+                arrays[name] = np.zeros((self.n_frames, n_atoms, *values.shape[1:]), values.dtype)
+            arrays[name][self._frame_index, self._group.ix if self._updating else slice(None)] = values
+
+    def _compute(self, indexed_frames: np.ndarray, *args: Any, **kwargs: Any) -> Any:
+        """Return only this part's results. The serial backend reuses `self`, and a worker need not send it back."""
+        self.results = Results()
+        super()._compute(indexed_frames, *args, **kwargs)
+        return _Part(self.frames, self.times, self.results)
+
+    def _get_aggregator(self) -> ResultsGroup:
+        return ResultsGroup({"summaries": ResultsGroup.flatten_sequence, "per_atom": _joined})
+
+    def _conclude(self) -> None:
+        self.n_frames = len(self.frames)
+        summaries, per_atom = self.results.summaries, self.results.per_atom
+        self._series = stacked(summaries)
+        self._per_atom_names = list(per_atom)
+        self.results = Results({**self._series, **per_atom})
+
+    def _finished_series(self) -> dict[str, Any]:
+        if "n_atoms" not in self.results:
+            raise RuntimeError(f"There are no results yet. Call {type(self).__name__}(...).run() first.")
+        return self._series
+
+    def to_dataframe(self) -> "DataFrame":
+        """The time series, one row a frame, indexed by frame number."""
+        series = self._finished_series()
+        return table(self.frames, self.times, series)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the results and options to a .npz file, which `load_results` reads, or the time series to a .csv."""
+        series = self._finished_series()
+        universe = self._group.universe
+        names = [universe.filename, *getattr(self._trajectory, "filenames", [self._trajectory.filename])]
+        inputs = [name for name in names if isinstance(name, str)]
+        inputs += getattr(getattr(self._trajectory, "source", None), "paths", [])
+        select = self._select if isinstance(self._select, str | None) else "(given as atoms)"
+        options = {**self._method.options(), "select": select, "pbc": self._pbc}
+        with Outputs([path], self._method, options, inputs, with_positions=False) as outputs:
+            for entry in self._entries(series):
+                outputs.write(entry)
+
+    def _entries(self, series: dict[str, Any]) -> Iterator[Entry]:
+        group = self._group.universe.atoms if self._updating else self._group
+        ids = group.ids if hasattr(group, "ids") else None
+        for row, (number, time) in enumerate(zip(self.frames.tolist(), self.times.tolist(), strict=True)):
+            summary = {
+                key: {name: x[row].item() for name, x in value.items()}
+                if isinstance(value, dict)
+                else value[row].item()
+                for key, value in series.items()
+            }
+            yield Entry(
+                number, time, Record(summary, {name: self.results[name][row] for name in self._per_atom_names}), ids
+            )
+
+
+class _Part:
+    """What `AnalysisBase.run` takes from each worker."""
+
+    def __init__(self, frames: np.ndarray, times: np.ndarray, results: Results) -> None:
+        self.frames, self.times, self.results = frames, times, results
+
+
+def _joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _in_frame(number: int, error: InputError) -> InputError:
+    return error if isinstance(error, FileError) else InputError(f"Frame {number}: {error}")

@@ -1,0 +1,57 @@
+"""The RLS method for trajectories."""
+
+from typing import Any
+
+from rlsanalysis.analysis.base import TrajectoryAnalysis
+from rlsanalysis.frame import PbcOption
+from rlsanalysis.methods.options import Cutoff, checked_flag
+from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, Rls, StructuresOption
+
+
+class RLS(TrajectoryAnalysis):
+    """Find the crystal structure that each atom sits in, in each frame. See `classify` for the method.
+
+    Parameters
+    ----------
+    atoms : Universe or AtomGroup
+        The atoms that exist for the analysis. With an updating group, per-atom results cover the whole Universe.
+    cutoff : float, "auto" or "per-frame"
+        "auto" is found on the first analysed frame, as in the paper, and "per-frame" on every frame.
+    structures, pbc, n_threads
+        As for `classify`.
+    select : str, AtomGroup, indices or mask, optional
+        The atoms to label and count. A string or an updating group is evaluated in every frame.
+    keep_labels : bool
+        False keeps only the time series, so that memory does not grow with atoms times frames.
+    verbose : bool
+        Show a progress bar.
+
+    Attributes
+    ----------
+    results.labels : (n_frames, n_atoms) int8 ndarray
+        Each atom's `Structure`; OTHER outside the selection.
+    results.counts, results.fractions, results.coverage : dict of (n_frames,) ndarray
+        As in `Classification`.
+    results.cutoff, results.mean_coordination, results.n_atoms : (n_frames,) ndarray
+    results.selected : (n_frames, n_atoms) bool ndarray
+        Only with a selection or an updating group.
+    """
+
+    def __init__(
+        self,
+        atoms: Any,
+        *,
+        cutoff: Cutoff = "auto",
+        structures: StructuresOption = DEFAULT_STRUCTURES,
+        select: Any = None,
+        pbc: PbcOption = None,
+        keep_labels: bool = True,
+        n_threads: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        method = Rls.checked(cutoff, structures)
+        super().__init__(atoms, method, select, pbc, checked_flag("keep_labels", keep_labels), n_threads, verbose)
+
+    def _conclude(self) -> None:
+        super()._conclude()
+        self.results.setdefault("labels", None)

@@ -1,0 +1,129 @@
+"""The RLS method behind ASE's calculator protocol."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from ase import Atoms
+from ase.calculators.calculator import Calculator, all_changes, compare_atoms
+
+from rlsanalysis.errors import InputError
+from rlsanalysis.frame import PbcOption, periodicity
+from rlsanalysis.io.bridge import configuration
+from rlsanalysis.methods.options import Cutoff
+from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, Rls, StructuresOption, recognise
+from rlsanalysis.runtime.threads import thread_count
+from rlsanalysis.structures import NAMES
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class RLSCalculator(Calculator):
+    """Structure labels as an ASE calculator property, cached until the atoms or the options change.
+
+    It need not be attached as ``atoms.calc``, so an energy calculator can stay there. The options are those of
+    `classify`. An automatic cutoff is found anew for each configuration, except by an `observer`.
+
+    The properties are "structure" (the labels), "counts", "fractions", "coverage", "coordination" and "cutoff".
+
+    Examples
+    --------
+    >>> from ase.build import bulk
+    >>> RLSCalculator().get_property("structure", bulk("Mg")).tolist()
+    [2, 2]
+    """
+
+    implemented_properties: ClassVar = ["structure", "counts", "fractions", "coverage", "coordination", "cutoff"]
+    discard_results_on_any_change = True
+
+    def __init__(
+        self,
+        *,
+        cutoff: Cutoff = "auto",
+        structures: StructuresOption = DEFAULT_STRUCTURES,
+        select: Any = None,
+        pbc: PbcOption = None,
+        n_threads: int | None = None,
+    ) -> None:
+        super().__init__(cutoff=cutoff, structures=structures, select=select, pbc=pbc, n_threads=n_threads)
+
+    def set(self, **options: Any) -> dict[str, Any]:
+        """Change options, and return those that were given."""
+        merged = {**self.parameters, **options}
+        if self.parameters and (unknown := sorted(options.keys() - self.parameters.keys())):
+            raise InputError(f"{unknown[0]!r} is not an option. The options are {', '.join(self.parameters)}.")
+        self._method = Rls.checked(merged["cutoff"], merged["structures"])
+        self._n_threads = thread_count(merged["n_threads"])
+        if merged["pbc"] is not None:
+            periodicity(merged["pbc"])
+        self.parameters.update(options)
+        self.reset()
+        return options
+
+    def check_state(self, atoms: Atoms, tol: float = 0.0) -> list[str]:
+        """What has changed. ASE's own tolerance would hide real moves in a small length unit, such as metres."""
+        changes = compare_atoms(self.atoms, atoms, tol=tol)
+        if not changes and isinstance(self.parameters["select"], str):
+            columns = ((atoms.arrays.get(name), self.atoms.arrays.get(name)) for name in ("type", "id"))
+            return [] if all(np.array_equal(*pair) for pair in columns) else ["numbers"]
+        return changes
+
+    def get_property(self, name: str, atoms: Atoms | None = None, allow_calculation: bool = True) -> Any:
+        """A copy of one of the properties."""
+        if atoms is None and self.atoms is None:
+            raise InputError("The calculator has seen no atoms yet. Pass them: get_property(name, atoms).")
+        result = super().get_property(name, atoms, allow_calculation)
+        return dict(result) if isinstance(result, dict) else result
+
+    def calculate(
+        self, atoms: Atoms | None = None, properties: Sequence[str] = ("structure",), system_changes: Any = all_changes
+    ) -> None:
+        """Fill `results` with every property."""
+        super().calculate(atoms, properties, system_changes)
+        found = recognise(*self._configuration(self.atoms), self._method, self._n_threads)
+        self.results = {name: getattr(found, name) for name in self.implemented_properties[1:]}
+        self.results["structure"] = found.labels
+
+    def _configuration(self, atoms: Atoms) -> tuple[Any, Any]:
+        return configuration(atoms, self.parameters["select"], self.parameters["pbc"])
+
+    def observer(self, atoms: Atoms) -> "Observer":
+        """A function for ``dyn.attach(..., interval=n)`` that records the fractions each time it is called."""
+        return Observer(self, atoms)
+
+
+class Observer:
+    """Time series from an ASE run. As in a trajectory, ``cutoff="auto"`` is found on the first call.
+
+    Attributes
+    ----------
+    labels : ndarray or None
+        Those of the latest call.
+    """
+
+    def __init__(self, calculator: RLSCalculator, atoms: Atoms) -> None:
+        self._calculator, self._atoms, self._method = calculator, atoms, calculator._method
+        self._summaries: list[dict[str, Any]] = []
+        self.labels: np.ndarray | None = None
+
+    def __call__(self) -> None:
+        frame, selected = self._calculator._configuration(self._atoms)
+        if self._method.needs_first_frame():
+            self._method = self._method.settled(frame, self._calculator._n_threads)
+        record = self._method.record(frame, selected, self._calculator._n_threads)
+        self._summaries.append(record.summary)
+        self.labels = record.per_atom["labels"]
+
+    @property
+    def fractions(self) -> dict[str, np.ndarray]:
+        """For each structure, one value a call."""
+        return {name: np.array([summary["fractions"][name] for summary in self._summaries]) for name in NAMES}
+
+    def to_dataframe(self) -> "DataFrame":
+        """One row a call, with the columns of `RLS.to_dataframe`."""
+        from pandas import DataFrame
+
+        from rlsanalysis.methods.method import flattened
+
+        return DataFrame([flattened(summary) for summary in self._summaries]).rename_axis("call")

@@ -1,0 +1,76 @@
+"""The commands `classify` and `demo`."""
+
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rlsanalysis.cli.arguments import CUTOFF, WORDS, common_arguments
+
+# Of the sample's seven frames.
+_DEMO_TEMPERATURES = (0.005, 0.0152, 0.03, 0.04, 0.047, 0.0554, 0.065)
+
+
+def _percentages(names: list[str]) -> Any:
+    def shown(summary: dict[str, Any]) -> dict[str, Any]:
+        return {
+            "atoms": sum(summary["counts"].values()),
+            "cutoff": summary["cutoff"],
+            **{name: f"{summary['fractions'][name]:.2%}" for name in (*names, "other")},
+            "coverage": f"{summary['coverage']['crystal']:.2%}",
+        }
+
+    return shown
+
+
+@click.command()
+@click.option("--cutoff", type=CUTOFF, default="auto", show_default=True, help="A length, auto or per-frame.")
+@click.option(
+    "--structures", type=WORDS, default="fcc,hcp,bcc,ico", show_default=True, help="Those to look for, or all."
+)
+@common_arguments
+def classify(cutoff: float | str, structures: list[str], **common: Any) -> None:
+    """Label each atom with the crystal structure that it sits in.
+
+    FILES is a trajectory, a topology and its trajectory, or several files or a pattern, taken in numeric order.
+    """
+    from rlsanalysis.cli.stream import stream
+    from rlsanalysis.methods.rls import Rls
+
+    method = Rls.checked(cutoff, structures)
+    stream(method, shown=_percentages(method.options()["structures"]), **common)
+
+
+@click.command()
+@click.option("-o", "--output", default="rlsanalysis-demo.png", show_default=True, help="Where to save the plot.")
+def demo(output: str) -> None:
+    """Analyse a small simulation of a melting fcc metal, and plot its fractions."""
+    from matplotlib.figure import Figure
+
+    from rlsanalysis.cli.stream import stream
+    from rlsanalysis.io.series import stacked
+    from rlsanalysis.io.writers.outputs import check_destination
+    from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, Rls
+    from rlsanalysis.plot.series import draw_fractions
+
+    summaries = []
+    with resources.as_file(resources.files("rlsanalysis") / "data" / "emb_melt_fcc.dump.gz") as path:
+        check_destination(Path(output), [path])
+        click.echo(
+            f"2048 atoms of the RLS paper's model metal, heated through T = {', '.join(map(str, _DEMO_TEMPERATURES))}."
+        )
+        stream(
+            Rls.checked("auto", DEFAULT_STRUCTURES),
+            [str(path)],
+            shown=_percentages(list(DEFAULT_STRUCTURES)),
+            watch=lambda job, index, entry: summaries.append(entry.record.summary),
+        )
+    figure = Figure(figsize=(6, 4), layout="constrained")
+    axes = draw_fractions(figure.subplots(), _DEMO_TEMPERATURES, stacked(summaries))
+    axes.set(xlabel="Temperature (reduced units)", title="An fcc crystal melts")
+    try:
+        figure.savefig(output, dpi=150)
+    except ValueError as error:  # a suffix that Matplotlib does not know
+        raise click.BadParameter(str(error), param_hint="--output") from None
+    click.echo(f"Saved the plot to {output}")

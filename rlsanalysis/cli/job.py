@@ -1,0 +1,105 @@
+"""Apply a method to the frames of a source, here or on a cluster."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.io.selection import SnapshotSelector
+from rlsanalysis.io.snapshot import Snapshot
+from rlsanalysis.io.sources import Chosen
+from rlsanalysis.io.writers.outputs import Entry
+from rlsanalysis.methods.method import Method, Record
+from rlsanalysis.runtime.cluster import connected, map_in_order, worker_threads
+
+# A task of about this many atoms outweighs the cost of sending it and of opening the file again.
+_ATOMS_A_TASK = 2_000_000
+
+
+@dataclass
+class Job:
+    """Everything that a worker needs."""
+
+    source: Chosen
+    method: Method
+    select: str | None
+    only: str | None
+    n_threads: int
+    with_positions: bool
+
+    def __post_init__(self) -> None:
+        self.indices = [index for index, count in enumerate(self.source.atom_counts) if count]
+        if not self.indices:
+            raise InputError(f"{self.source.name}: there are no atoms to analyse.")
+        if n_empty := len(self.source) - len(self.indices):
+            warnings.warn(
+                f"{self.source.name}: {n_empty} frames have no atoms and are skipped.", InputWarning, stacklevel=1
+            )
+        self._selector = SnapshotSelector(self.source.topology() if self.select or self.only else None)
+
+    def atoms(self, index: int) -> tuple[Snapshot, np.ndarray | None]:
+        """A frame without the atoms that are to be ignored, and the selection among the rest."""
+        snapshot = self.source.read(index)
+        selected = None if self.select is None else self._selector.mask(snapshot, self.select)
+        if selected is not None and not selected.any():
+            warnings.warn(f"The selection {self.select!r} matches no atoms in some frames.", InputWarning, stacklevel=1)
+        if self.only is None:
+            return snapshot, selected
+        kept = self._selector.mask(snapshot, self.only)
+        if snapshot.ids is None:  # so that the outputs still tell which atoms these are
+            snapshot = replace(snapshot, ids=np.arange(1, len(kept) + 1))
+        return snapshot.subset(kept), None if selected is None else selected[kept]
+
+    @contextlib.contextmanager
+    def _in_frame(self, index: int) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise self.source.failure(index, error) from None
+
+    def settle(self) -> None:
+        """Take what the method needs from the first frame."""
+        if self.method.needs_first_frame():
+            with self._in_frame(self.indices[0]):
+                self.method = self.method.settled(self.atoms(self.indices[0])[0].frame(), self.n_threads)
+
+    def entry(self, index: int) -> Entry:
+        with self._in_frame(index):
+            snapshot, selected = self.atoms(index)
+            summary, per_atom = self.method.record(snapshot.frame(), selected, self.n_threads)
+        record = Record(
+            {"n_atoms": len(snapshot.positions), **summary},
+            per_atom if selected is None else {**per_atom, "selected": selected},
+        )
+        number = self.source.numbers[index]
+        return Entry(number, snapshot.clock(number), record, snapshot.ids, snapshot if self.with_positions else None)
+
+    def __call__(self, indices: Sequence[int]) -> tuple[list[Entry], InputError | None]:
+        """One task for a worker. Frames before a bad one are still returned."""
+        entries: list[Entry] = []
+        try:
+            entries.extend(map(self.entry, indices))
+        except InputError as error:
+            return entries, error
+        return entries, None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_selector": SnapshotSelector(self._selector.topology)}
+
+    def entries(self, scheduler: str | None) -> Iterator[Entry]:
+        """Each frame's results, in order."""
+        if scheduler is None:
+            yield from map(self.entry, self.indices)
+            return
+        with connected(scheduler) as client:
+            fair_share = len(self.indices) // (4 * worker_threads(client))
+            size = max(1, min(fair_share, _ATOMS_A_TASK // max(self.source.atom_counts)))
+            tasks = (self.indices[start : start + size] for start in range(0, len(self.indices), size))
+            for entries, error in map_in_order(client, self, tasks):
+                yield from entries
+                if error:
+                    raise error

@@ -1,0 +1,92 @@
+"""Run an analysis command: read, analyse, print and write, one frame at a time."""
+
+import json
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from tqdm import tqdm
+
+from rlsanalysis.cli.job import Job
+from rlsanalysis.io.snapshot import Snapshot
+from rlsanalysis.io.sources import FramesOption, open_source
+from rlsanalysis.io.writers.outputs import Entry, Outputs
+from rlsanalysis.methods.method import Method, flattened
+from rlsanalysis.runtime.threads import thread_count
+
+Shown = Callable[[dict[str, Any]], dict[str, Any]]
+
+
+def stream(
+    method: Method,
+    files: Sequence[str],
+    *,
+    shown: Shown = flattened,
+    watch: Callable[[Job, int, Entry], None] | None = None,
+    select: str | None = None,
+    only: str | None = None,
+    frames: FramesOption = None,
+    format: str | None = None,
+    pbc: tuple[bool, ...] | None = None,
+    cell: list[float] | None = None,
+    outputs: Sequence[str] = (),
+    as_json: bool = False,
+    n_threads: int | None = None,
+    scheduler: str | None = None,
+    progress: bool | None = None,
+) -> None:
+    """`shown` picks the table's columns from a summary, and `watch` sees each frame once it is written."""
+    threads = thread_count(n_threads)
+    source = open_source(files, format, pbc, cell, frames)
+    options = {**method.options(), "select": select, "only": only, "pbc": pbc, "cell": cell}
+    writers = Outputs(outputs, method, options, source.paths)
+    job = Job(source, method, select, only, threads, writers.need_positions)
+    job.settle()
+    if scheduler and n_threads is None:
+        job.n_threads = 1  # each of a worker's threads takes a task
+    table = None if as_json else _Table(_caption(job), shown)
+    bar = tqdm(
+        total=len(job.indices),
+        unit="frame",
+        leave=False,
+        delay=0 if progress else 1,
+        disable=None if progress is None else not progress,
+    )
+    with writers, bar:
+        for index, entry in zip(job.indices, job.entries(scheduler), strict=True):
+            writers.write(entry)
+            line = (
+                table.lines(entry)
+                if table
+                else json.dumps({"frame": entry.number, "time": entry.time, **entry.record.summary})
+            )
+            if sys.stdout.isatty() and not bar.disable:
+                bar.clear()
+            print(line, flush=True)
+            bar.update()
+            if watch:
+                watch(job, index, entry)
+
+
+def _caption(job: Job) -> str:
+    snapshot: Snapshot = job.source.read(job.indices[0])
+    axes = [axis for axis, periodic in zip("abc", snapshot.pbc, strict=True) if periodic]
+    boundaries = f"periodic along {', '.join(axes)}" if axes else "not periodic"
+    name = "".join(letter if letter.isprintable() else "?" for letter in job.source.name)
+    return f"{name}: {len(job.indices)} frame{'s' * (len(job.indices) != 1)}, {boundaries}"
+
+
+class _Table:
+    """Aligned columns, with a caption and a header before the first row."""
+
+    def __init__(self, caption: str, shown: Shown) -> None:
+        self._caption, self._shown = caption, shown
+        self._widths: list[int] = []
+
+    def lines(self, entry: Entry) -> str:
+        row = {"frame": entry.number, **self._shown(entry.record.summary)}
+        cells = [f"{value:.5g}" if isinstance(value, float) else str(value) for value in row.values()]
+        rows = [cells] if self._widths else [list(row), cells]
+        caption = [] if self._widths else [self._caption]
+        self._widths = self._widths or [max(len(name), len(cell), 7) for name, cell in zip(row, cells, strict=True)]
+        return "\n".join([*caption, *("  ".join(map(str.rjust, each, self._widths)) for each in rows)])

@@ -1,0 +1,70 @@
+"""Each method as a function of one configuration."""
+
+from typing import Any
+
+from rlsanalysis.frame import PbcOption
+from rlsanalysis.io.bridge import configuration
+from rlsanalysis.methods.correlation import PairCorrelation, correlate
+from rlsanalysis.methods.options import Cutoff, checked_cutoff, checked_integer
+from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, Classification, Rls, StructuresOption, recognise
+from rlsanalysis.runtime.threads import thread_count
+
+
+def classify(
+    atoms: Any,
+    *,
+    cutoff: Cutoff = "auto",
+    structures: StructuresOption = DEFAULT_STRUCTURES,
+    select: Any = None,
+    pbc: PbcOption = None,
+    n_threads: int | None = None,
+) -> Classification:
+    """Find the crystal structure that each atom sits in.
+
+    This is the method of Stankovic, Kröger and Hess, Comput. Phys. Commun. 145, 371 (2002). An atom's relevant
+    neighbours are those within the cutoff that share a Voronoi face with it, and the graph of the bonds among
+    them decides its label. An atom with no neighbours is OTHER.
+
+    Parameters
+    ----------
+    atoms : ase.Atoms, MDAnalysis.Universe or AtomGroup
+        One configuration; of a trajectory, the current frame. It is never changed.
+    cutoff : float or "auto"
+        A length, or the minimum of the pair correlation function after the first shell.
+    structures : tuple of str, or "all"
+        The structures to look for.
+    select : str, AtomGroup, indices or mask, optional
+        The atoms to label and count. All atoms still serve as neighbours. A string is an MDAnalysis selection.
+    pbc : bool or three bools, optional
+        Replaces the periodicity of the atoms.
+    n_threads : int, optional
+        Every available core by default. The result does not depend on it.
+
+    Examples
+    --------
+    >>> from ase.build import bulk
+    >>> classify(bulk("Fe") * 3).counts["bcc"]
+    27
+    """
+    method, threads = Rls.checked(cutoff, structures), thread_count(n_threads)
+    return recognise(*configuration(atoms, select, pbc), method, threads)
+
+
+def pair_correlation(
+    atoms: Any,
+    *,
+    r_max: float | None = None,
+    n_bins: int = 200,
+    select: Any = None,
+    pbc: PbcOption = None,
+    n_threads: int | None = None,
+) -> PairCorrelation:
+    """The pair correlation function, as a named tuple of `r`, `g` and the running `coordination` number.
+
+    `r_max` may exceed the cell, and is three neighbour distances by default. g is relative to the cell's density
+    or, where some direction is not periodic, to the mean density within `r_max`. `select` picks the centres. The
+    other options are those of `classify`.
+    """
+    reach = None if r_max is None else float(checked_cutoff(r_max, (), name="r_max"))
+    bins, threads = checked_integer("n_bins", n_bins, 1, 10**6), thread_count(n_threads)
+    return correlate(*configuration(atoms, select, pbc), reach, bins, threads)

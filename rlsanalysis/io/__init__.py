@@ -1,0 +1,1 @@
+"""Reading, writing, and the bridge between ASE and MDAnalysis."""

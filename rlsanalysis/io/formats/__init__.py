@@ -1,0 +1,1 @@
+"""One source for each family of file formats."""

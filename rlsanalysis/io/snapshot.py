@@ -1,0 +1,150 @@
+"""What every reader produces, and what every reader is."""
+
+import warnings
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.frame import Frame, Periodicity, make_frame
+
+PERIODIC = (True, True, True)
+OPEN = (False, False, False)
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """One frame as a file has it. Text is held as UTF-8 bytes, and whatever the file lacks is None."""
+
+    positions: np.ndarray
+    cell: np.ndarray = field(default_factory=lambda: np.zeros((3, 3)))
+    pbc: Periodicity = OPEN
+    origin: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    ids: np.ndarray | None = None
+    types: np.ndarray | None = None
+    species: np.ndarray | None = None
+    timestep: int | None = None
+    time: float | None = None
+
+    def frame(self) -> Frame:
+        return make_frame(self.positions, self.cell, self.pbc)
+
+    def clock(self, number: int) -> float:
+        """The time or, where the file has none, the timestep or else the frame's number."""
+        return float(next(value for value in (self.time, self.timestep, number) if value is not None))
+
+    def subset(self, index: np.ndarray) -> "Snapshot":
+        """Some of the atoms, or all of them in another order."""
+        columns = {name: getattr(self, name) for name in ("positions", "ids", "types", "species")}
+        kept: dict[str, Any] = {name: column[index] for name, column in columns.items() if column is not None}
+        return replace(self, **kept)
+
+    def sorted_by_id(self) -> "Snapshot":
+        """Parallel codes list the atoms in another order in each frame."""
+        if self.ids is None or (self.ids[1:] >= self.ids[:-1]).all():
+            return self
+        return self.subset(np.argsort(self.ids, kind="stable"))
+
+    def without_placeholder_cell(self, name: str) -> "Snapshot":
+        """Drop a cell of zeros, or a unit cube that the atoms are nowhere near fitting into."""
+        if not self.cell.any():
+            return replace(self, pbc=OPEN)
+        if self.cell[0, 0] != 1 or not any(self.pbc) or (self.cell != np.eye(3)).any():
+            return self
+        if len(self.positions) == 0 or not np.ptp(self.positions, axis=0).max() > 2:
+            return self
+        message = (
+            f"{name}: the cell is a 1 x 1 x 1 placeholder and is ignored. If it is real, give it with the cell option."
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+        return replace(self, cell=np.zeros((3, 3)), pbc=OPEN)
+
+
+def periodic_where_given(cell: np.ndarray) -> Periodicity:
+    """The periodicity of a format that has no flags: along every vector that is not zero."""
+    a, b, c = cell.tolist()
+    return any(a), any(b), any(c)
+
+
+def as_bytes(names: Any) -> np.ndarray:
+    """Names as a `Snapshot` holds them."""
+    text = np.asarray(names, dtype=str)
+    try:
+        return text.astype(bytes)
+    except UnicodeEncodeError:
+        return np.char.encode(text, "utf-8")
+
+
+def as_text(names: np.ndarray) -> np.ndarray:
+    """The inverse of `as_bytes`. Names that are not UTF-8 are read in the Western European code page."""
+    distinct, index = np.unique(names, return_inverse=True)
+    return np.array([decode(name) for name in distinct], dtype=object)[index]
+
+
+def decode(text: bytes) -> str:
+    """Text that is UTF-8 or, failing that, in a legacy code page."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", "replace")
+
+
+class Source(ABC):
+    """Frames that are read on demand, in any order, and in another process after pickling."""
+
+    name: str
+    """For messages."""
+    paths: tuple[Path, ...] = ()
+    atom_counts: list[int]
+    """One for each frame."""
+    states_periodicity = False
+    """Whether the format has boundary flags, rather than just a cell."""
+    damage: InputError | None = None
+    """Why the last frame, and anything after it, cannot be read."""
+
+    def __len__(self) -> int:
+        return len(self.atom_counts)
+
+    def read(self, index: int) -> Snapshot:
+        """One frame. Whatever goes wrong is reported with the file and the frame."""
+        if self.damage and index == len(self) - 1:
+            raise self.damage
+        try:
+            return self._read(index)
+        except Exception as error:  # other libraries' readers raise every kind
+            raise self.failure(index, error) from error
+
+    def failure(self, index: int, cause: Exception | str) -> InputError:
+        """An error that names this source and a frame, unless it already names one."""
+        if isinstance(cause, FileError):
+            return cause
+        return FileError(f"{self.name}, frame {index}: {describe(cause)}")
+
+    def warn_cut_short(self) -> None:
+        message = f"{self.name}: frame {len(self)} was cut short and is dropped. The frames before it are whole."
+        warnings.warn(message, InputWarning, stacklevel=2)
+
+    def topology(self) -> Any:
+        """An MDAnalysis topology, if the format has more to say about its atoms than a `Snapshot` holds."""
+        return None
+
+    def close(self) -> None:  # noqa: B027
+        """Release open files. Reading opens them again."""
+
+    @abstractmethod
+    def _read(self, index: int) -> Snapshot: ...
+
+
+class FileError(InputError):
+    """An InputError that already names its file."""
+
+
+def describe(cause: Exception | str) -> str:
+    """The message of an error, with its kind where another library raised it."""
+    if isinstance(cause, str | InputError):
+        return str(cause)
+    detail = " ".join(str(cause).split())[:300]
+    return f"cannot be read ({type(cause).__name__}: {detail}). Check that it is whole, or name its format."

@@ -1,0 +1,145 @@
+"""What the text trajectory formats share: a header, then one row an atom, frame after frame."""
+
+import io
+import re
+import warnings
+from abc import abstractmethod
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.io.rows import Lines
+from rlsanalysis.io.snapshot import FileError, Snapshot, Source
+from rlsanalysis.io.streams import BLOCK, ended_early, is_compressed, open_text
+
+NO_ATOMS = np.empty((0, 3))
+# A last frame that claims this many times the atoms of any other was not cut short: its header is wrong.
+_IMPLAUSIBLE_GROWTH = 10
+_SHORTEST_ROW = len("0 0 0")
+
+
+class Header(NamedTuple):
+    """A frame up to its rows."""
+
+    n_atoms: int
+    box: Snapshot
+    """Everything but the atoms."""
+    layout: Any = None
+    """What the format needs to know to read the rows."""
+    n_closing_rows: int = 0
+
+
+class TextSource(Source):
+    """Indexes a file in one quick pass, and parses a frame when it is asked for."""
+
+    _FRAME_START: re.Pattern[bytes]
+    _SINGLE_FRAME = False
+
+    def __init__(self, path: Path) -> None:
+        self.name, self.paths = str(path), (path.absolute(),)
+        self.atom_counts = []
+        self._offsets: list[tuple[int, int, int]] = []
+        self._stream: IO[bytes] | None = None
+        try:
+            self._index()
+        finally:
+            self.close()
+
+    @abstractmethod
+    def _header(self, lines: Lines) -> Header:
+        """Raises EOFError if the lines run out."""
+
+    @abstractmethod
+    def _atoms(self, header: Header, rows: bytes) -> Snapshot: ...
+
+    def _opened(self) -> IO[bytes]:
+        self._stream = self._stream or open_text(self.paths[0])
+        return self._stream
+
+    def close(self) -> None:
+        if self._stream:
+            self._stream.close()
+        self._stream = None
+
+    def __del__(self) -> None:
+        self.close()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_stream": None}
+
+    def _bytes(self, start: int, end: int) -> bytes:
+        stream = self._opened()
+        stream.seek(start)
+        return stream.read(end - start)
+
+    def header(self, index: int) -> Header:
+        start, rows, _ = self._offsets[index]
+        return self._header(Lines(io.BytesIO(self._bytes(start, rows))))
+
+    def _read(self, index: int) -> Snapshot:
+        return self._atoms(self.header(index), self._bytes(*self._offsets[index][1:]))
+
+    def _index(self) -> None:
+        stream = self._opened()
+        lines = Lines(stream)
+        room = np.inf if is_compressed(stream) else self.paths[0].stat().st_size // _SHORTEST_ROW
+        try:
+            while not lines.at_end() and not (self._SINGLE_FRAME and self._offsets):
+                self._index_frame(lines, room)
+            if ended_early(stream) and self._offsets:
+                raise EOFError
+        except EOFError:
+            if not self._offsets:
+                raise self.failure(0, "the file ends inside this frame's header. Copy or write it again.") from None
+            self.warn_cut_short()
+        except InputError as error:
+            if not self._offsets:
+                raise self.failure(0, error) from None
+            self.damage = self.failure(len(self), f"{error} To use the frames before it, select frames :{len(self)}.")
+            self.atom_counts.append(self.atom_counts[-1])
+        if not self._offsets:
+            raise FileError(f"{self.name} is empty. Check that the simulation wrote to it.")
+
+    def _index_frame(self, lines: Lines, room: float) -> None:
+        start = lines.tell()
+        try:
+            header = self._header(lines)
+        except InputError:
+            if self._offsets and lines.exhausted() and self._bytes(lines.tell() - 1, lines.tell()) != b"\n":
+                raise EOFError from None
+            raise
+        rows, n_rows = lines.tell(), header.n_atoms + header.n_closing_rows
+        plausible = header.n_atoms <= _IMPLAUSIBLE_GROWTH * max(self.atom_counts[-2:], default=0)
+        if n_rows > room and not plausible:
+            raise InputError(f"the header claims {header.n_atoms} atoms, more than the file can hold. Mend the count.")
+        n_found = lines.skip_rows(n_rows)
+        end = lines.tell()
+        if n_found < n_rows:
+            if plausible and not self._FRAME_START.search(self._bytes(rows, min(end, rows + 64 * BLOCK))):
+                raise EOFError
+            raise InputError(
+                f"the header claims {header.n_atoms} atoms, but only {n_found} lines follow. "
+                "The count is wrong, or the file was cut short."
+            )
+        if n_rows and lines.exhausted() and _last_row_is_cut(self._bytes(max(rows, end - 8192), end)):
+            if self._offsets:
+                raise EOFError
+            message = f"{self.name}: the last line has no line end and looks cut short. Check its numbers."
+            warnings.warn(message, InputWarning, stacklevel=2)
+        self._offsets.append((start, rows, end))
+        self.atom_counts.append(header.n_atoms)
+
+
+def _last_row_is_cut(tail: bytes) -> bool:
+    """Whether a last line with no line end has fewer columns, or clearly fewer digits, than those above it."""
+    *earlier, last = (line.split() for line in tail.split(b"\n")[-40:])
+    earlier = [row for row in earlier[1:] if row]
+    if not last or not earlier:
+        return False
+    if len(last) < min(map(len, earlier)) or last[-1][-1:] in b"+-":
+        return True
+    if len(last) != len(earlier[-1]):
+        return False
+    return len(last[-1].lstrip(b"-")) < min(len(row[-1].lstrip(b"-")) for row in earlier) - 1

@@ -1,0 +1,1 @@
+"""Outputs, streamed frame by frame."""
