@@ -1,0 +1,94 @@
+"""Samples, timing and reporting for the benchmarks."""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import ase
+import ase.io
+import numpy as np
+
+SNAPSHOTS = Path(__file__).parents[1] / "tests" / "data" / "snapshots"
+THREADS = int(os.environ.get("BENCHMARK_THREADS", "2"))
+for _name in ("OMP_NUM_THREADS", "OVITO_THREAD_COUNT", "MDAPY_NUM_THREADS"):
+    os.environ[_name] = str(THREADS)
+
+Timed = Callable[[], float]
+
+
+def snapshot(name: str, frame: int = 0) -> ase.Atoms:
+    return ase.io.read(SNAPSHOTS / f"{name}.dump.gz", frame, format="lammps-dump-text")
+
+
+def tiled(name: str, n_atoms: int) -> ase.Atoms:
+    """A snapshot repeated until it has at least this many atoms."""
+    atoms, repeat = snapshot(name), np.ones(3, int)
+    while len(atoms) * repeat.prod() < n_atoms:
+        repeat[np.argmin(repeat * atoms.cell.lengths())] += 1
+    big = ase.Atoms(atoms.numbers, atoms.positions, cell=atoms.cell, pbc=True) * repeat
+    big.wrap()
+    return big
+
+
+def timed(run: Callable[..., object], prepare: Callable[[], object] | None = None) -> Timed:
+    """Times `run` alone. `prepare` makes its argument, such as a peer's own copy of the atoms."""
+
+    def once() -> float:
+        arguments = [prepare()] if prepare else []
+        start = time.perf_counter()
+        run(*arguments)
+        return time.perf_counter() - start
+
+    return once
+
+
+def race(contestants: dict[str, Timed], rounds: int = 7) -> dict[str, float]:
+    """Median seconds after a warm-up. Contestants take turns, so that a slow spell of the machine hits them all."""
+    times = [{name: once() for name, once in contestants.items()} for _ in range(rounds + 1)][1:]
+    return {name: statistics.median(each[name] for each in times) for name in contestants}
+
+
+def show(title: str, seconds: dict[str, float], n_atoms: int) -> None:
+    print(f"\n{title}, {n_atoms:,} atoms, {THREADS} threads")
+    for name, value in seconds.items():
+        print(f"  {name:<44}{value / n_atoms * 1e6:8.3f} µs an atom")
+
+
+def in_new_process(*arguments: object, **environment: str) -> tuple[float, int]:
+    """The seconds and the peak resident bytes of Python run with some arguments."""
+    start = time.perf_counter()
+    command = [sys.executable, *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, env={**os.environ, **environment}) as process:
+        peak = 0
+        while process.poll() is None:  # getrusage would report this process's own peak, which a child inherits
+            peak = max(peak, peak_memory(process.pid))
+            time.sleep(0.005)
+    if process.returncode:
+        raise RuntimeError(f"{command} failed")
+    return time.perf_counter() - start, peak
+
+
+def peak_memory(pid: int | str = "self", field: str = "VmHWM") -> int:
+    """Bytes, on Linux."""
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next((int(line.split()[1]) * 1024 for line in lines if line.startswith(field)), 0)
+
+
+class Targets:
+    """Prints each figure beside its target, and makes a miss the exit code."""
+
+    def __init__(self) -> None:
+        self.missed = 0
+
+    def check(self, what: str, value: float, *, at_least: float = -np.inf, at_most: float = np.inf) -> None:
+        met = at_least <= value <= at_most
+        bound = f"at least {at_least:g}" if at_most == np.inf else f"at most {at_most:g}"
+        print(f"  {'met ' if met else 'MISS'} {what}: {value:.3g} ({bound})", flush=True)
+        self.missed += not met
+
+    def exit(self) -> None:
+        sys.exit(bool(self.missed))

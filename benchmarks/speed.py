@@ -1,0 +1,53 @@
+"""`classify` beside common neighbour analysis, in upright and tilted cells, and with much empty space."""
+
+import ase
+import numpy as np
+from common import THREADS, Targets, race, show, snapshot, tiled, timed
+from peers import adaptive_cna, fixed_cna
+
+from rlsanalysis import classify
+
+
+def tilted(atoms: ase.Atoms, period: np.ndarray) -> ase.Atoms:
+    """The same crystal in a cell that is sheared by whole tiles, rotated, and wrapped."""
+    sheared = atoms.copy()
+    sheared.cell[1] += 2 * period[0]
+    sheared.cell[2] += 2 * period[0] - 2 * period[1]
+    sheared.wrap()
+    sheared.rotate(37, (1, 2, 3), rotate_cell=True)
+    return sheared
+
+
+def main() -> None:
+    targets = Targets()
+    for name in ("al_crystal_0.7", "fe_crystal_0.7"):
+        atoms = tiled(name, 300_000)
+        ours = {"classify": atoms, "classify, tilted cell": tilted(atoms, snapshot(name).cell.array)}
+        adaptive = adaptive_cna(atoms)
+        seconds = race(
+            {
+                **{label: timed(lambda a=a: classify(a, n_threads=THREADS)) for label, a in ours.items()},
+                "OVITO fixed-cutoff CNA": fixed_cna(atoms, classify(atoms).cutoff),
+                **adaptive,
+            }
+        )
+        show(name, seconds, len(atoms))
+        own = seconds["classify"]
+        targets.check("times as fast as fixed CNA", seconds["OVITO fixed-cutoff CNA"] / own, at_least=2)
+        targets.check("times as fast as adaptive CNA", min(seconds[peer] for peer in adaptive) / own, at_least=5)
+        targets.check("tilted over upright", seconds["classify, tilted cell"] / own, at_most=1.2)
+
+    cluster = ase.Atoms(positions=atoms.positions)
+    spread = {
+        "cluster": cluster,
+        "in a box of 1e6 Å": ase.Atoms(positions=cluster.positions, cell=[1e6] * 3, pbc=True),
+        "with one atom 1e9 Å away": cluster + ase.Atoms(positions=[[1e9, -1e9, 1e9]]),
+    }
+    seconds = race({label: timed(lambda a=a: classify(a, n_threads=THREADS)) for label, a in spread.items()}, 15)
+    show("Empty space", seconds, len(cluster))
+    targets.check("slowest over the bare cluster", max(seconds.values()) / seconds["cluster"], at_most=1.2)
+    targets.exit()
+
+
+if __name__ == "__main__":
+    main()

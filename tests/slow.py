@@ -1,0 +1,55 @@
+"""Short, slow versions of the kernels, on SciPy and ASE, to check them against."""
+
+import itertools
+from collections import Counter
+
+import numpy as np
+from ase.neighborlist import neighbor_list
+from scipy.spatial import HalfspaceIntersection
+
+
+def candidates(atoms, cutoff):
+    """For each atom, {(other atom, its cell shift): vector}."""
+    found = [{} for _ in atoms]
+    for i, j, shift, vector in zip(*neighbor_list("ijSD", atoms, cutoff), strict=True):
+        found[i][j, tuple(shift)] = vector
+    return found
+
+
+def with_faces(vectors):
+    """The keys whose bisecting planes bound the Voronoi cell, which a distant box closes."""
+    points = np.array(list(vectors.values())).reshape(-1, 3)
+    points = np.vstack([points, 1e5 * np.eye(3), -1e5 * np.eye(3)])
+    cell = HalfspaceIntersection(np.column_stack([points, -0.5 * (points**2).sum(axis=1)]), np.zeros(3))
+    bounding = {plane for vertex in cell.dual_facets for plane in vertex}
+    return {key for plane, key in enumerate(vectors) if plane in bounding}
+
+
+def relevant_neighbors(atoms, cutoff):
+    """Like `candidates`, but only the pairs in which each atom gives the other a face."""
+    found = candidates(atoms, cutoff)
+    faces = [with_faces(vectors) for vectors in found]
+    return [
+        {(j, shift): found[i][j, shift] for j, shift in faces[i] if (i, tuple(-s for s in shift)) in faces[j]}
+        for i in range(len(atoms))
+    ]
+
+
+def graph(neighbors, atom):
+    """The adjacency matrix of an atom's neighbours."""
+    nodes = list(neighbors[atom])
+    rows = [[(k, tuple(np.subtract(t, s))) in neighbors[j] for k, t in nodes] for j, s in nodes]
+    return np.array(rows, bool).reshape(len(nodes), len(nodes))
+
+
+def label(edges):
+    degrees = Counter(edges.sum(axis=1).tolist())
+    if degrees == {4: 12}:
+        triangles = [set(t) for t in itertools.combinations(range(12), 3) if edges[np.ix_(t, t)].sum() == 6]
+        sharing = sum(len(one & other) == 2 for one, other in itertools.combinations(triangles, 2))
+        return {(8, 0): 1, (8, 3): 2}.get((len(triangles), sharing), 0)
+    return 3 if degrees == {6: 8, 4: 6} else 4 if degrees == {5: 12} else 0
+
+
+def labels(neighbors):
+    return np.array([label(graph(neighbors, atom)) for atom in range(len(neighbors))])
