@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from rlsanalysis.errors import InputError as InputError
     from rlsanalysis.errors import InputWarning as InputWarning
     from rlsanalysis.functions import classify as classify
+    from rlsanalysis.functions import denoised_positions as denoised_positions
     from rlsanalysis.functions import pair_correlation as pair_correlation
     from rlsanalysis.io.loading import iter_frames as iter_frames
     from rlsanalysis.io.loading import load as load
@@ -27,7 +28,7 @@ _HOMES = {
     "analysis.rls": ["RLS"],
     "calculator": ["RLSCalculator"],
     "errors": ["InputError", "InputWarning"],
-    "functions": ["classify", "pair_correlation"],
+    "functions": ["classify", "denoised_positions", "pair_correlation"],
     "io.loading": ["iter_frames", "load"],
     "io.writers.archive": ["load_results"],
     "structures": ["Structure"],

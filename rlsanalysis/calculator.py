@@ -25,7 +25,8 @@ class RLSCalculator(Calculator):
     It need not be attached as ``atoms.calc``, so an energy calculator can stay there. The options are those of
     `classify`. An automatic cutoff is found anew for each configuration, except by an `observer`.
 
-    The properties are "structure" (the labels), "counts", "fractions", "coverage", "coordination" and "cutoff".
+    The properties are "structure" (the labels), "counts", "fractions", "coverage", "coordination", "cutoff" and
+    "denoised_positions" (None without denoising).
 
     Examples
     --------
@@ -34,26 +35,37 @@ class RLSCalculator(Calculator):
     [2, 2]
     """
 
-    implemented_properties: ClassVar = ["structure", "counts", "fractions", "coverage", "coordination", "cutoff"]
+    implemented_properties: ClassVar = [
+        "structure",
+        "counts",
+        "fractions",
+        "coverage",
+        "coordination",
+        "cutoff",
+        "denoised_positions",
+    ]
     discard_results_on_any_change = True
 
     def __init__(
         self,
         *,
         cutoff: Cutoff = "auto",
+        denoise: bool = False,
         structures: StructuresOption = DEFAULT_STRUCTURES,
         select: Any = None,
         pbc: PbcOption = None,
         n_threads: int | None = None,
     ) -> None:
-        super().__init__(cutoff=cutoff, structures=structures, select=select, pbc=pbc, n_threads=n_threads)
+        super().__init__(
+            cutoff=cutoff, denoise=denoise, structures=structures, select=select, pbc=pbc, n_threads=n_threads
+        )
 
     def set(self, **options: Any) -> dict[str, Any]:
         """Change options, and return those that were given."""
         merged = {**self.parameters, **options}
         if self.parameters and (unknown := sorted(options.keys() - self.parameters.keys())):
             raise InputError(f"{unknown[0]!r} is not an option. The options are {', '.join(self.parameters)}.")
-        self._method = Rls.checked(merged["cutoff"], merged["structures"])
+        self._method = Rls.checked(merged["cutoff"], merged["structures"], merged["denoise"])
         self._n_threads = thread_count(merged["n_threads"])
         if merged["pbc"] is not None:
             periodicity(merged["pbc"])

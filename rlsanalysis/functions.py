@@ -2,7 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from rlsanalysis.frame import PbcOption
+from rlsanalysis.geometry import denoise as denoising
 from rlsanalysis.io.bridge import configuration
 from rlsanalysis.methods.correlation import PairCorrelation, correlate
 from rlsanalysis.methods.options import Cutoff, checked_cutoff, checked_integer
@@ -14,6 +17,7 @@ def classify(
     atoms: Any,
     *,
     cutoff: Cutoff = "auto",
+    denoise: bool = False,
     structures: StructuresOption = DEFAULT_STRUCTURES,
     select: Any = None,
     pbc: PbcOption = None,
@@ -29,10 +33,12 @@ def classify(
     ----------
     atoms : ase.Atoms, MDAnalysis.Universe or AtomGroup
         One configuration; of a trajectory, the current frame. It is never changed.
-    cutoff : float or "auto"
-        A length, or the minimum of the pair correlation function after the first shell.
+    cutoff : float, "auto" or "adaptive"
+        A length; the minimum of the pair correlation function after the first shell; or one for each atom.
+    denoise : bool
+        Take the thermal motion out of a copy of the positions first. "auto" then means "adaptive".
     structures : tuple of str, or "all"
-        The structures to look for.
+        The structures to look for. "all" adds "sc", "cubic_diamond" and "hex_diamond".
     select : str, AtomGroup, indices or mask, optional
         The atoms to label and count. All atoms still serve as neighbours. A string is an MDAnalysis selection.
     pbc : bool or three bools, optional
@@ -46,8 +52,17 @@ def classify(
     >>> classify(bulk("Fe") * 3).counts["bcc"]
     27
     """
-    method, threads = Rls.checked(cutoff, structures), thread_count(n_threads)
+    method, threads = Rls.checked(cutoff, structures, denoise), thread_count(n_threads)
     return recognise(*configuration(atoms, select, pbc), method, threads)
+
+
+def denoised_positions(atoms: Any, *, pbc: PbcOption = None, n_threads: int | None = None) -> np.ndarray:
+    """The (n_atoms, 3) positions that ``classify(atoms, denoise=True)`` works on. `atoms` is not changed.
+
+    Each atom stays in its periodic image, and atoms of a perfect lattice stay exactly where they are.
+    """
+    threads = thread_count(n_threads)
+    return denoising.denoised_positions(configuration(atoms, None, pbc)[0], threads)
 
 
 def pair_correlation(

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 from ase.neighborlist import neighbor_list
-from scipy.spatial import HalfspaceIntersection
+from scipy.spatial import HalfspaceIntersection, cKDTree
 
 
 def candidates(atoms, cutoff):
@@ -53,3 +53,30 @@ def label(edges):
 
 def labels(neighbors):
     return np.array([label(graph(neighbors, atom)) for atom in range(len(neighbors))])
+
+
+def denoised(positions):
+    """For a hot, close-packed cluster."""
+
+    def ramp(values, low, high):
+        return np.clip((values - low) / (high - low), 0, 1)
+
+    true, index = (found[:, 1:] for found in cKDTree(positions).query(positions, 17))
+    r = np.minimum(true, 1.6 * true[:, 2:3])
+    close = (r < 1.25 * r[:, 2:3])[:, :, None]
+    pooled = 0.1 * r + 0.9 * (r[index] * close).sum(axis=1) / close.sum(axis=1)
+    spacing = pooled[:, :8].mean(axis=1)
+    for _ in range(2):
+        spacing = np.average(r[index], (1, 2), close * ramp(r[index] / spacing[:, None, None], 1.45, 1.2))
+    spacing = spacing[:, None]
+    mobility = ramp((pooled[:, 2:3] - pooled[:, :1]) / spacing, 0.001, 0.011)
+    inward = np.einsum("ij,ijk->ik", ramp(r / spacing, 1.45, 1.2) / true, positions[index] - positions[:, None])
+    hold = 0.075 * spacing * inward * ramp(np.linalg.norm(inward, axis=1, keepdims=True), 1.4, 2.2)
+    before = positions
+    for _ in range(10):
+        bonds = positions[index] - positions[:, None]
+        length = 2 * np.linalg.norm(bonds, axis=2) / (spacing + spacing[index, 0])
+        push = np.minimum(np.maximum(1.15 - length, 0) ** 2 / 0.3, 0.5)
+        force = hold - np.einsum("ij,ijk->ik", push / length, bonds)
+        before, positions = positions, positions + 0.5 * (positions - before) + 0.17 * mobility * force
+    return positions

@@ -15,14 +15,16 @@ class RLS(TrajectoryAnalysis):
     ----------
     atoms : Universe or AtomGroup
         The atoms that exist for the analysis. With an updating group, per-atom results cover the whole Universe.
-    cutoff : float, "auto" or "per-frame"
+    cutoff : float, "auto", "per-frame" or "adaptive"
         "auto" is found on the first analysed frame, as in the paper, and "per-frame" on every frame.
-    structures, pbc, n_threads
+    denoise, structures, pbc, n_threads
         As for `classify`.
     select : str, AtomGroup, indices or mask, optional
         The atoms to label and count. A string or an updating group is evaluated in every frame.
     keep_labels : bool
         False keeps only the time series, so that memory does not grow with atoms times frames.
+    keep_positions : bool
+        Keep the denoised positions beside the labels, as ``results.denoised_positions``.
     verbose : bool
         Show a progress bar.
 
@@ -42,14 +44,16 @@ class RLS(TrajectoryAnalysis):
         atoms: Any,
         *,
         cutoff: Cutoff = "auto",
+        denoise: bool = False,
         structures: StructuresOption = DEFAULT_STRUCTURES,
         select: Any = None,
         pbc: PbcOption = None,
         keep_labels: bool = True,
+        keep_positions: bool = False,
         n_threads: int | None = None,
         verbose: bool = False,
     ) -> None:
-        method = Rls.checked(cutoff, structures)
+        method = Rls.checked(cutoff, structures, denoise, keep_positions)
         super().__init__(atoms, method, select, pbc, checked_flag("keep_labels", keep_labels), n_threads, verbose)
 
     def _conclude(self) -> None:

@@ -25,21 +25,24 @@ def _percentages(names: list[str]) -> Any:
 
 
 @click.command()
-@click.option("--cutoff", type=CUTOFF, default="auto", show_default=True, help="A length, auto or per-frame.")
+@click.option("--cutoff", type=CUTOFF, default="auto", show_default=True, help="A length, auto, per-frame or adaptive.")
+@click.option("--denoise", is_flag=True, help="Take out the thermal motion first, for hot crystals.")
+@click.option("--keep-positions", is_flag=True, help="With --denoise, write the denoised positions to the outputs.")
 @click.option(
     "--structures", type=WORDS, default="fcc,hcp,bcc,ico", show_default=True, help="Those to look for, or all."
 )
 @common_arguments
-def classify(cutoff: float | str, structures: list[str], **common: Any) -> None:
+def classify(cutoff: float | str, denoise: bool, keep_positions: bool, structures: list[str], **common: Any) -> None:
     """Label each atom with the crystal structure that it sits in.
 
     FILES is a trajectory, a topology and its trajectory, or several files or a pattern, taken in numeric order.
     """
+    from rlsanalysis.cli.advice import Adviser
     from rlsanalysis.cli.stream import stream
     from rlsanalysis.methods.rls import Rls
 
-    method = Rls.checked(cutoff, structures)
-    stream(method, shown=_percentages(method.options()["structures"]), **common)
+    method = Rls.checked(cutoff, structures, denoise, keep_positions)
+    stream(method, shown=_percentages(method.options()["structures"]), watch=Adviser(cutoff != "auto"), **common)
 
 
 @click.command()

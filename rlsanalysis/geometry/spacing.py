@@ -13,6 +13,11 @@ from rlsanalysis.runtime.jit import kernel
 # The third neighbour is in the first shell of every solid, and a few dimers or duplicates do not move it.
 _RANK = 3
 _N_PROBES = 48
+_N_PHASE_PROBES = 512
+# How much the third neighbour's distance varies within a hot crystal.
+_THERMAL_SPREAD = 1.12
+# Atoms whose spacing is more than this many times that of the dense part of a frame are a vapour.
+_SPARSEST_PHASE = 3.0
 _MOST_ATTEMPTS = 60
 # A reach this much above the need costs less than sorting the atoms again.
 _SLACK = 1.6
@@ -31,14 +36,35 @@ def grid_spanning(frame: Frame, n_spacings: float, n_threads: int) -> tuple[Grid
         if not 1e-100 < reach < 1e100:
             break
         grid = build_grid(frame, reach, n_threads)
-        third_nearest = np.empty(_N_PROBES)
-        _probe(grid, new_shell(grid), third_nearest)
-        third_nearest.sort()
-        spacing = math.sqrt(third_nearest[_N_PROBES // 4]) * grid.unit
+        spacing = float(_probed_spacings(grid, _N_PROBES)[_N_PROBES // 4])
         if n_spacings * spacing <= reach <= _SLACK * n_spacings * spacing:
             return grid, spacing
         reach = 3 * reach if spacing == math.inf else 1.1 * n_spacings * max(spacing, 4 * reach / REACH)
     return None
+
+
+def grid_spanning_all_phases(frame: Frame, n_spacings: float, n_threads: int) -> Grid | None:
+    """Like `grid_spanning`, but far enough for every phase that holds more than about 1% of the atoms."""
+    found = grid_spanning(frame, _THERMAL_SPREAD * n_spacings, n_threads)
+    if found is None:
+        return None
+    grid, densest = found
+    while True:
+        spacings, reach = _probed_spacings(grid, _N_PHASE_PROBES), REACH * grid.unit
+        seen = spacings[spacings <= _SPARSEST_PHASE * densest]
+        needed = n_spacings * seen[int(0.99 * (len(seen) - 1))] if len(seen) else 0
+        if np.isinf(spacings[int(0.98 * len(spacings))]):  # a vapour, or a phase that is out of reach altogether
+            needed = max(needed, _SPARSEST_PHASE * densest)
+        if needed <= reach:
+            return grid
+        grid = build_grid(frame, _THERMAL_SPREAD * needed, n_threads)
+
+
+def _probed_spacings(grid: Grid, n_probes: int) -> np.ndarray:
+    """The distance to the third neighbour for some atoms, ascending."""
+    third_nearest = np.empty(n_probes)
+    _probe(grid, new_shell(grid), third_nearest)
+    return np.sqrt(np.sort(third_nearest)) * grid.unit
 
 
 def _first_guess(frame: Frame) -> float:

@@ -1,13 +1,28 @@
 """Build each atom's graph, as one bit mask a node, and match it against the criteria."""
 
+from typing import Any
+
 import numpy as np
 
 from rlsanalysis.geometry.bonds import lists
 from rlsanalysis.geometry.grid import Grid
-from rlsanalysis.geometry.search import REACH_SQUARED, Shell, measure, new_shell
+from rlsanalysis.geometry.images import REACH
+from rlsanalysis.geometry.search import Shell, measure, new_shell
 from rlsanalysis.graph.criteria import ANY, DEGREE_BITS, Table
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
-from rlsanalysis.runtime.lanes import WIDTH, count_bits, dot, first_lanes, load, lowest_bit, repeat, store, total, where
+from rlsanalysis.runtime.lanes import (
+    WIDTH,
+    count_bits,
+    dot,
+    first_lanes,
+    load,
+    lowest_bit,
+    repeat,
+    store,
+    take,
+    total,
+    where,
+)
 from rlsanalysis.runtime.threads import over_range
 from rlsanalysis.voronoi.relevant import Relevant
 
@@ -44,23 +59,27 @@ def _label(
         if n_nodes >= WIDTH or not table.sizes >> n_nodes & 1:
             continue
         measure(grid, slot, bonds.slots, first, n_nodes, shell)
-        join_close_nodes(shell, n_nodes, REACH_SQUARED, edges)
+        cutoffs = repeat(float(REACH))
+        if len(relevant.cutoffs):
+            cutoffs = take(relevant.cutoffs, where(first_lanes(n_nodes), load(bonds.slots, first), slot))
+        join_close_nodes(shell, n_nodes, cutoffs, edges)
         if any_disputed:
             for node in range(n_nodes):
                 if relevant.disputed[grid.home[np.uint32(bonds.slots[first + node])]]:
                     _cut_edges_without_face(grid, relevant, first, node, edges)
-        labels[slot] = _match(edges, n_nodes, table)
+        labels[slot] = match(edges, n_nodes, n_nodes, table)
 
 
 @step
-def join_close_nodes(shell: Shell, n_nodes: int, cutoff2: np.float32, edges: np.ndarray) -> None:
-    """Set bit k of edges[j] if the shell's members j and k, of at most 16, are within the cutoff of each other."""
+def join_close_nodes(shell: Shell, n_nodes: int, cutoffs: Any, edges: np.ndarray) -> None:
+    """Set bit k of edges[j] if the shell's members j and k, of at most 16, are within their mean cutoff."""
     x, y, z = load(shell.x, 0), load(shell.y, 0), load(shell.z, 0)
-    masks = repeat(0)
+    masks, halves = repeat(0), cutoffs * 0.5
+    store(shell.r2, 0, halves)
     for node in range(np.uint64(n_nodes)):
         apart = x - shell.x[node], y - shell.y[node], z - shell.z[node]
-        bit = 1 << int64(node)
-        masks = where((dot(apart, apart) <= cutoff2) & ~bit, masks | bit, masks)
+        bit, limit = 1 << int64(node), halves + shell.r2[node]
+        masks = where((dot(apart, apart) <= limit * limit) & ~bit, masks | bit, masks)
     store(edges, 0, where(first_lanes(n_nodes), masks, 0))
 
 
@@ -78,7 +97,8 @@ def _cut_edges_without_face(grid: Grid, relevant: Relevant, first: int, node: in
 
 
 @step
-def _match(edges: np.ndarray, n_nodes: int, table: Table) -> int:
+def match(edges: np.ndarray, n_nodes: int, n_bonds: int, table: Table) -> int:
+    """The label for a graph around an atom with n_bonds neighbours."""
     masks = load(edges, 0)
     degrees = 0
     common_sum = common_squares = repeat(0)
@@ -93,9 +113,10 @@ def _match(edges: np.ndarray, n_nodes: int, table: Table) -> int:
     rows = table.rows
     for row in range(len(rows)):
         if (
-            rows[row, 1] == degrees
-            and (rows[row, 2] == ANY or 6 * rows[row, 2] == sixfold_triangles)
-            and (rows[row, 3] == ANY or 4 * rows[row, 3] == fourfold_pairs)
+            rows[row, 1] == n_bonds
+            and rows[row, 2] == degrees
+            and (rows[row, 3] == ANY or 6 * rows[row, 3] == sixfold_triangles)
+            and (rows[row, 4] == ANY or 4 * rows[row, 4] == fourfold_pairs)
         ):
             return rows[row, 0]
     return 0

@@ -9,14 +9,17 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
+from rlsanalysis.geometry.adaptive import adaptive_cutoffs, local_surroundings
 from rlsanalysis.geometry.bonds import Neighbors, export
 from rlsanalysis.geometry.cutoff import automatic_cutoff
-from rlsanalysis.geometry.grid import build_grid
+from rlsanalysis.geometry.denoise import denoised_positions
+from rlsanalysis.geometry.grid import Grid, build_grid, home_slots
 from rlsanalysis.graph.criteria import CRITERIA, criteria_table
 from rlsanalysis.graph.labels import label_slots
+from rlsanalysis.graph.second_shell import label_open_lattices
 from rlsanalysis.graph.tally import COVERAGE_NAMES, tally
 from rlsanalysis.methods.method import Method, Record
-from rlsanalysis.methods.options import Cutoff, checked_cutoff, search_radius
+from rlsanalysis.methods.options import Cutoff, checked_cutoff, checked_flag, search_radius
 from rlsanalysis.structures import NAMES, Structure
 from rlsanalysis.voronoi.relevant import relevant_neighbors
 
@@ -31,10 +34,18 @@ class Rls(Method):
     name: ClassVar[str] = "rls"
     cutoff: Cutoff
     structures: tuple[Structure, ...]
+    denoise: bool = False
+    keep_positions: bool = False
 
     @classmethod
-    def checked(cls, cutoff: Any, structures: StructuresOption) -> "Rls":
-        return cls(checked_cutoff(cutoff, ("auto", "per-frame")), _checked_structures(structures))
+    def checked(
+        cls, cutoff: Any, structures: StructuresOption, denoise: Any = False, keep_positions: Any = False
+    ) -> "Rls":
+        if checked_flag("keep_positions", keep_positions) > checked_flag("denoise", denoise):
+            raise InputError("There are no denoised positions to keep without denoising. Add denoise=True (--denoise).")
+        cutoff = checked_cutoff(cutoff, ("auto", "per-frame", "adaptive"))
+        cutoff = "adaptive" if denoise and cutoff == "auto" else cutoff
+        return cls(cutoff, _checked_structures(structures), bool(denoise), bool(keep_positions))
 
     def options(self) -> dict[str, Any]:
         return {**super().options(), "structures": [NAMES[structure] for structure in self.structures]}
@@ -49,7 +60,10 @@ class Rls(Method):
             "coverage": found.coverage,
             "mean_coordination": int(coordination.sum()) / max(1, len(coordination)),
         }
-        return Record(summary, {"labels": found.labels})
+        per_atom = {"labels": found.labels}
+        if self.keep_positions and found.denoised_positions is not None:
+            per_atom["denoised_positions"] = found.denoised_positions
+        return Record(summary, per_atom)
 
 
 def _checked_structures(given: Any) -> tuple[Structure, ...]:
@@ -80,7 +94,9 @@ class Classification:
     coordination : (n_atoms,) int32 ndarray
         Each atom's number of relevant neighbours.
     cutoff : float
-        The length that was used.
+        The length that was used, or the median of the atoms' adaptive cutoffs.
+    denoised_positions : (n_atoms, 3) ndarray or None
+        With ``denoise=True``, the positions that everything else here describes.
     selected : (n_atoms,) bool ndarray or None
         The selection, if there was one.
     """
@@ -90,6 +106,7 @@ class Classification:
     coverage: dict[str, float]
     coordination: np.ndarray
     cutoff: float
+    denoised_positions: np.ndarray | None
     selected: np.ndarray | None
     _covered_by: np.ndarray
     _network: Any
@@ -115,15 +132,25 @@ class Classification:
         return f"<Classification of {len(self.labels)} atoms at cutoff {self.cutoff:.4g}: {counts}>"
 
 
-_table = functools.cache(criteria_table)
+def _grid_and_cutoffs(frame: Frame, cutoff: Cutoff, n_threads: int) -> tuple[Grid, np.ndarray | None, float]:
+    """The grid, each slot's cutoff if they differ, and the one length that is reported."""
+    if cutoff != "adaptive":
+        length = cutoff if isinstance(cutoff, float) else automatic_cutoff(frame, n_threads)
+        return build_grid(frame, search_radius(frame, length), n_threads), None, length
+    grid, nearest = local_surroundings(frame, n_threads)
+    cutoffs = adaptive_cutoffs(grid, nearest, n_threads)
+    return grid, cutoffs, float(np.median(cutoffs[home_slots(grid)])) * grid.unit
 
 
 def recognise(frame: Frame, selected: np.ndarray | None, options: Rls, n_threads: int) -> Classification:
     """Label the selected atoms of a frame."""
-    cutoff = options.cutoff if isinstance(options.cutoff, float) else automatic_cutoff(frame, n_threads)
-    grid = build_grid(frame, search_radius(frame, cutoff), n_threads)
-    relevant = relevant_neighbors(grid, n_threads)
-    labels = label_slots(grid, relevant, _table(options.structures), n_threads)
+    if options.denoise:
+        frame = frame.moved_to(denoised_positions(frame, n_threads))
+    grid, cutoffs, cutoff = _grid_and_cutoffs(frame, options.cutoff, n_threads)
+    relevant = relevant_neighbors(grid, cutoffs, n_threads)
+    labels = label_slots(grid, relevant, criteria_table(options.structures, second_shell=False), n_threads)
+    if (open_lattices := criteria_table(options.structures, second_shell=True)).sizes:
+        label_open_lattices(grid, relevant.bonds, open_lattices, labels, n_threads)
     per_atom, counts, covered = tally(grid, relevant.bonds, labels, selected, n_threads)
     coverage = covered / max(1, counts.sum())
     return Classification(
@@ -132,6 +159,7 @@ def recognise(frame: Frame, selected: np.ndarray | None, options: Rls, n_threads
         coverage=dict(zip(COVERAGE_NAMES, coverage.tolist(), strict=True)),
         coordination=per_atom.coordination,
         cutoff=cutoff,
+        denoised_positions=frame.positions if options.denoise else None,
         selected=selected,
         _covered_by=per_atom.covered_by,
         _network=(grid, relevant.bonds, frame.lattice.axes),

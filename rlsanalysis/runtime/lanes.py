@@ -272,3 +272,28 @@ def total(typing: Any, values: Any) -> Any:
         return builder.extract_element(vector, _INT32(0))
 
     return values.dtype(values), emit
+
+
+@intrinsic
+def square_root(typing: Any, values: Any) -> Any:
+    """Of each float32 lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, "llvm.sqrt.v16f32", arguments[0].type, list(arguments))
+
+    return _FLOATS(_FLOATS), emit
+
+
+def _extreme(symbol: str) -> Any:
+    def extreme(typing: Any, values: Any, bound: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            _, (left, right) = _operands(context, builder, signature.args, arguments)
+            return builder.select(builder.fcmp_ordered(symbol, left, right), left, right)
+
+        return _FLOATS(_FLOATS, bound), emit
+
+    return intrinsic(extreme)
+
+
+#: Of float32 lanes and a bound, which is lanes or a scalar. A NaN lane gives the bound.
+minimum, maximum = _extreme("<"), _extreme(">")

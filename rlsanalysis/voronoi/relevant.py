@@ -27,6 +27,8 @@ class Relevant(NamedTuple):
     bonds: Bonds
     disputed: np.ndarray
     """True at the home slots of atoms that may lack a bond to something within the cutoff. Rare in crystals."""
+    cutoffs: np.ndarray
+    """Each slot's own, in grid units, of which a pair uses the mean. Empty if all are the grid's reach."""
 
 
 class _Report(NamedTuple):
@@ -39,14 +41,15 @@ class _Report(NamedTuple):
     coincident_with: int
 
 
-def relevant_neighbors(grid: Grid, n_threads: int) -> Relevant:
-    """Find the relevant neighbours within the grid's reach."""
+def relevant_neighbors(grid: Grid, cutoffs: np.ndarray | None, n_threads: int) -> Relevant:
+    """Find the relevant neighbours within the grid's reach, or within cutoffs that are no longer than it."""
+    cutoffs = np.empty(0, np.float32) if cutoffs is None else cutoffs
     n_slots = len(grid.home)
     room = _USUAL_BONDS_A_SLOT
     while True:
         slots = np.empty(room * n_slots + WIDTH, np.int32)
         found = Relevant(
-            Bonds(np.empty(n_slots, np.int64), np.empty(n_slots, np.int32), slots), np.zeros(n_slots, bool)
+            Bonds(np.empty(n_slots, np.int64), np.empty(n_slots, np.int32), slots), np.zeros(n_slots, bool), cutoffs
         )
         reports = _search(grid, found, room, n_threads)
         for report, _ in reports:
@@ -97,6 +100,8 @@ def _find_faces(
         if grid.home[slot] != slot:
             continue
         count = fill_shell(grid, slot, REACH_SQUARED, shell)
+        if len(found.cutoffs):
+            count = _keep_within_cutoffs(found.cutoffs, slot, shell, count)
         if count > MOST_CANDIDATES:
             bonds.size[slot] = count
             return 0, slot, 0, -1, -1
@@ -129,6 +134,17 @@ def _find_faces(
                         bonds.slots[entry] = shell.slots[bond]
                     entry += 1
     return entry - room * begin, -1, n_coincident, coincident_slot, coincident_with
+
+
+@routine
+def _keep_within_cutoffs(cutoffs: np.ndarray, slot: int, shell: Shell, count: int) -> int:
+    n_kept = int64(0)
+    for k in range(count):
+        limit = np.float32(0.5) * cutoffs[slot] + np.float32(0.5) * cutoffs[shell.slots[k]]
+        if shell.r2[k] <= limit * limit:
+            swap(shell, n_kept, k)
+            n_kept += 1
+    return n_kept
 
 
 @routine

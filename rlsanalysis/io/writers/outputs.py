@@ -11,6 +11,7 @@ import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -91,11 +92,11 @@ class _Output:
             yield ((",".join(row) + "\n") * (self._n_frames == 0) + ",".join(map(repr, row.values())) + "\n").encode()
         else:
             assert entry.snapshot
-            results = {name: values for name, values in entry.record.per_atom.items() if name != "selected"}
-            columns = self._method.columns(results)
-            if "selected" in entry.record.per_atom:
-                columns = {**columns, "selected": entry.record.per_atom["selected"]}
-            yield from self._format_atoms(entry.number, entry.snapshot, columns)
+            results, snapshot = dict(entry.record.per_atom), entry.snapshot
+            selection = {"selected": results.pop("selected")} if "selected" in results else {}
+            if "denoised_positions" in results:
+                snapshot = replace(snapshot, positions=results.pop("denoised_positions"))
+            yield from self._format_atoms(entry.number, snapshot, {**self._method.columns(results), **selection})
 
     def close(self, complete: bool) -> None:
         try:

@@ -1,0 +1,196 @@
+"""Accuracy beside OVITO's methods, on the test snapshots and on the samples of make_samples.py. Prints Markdown."""
+
+from collections.abc import Callable
+
+import ase
+import ase.io
+import numpy as np
+from common import SNAPSHOTS, Targets, snapshot
+from make_samples import FOLDER, HELD_OUT, TUNING, strained
+from ovito.io.ase import ase_to_ovito
+from peers import CNA, modifiers
+from scipy.spatial import cKDTree
+
+from rlsanalysis import Structure, classify, denoised_positions
+
+Labeller = Callable[[ase.Atoms], np.ndarray]
+
+
+def by_ovito(modifier: object) -> Labeller:
+    def label(atoms: ase.Atoms) -> np.ndarray:
+        data = ase_to_ovito(ase.Atoms(atoms.numbers, atoms.positions, cell=atoms.cell, pbc=atoms.pbc))
+        data.apply(modifier)
+        return np.array(data.particles.structure_types)
+
+    return label
+
+
+def ptm(rmsd: float) -> Labeller:
+    modifier = modifiers.PolyhedralTemplateMatchingModifier(rmsd_cutoff=rmsd)
+    for structure in (Structure.SC, Structure.CUBIC_DIAMOND, Structure.HEX_DIAMOND):
+        modifier.structures[structure].enabled = True
+    return by_ovito(modifier)
+
+
+METHODS: dict[str, Labeller] = {
+    "RLS": lambda atoms: classify(atoms, structures="all").labels,
+    "adaptive": lambda atoms: classify(atoms, structures="all", cutoff="adaptive").labels,
+    "**denoise**": lambda atoms: classify(atoms, structures="all", denoise=True).labels,
+    "a-CNA": by_ovito(CNA()),
+    "i-CNA": by_ovito(CNA(mode=CNA.Mode.IntervalCutoff)),
+    "PTM 0.10": ptm(0.10),
+    "PTM 0.15": ptm(0.15),
+}
+
+
+def labels_of(atoms: ase.Atoms) -> dict[str, np.ndarray]:
+    """An icosahedral label counts as "other"."""
+    found = {name: method(atoms) for name, method in METHODS.items()}
+    return {name: np.where(labels == Structure.ICO, 0, labels) for name, labels in found.items()}
+
+
+def heading(title: str, first: str = "sample") -> None:
+    print(f"\n{title}\n\n| {first} | " + " | ".join(METHODS) + " |\n|---|" + "--:|" * len(METHODS))
+
+
+def row(name: str, atoms: ase.Atoms, measure: Callable[[np.ndarray], float], digits: int = 1) -> float:
+    """Print one measure of every method's labels, and return that of denoising."""
+    values = {method: measure(labels) for method, labels in labels_of(atoms).items()}
+    print(f"| {name} | " + " | ".join(f"{value:.{digits}f}" for value in values.values()) + " |")
+    return values["**denoise**"]
+
+
+def share_right(truth: np.ndarray, among: np.ndarray | slice = slice(None)) -> Callable[[np.ndarray], float]:
+    return lambda labels: 100 * np.mean((labels == truth)[among])
+
+
+def crystalline(labels: np.ndarray) -> float:
+    return 100 * np.mean(labels != 0)
+
+
+def truth_of(name: str) -> np.ndarray:
+    rows = np.loadtxt(SNAPSHOTS / f"{name}.dump.gz", skiprows=9)
+    return rows[np.argsort(rows[:, 0]), -1].astype(int)
+
+
+def sample(name: str) -> ase.Atoms:
+    return ase.io.read(FOLDER / f"{name}.xyz.gz")
+
+
+def titled(name: str) -> str:
+    return f"{name}, {(TUNING | HELD_OUT)[name].kelvin:.0f} K" + " (held out)" * (name in HELD_OUT)
+
+
+def quenched_labels(atoms: ase.Atoms) -> np.ndarray:
+    """Adaptive CNA after an energy minimisation: what is there when the heat is really taken out."""
+    cold = atoms.copy()
+    cold.positions = atoms.arrays["quenched"]
+    labels = METHODS["a-CNA"](cold)
+    return np.where(labels == Structure.ICO, 0, labels)
+
+
+def two_phases() -> tuple[ase.Atoms, np.ndarray, np.ndarray]:
+    """Hot aluminium against hot iron, their true labels, and the atoms over 7 Å from any face of their block."""
+    blocks = [snapshot(f"{element}_crystal_1.0") for element in ("al", "fe")]
+    inside = [((b.positions > 7) & (b.positions < b.cell.lengths() - 7)).all(axis=1) for b in blocks]
+    blocks[1].positions += blocks[0].cell[2] + [0, 0, 1]
+    both = ase.Atoms(positions=np.vstack([block.positions for block in blocks]))
+    return both, np.repeat([1, 3], [len(block) for block in blocks]), np.concatenate(inside)
+
+
+def whole_samples(targets: Targets) -> None:
+    names = sorted(path.name.removesuffix(".dump.gz") for path in SNAPSHOTS.glob("[!e]*"))
+    made = {name: recipe.truth for name, recipe in (TUNING | HELD_OUT).items() if recipe.truth is not None}
+    heading("Percent of a crystal's atoms labelled right; the number in a name is T over the melting point")
+    crystals = [row(name, snapshot(name), share_right(truth_of(name))) for name in names if "liquid" not in name]
+    hard = [
+        row(f"{name}, strained", strained(snapshot(name)), share_right(truth_of(name)))
+        for name in names
+        if name.endswith("crystal_1.0")
+    ]
+    both, truth, inside = two_phases()
+    hard.append(row("al and fe at 1.0 in one frame", both, share_right(truth, inside)))
+    slab = sample("al_slab")
+    depth = np.minimum(
+        slab.positions[:, 2] - slab.positions[:, 2].min(), slab.positions[:, 2].max() - slab.positions[:, 2]
+    )
+    hard.append(row(titled("al_slab") + ", interior", slab, share_right(np.ones(len(slab)), depth > 7)))
+    for kind, label in (("fcc", 1), ("bcc", 3)):
+        folder = SNAPSHOTS if kind == "bcc" else SNAPSHOTS.parents[2] / "rlsanalysis" / "data"
+        atoms = ase.io.read(folder / f"emb_melt_{kind}.dump.gz", 4, format="lammps-dump-text")
+        row(f"emb_melt_{kind}, T = 0.047", atoms, share_right(np.full(len(atoms), label)))
+    for name in filter(made.get, made):
+        row(titled(name), sample(name), share_right(sample(name).arrays["truth"]))
+
+    heading("Percent of a liquid's atoms called crystalline")
+    liquids = [row(name, snapshot(name), crystalline, 2) for name in names if "liquid" in name]
+    liquids += [row(titled(name), sample(name), crystalline, 2) for name, truth in made.items() if not truth]
+    print()
+    targets.check("worst snapshot of a crystal", min(crystals), at_least=99.5)
+    targets.check("worst of strain, slab and two phases", min(hard), at_least=99)
+    targets.check("worst liquid", max(liquids), at_most=0.2)
+
+
+def defects(targets: Targets) -> None:
+    names = [
+        name for name in TUNING | HELD_OUT if name.endswith(("vacancies", "dislocation", "polycrystal", "particle"))
+    ]
+    reference = {name: quenched_labels(sample(name)) for name in names}
+    inside = dict.fromkeys(names, slice(None))
+    for name in (name for name in names if "dislocation" in name):  # leave out the slab's two surfaces
+        z = sample(name).positions[:, 2]
+        inside[name] = (z > z.min() + 7) & (z < z.max() - 7)
+
+    heading("Percent of the crystalline atoms of the quenched sample that get the same label when hot")
+    for name, cold in reference.items():
+        row(titled(name), sample(name), share_right(cold, cold != 0))
+    heading("Defect atoms ('other') as a percentage of their number in the quenched sample")
+    kept = []
+    for name, cold in reference.items():
+        n_cold = np.count_nonzero(cold[inside[name]] == 0)
+        kept.append(row(titled(name), sample(name), lambda hot: 100 * np.sum(hot[inside[name]] == 0) / n_cold, 0))  # noqa: B023
+
+    heading("Shift of each solid-liquid interface into the liquid, against PTM 0.15, in atomic layers")
+    shifts = []
+    for name, layers_a_cell in (("al_interface", 44), ("fe_interface", 60)):
+        atoms = sample(name)
+        shifts.append(row(titled(name), atoms, interface_shift(atoms, layers_a_cell), 2))
+    print()
+    targets.check("least share of defect atoms kept", min(kept), at_least=50)
+    targets.check("largest interface shift", max(map(abs, shifts)), at_most=1)
+    cold = reference["al_vacancies"] == 0
+    hot = METHODS["**denoise**"](sample("al_vacancies"))
+    targets.check("share of the vacancies' neighbours that stay 'other'", np.mean(hot[cold] == 0), at_least=1)
+
+    print("\n| sample | mean move, Å | largest | outward move of the surface, Å |\n|---|--:|--:|--:|")
+    for name in ("cu_fcc", "cu_liquid", "al_slab", "au_particle"):
+        atoms = sample(name)
+        moves = denoised_positions(atoms) - atoms.positions
+        outward = (atoms.positions - atoms.positions.mean(axis=0)) * ~atoms.pbc
+        depth = np.linalg.norm(outward, axis=1)
+        surface = cKDTree(atoms.positions).query_ball_point(atoms.positions, 3.5, return_length=True) < 11
+        surface &= depth > 0.7 * depth.max()
+        swelling = np.mean((moves * outward).sum(axis=1)[surface] / depth[surface]) if surface.any() else 0
+        lengths = np.linalg.norm(moves, axis=1)
+        print(f"| {name} | {lengths.mean():.2f} | {lengths.max():.2f} | {swelling:.2f} |")
+
+
+def interface_shift(atoms: ase.Atoms, n_layers: int) -> Callable[[np.ndarray], float]:
+    """From the length of the solid: where its smoothed profile is above half of its own plateau."""
+    phase = 2 * np.pi * atoms.get_scaled_positions()[:, 2]
+    grid = np.linspace(0, 2 * np.pi, 2000, endpoint=False)
+    weights = np.exp((np.cos(grid[:, None] - phase) - 1) / (2 * np.pi / n_layers) ** 2)
+
+    def solid_layers(labels: np.ndarray) -> float:
+        profile = weights @ (labels != 0) / weights.sum(axis=1)
+        return n_layers * np.mean(profile > 0.5 * np.quantile(profile, 0.85))
+
+    reference = solid_layers(METHODS["PTM 0.15"](atoms))
+    return lambda labels: (solid_layers(labels) - reference) / 2
+
+
+if __name__ == "__main__":
+    results = Targets()
+    whole_samples(results)
+    defects(results)
+    results.exit()

@@ -1,0 +1,41 @@
+"""LAMMPS, driven from ASE Atoms."""
+
+import ctypes
+import os
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import ase
+import lammps
+import numpy as np
+
+POTENTIALS = Path(lammps.__file__).parent / "share" / "lammps" / "potentials"
+
+
+def start(atoms: ase.Atoms, elements: list[str]) -> Any:
+    """An instance that holds the atoms, in metal units, with one type for each element in order."""
+    for library in (Path(sys.prefix) / "lib").glob("libmpi.so.12"):  # pip's MPI is not on the loader's path
+        ctypes.CDLL(str(library), os.RTLD_GLOBAL)
+    os.environ["LAMMPS_POTENTIALS"] = str(POTENTIALS)
+    engine = lammps.lammps(cmdargs=["-screen", "none", "-log", "none", "-nocite"])
+    with tempfile.TemporaryDirectory() as folder:
+        atoms.write(f"{folder}/data", format="lammps-data", specorder=elements, masses=True)
+        boundary = " ".join("p" if periodic else "m" for periodic in atoms.pbc)
+        engine.commands_list(["units metal", f"boundary {boundary}", "atom_modify map yes", f"read_data {folder}/data"])
+    return engine
+
+
+def by_id(engine: Any, values: np.ndarray) -> np.ndarray:
+    """Per-atom values in the order of the original atoms."""
+    n_atoms = engine.get_natoms()
+    return values[:n_atoms][np.argsort(engine.numpy.extract_atom("id")[:n_atoms])]
+
+
+def current(engine: Any, like: ase.Atoms) -> ase.Atoms:
+    """The atoms as they are now."""
+    low, high, xy, yz, xz, *_ = engine.extract_box()
+    x, y, z = np.subtract(high, low)
+    positions = by_id(engine, engine.numpy.extract_atom("x")) - low
+    return ase.Atoms(like.numbers, positions, cell=[[x, 0, 0], [xy, y, 0], [xz, yz, z]], pbc=like.pbc)

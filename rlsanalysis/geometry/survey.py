@@ -1,0 +1,140 @@
+"""What denoising must know of each atom before anything moves: its kind of packing, its scale and its noise."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rlsanalysis.geometry.adaptive import Sixteen, close_neighbors, distances_of, pooled_distances
+from rlsanalysis.geometry.grid import Grid
+from rlsanalysis.geometry.search import Shell, measure, new_shell, offsets_to
+from rlsanalysis.runtime.jit import int64, kernel, step
+from rlsanalysis.runtime.lanes import (
+    WIDTH,
+    count_bits,
+    dot,
+    first_lanes,
+    load,
+    maximum,
+    minimum,
+    repeat,
+    square_root,
+    total,
+    where,
+)
+from rlsanalysis.runtime.threads import over_range
+
+CLOSE_PACKED, FOURFOLD, SIXFOLD = 12, 4, 6
+
+# Neighbours 5 and 6 over the first four: 1.5 or more in diamond, and below 1.15 in the other lattices.
+_FOURFOLD_STEP = 1.3
+# Neighbours 7 to 12 over the first six: above 1.3 in simple cubic, but up to 1.3 in any very hot lattice. So the
+# 15 angles among the six are asked too. In close packing 5 or 6 are below 75 degrees, and in simple cubic none.
+_SIXFOLD_STEP, _ACUTE_COSINE, _FEW_ACUTE = 1.24, 0.26, 4.2
+# In close packing, the spacing is the mean over a shell that fades out between these multiples of it.
+_SHELL_FADE = (np.float32(1.2), np.float32(1.45))
+# The unit vectors to the first shell add up to a length of 1 beside a vacancy, and over 2.4 at a surface.
+_LOPSIDED = (1.4, 2.2)
+# The shortest bonds of a perfect lattice are equal, at its surfaces too. Atoms start to move when they differ by
+# the first of these fractions, and move freely from the second.
+_NOISE_ONSET = (0.001, 0.011)
+
+
+class Survey(NamedTuple):
+    """By slot. Images have their atom's spacing, and no mobility."""
+
+    packing: np.ndarray
+    spacing: np.ndarray
+    mobility: np.ndarray
+    inward: np.ndarray
+    """(n_slots, 3): at a close-packed surface, the sum of the unit vectors to the first shell; elsewhere zero."""
+
+
+def survey(grid: Grid, nearest: Sixteen, n_threads: int) -> Survey:
+    n_slots = len(grid.home)
+    acute, packing = np.zeros((2, n_slots), np.uint8)
+    spacing, mobility = np.zeros((2, n_slots), np.float32)
+    found = Survey(packing, spacing, mobility, np.zeros((n_slots, 3), np.float32))
+    over_range(lambda a, b: _count_acute_angles(grid, nearest, a, b, acute, new_shell(grid)), n_slots, n_threads)
+    over_range(lambda a, b: _survey(grid, nearest, a, b, acute, found), n_slots, n_threads)
+    return found._replace(spacing=spacing[grid.home])
+
+
+@kernel
+def _count_acute_angles(grid: Grid, nearest: Sixteen, begin: int, end: int, acute: np.ndarray, shell: Shell) -> None:
+    for slot in range(max(begin, 0), end):
+        if grid.home[slot] == slot:
+            row = slot * WIDTH
+            measure(grid, slot, nearest.slots, row, int64(SIXFOLD), shell)
+            bonds, lengths = (load(shell.x, 0), load(shell.y, 0), load(shell.z, 0)), load(nearest.r, row)
+            for k in range(1, SIXFOLD):
+                products = dot(bonds, (shell.x[k], shell.y[k], shell.z[k]))
+                acute[slot] += count_bits((products > lengths * (_ACUTE_COSINE * nearest.r[row + k])) & first_lanes(k))
+
+
+@kernel
+def _survey(grid: Grid, nearest: Sixteen, begin: int, end: int, acute: np.ndarray, found: Survey) -> None:
+    for slot in range(max(begin, 0), end):
+        if grid.home[slot] != slot:
+            continue
+        own, pooled = pooled_distances(grid, nearest, slot)
+        r = pooled + (own - pooled) * 0.1  # the atom counts as one among its neighbours
+        spread = _mean(r, 2, 3) - _mean(r, 0, 1)
+        if _mean(r, 4, 6) > _FOURFOLD_STEP * _mean(r, 0, 4):
+            found.packing[slot], found.spacing[slot] = FOURFOLD, _mean(r, 0, 4)
+            spread = _mean(r, 2, 3) - _mean(r, 1, 2)  # in wurtzite, one bond differs from the other three
+        elif _mean(r, 6, 12) > _SIXFOLD_STEP * _mean(r, 0, 6) and _has_few_acute_angles(grid, nearest, slot, acute):
+            found.packing[slot], found.spacing[slot] = SIXFOLD, _mean(r, 0, 6)
+        else:
+            found.packing[slot] = CLOSE_PACKED
+            found.spacing[slot] = _close_packed_spacing(grid, nearest, slot, _mean(r, 0, 8))
+            _find_inward(grid, nearest, slot, found)
+        found.mobility[slot] = _ramp(spread / found.spacing[slot], _NOISE_ONSET)
+
+
+@step
+def _mean(values: Any, first: int, end: int) -> np.float32:
+    return total(where(first_lanes(end) & ~first_lanes(first), values, 0.0)) / np.float32(end - first)
+
+
+@step
+def _ramp(value: Any, ends: tuple[float, float]) -> float:
+    """0 up to the first end and for NaN, and 1 from the second."""
+    return min((value - ends[0]) / (ends[1] - ends[0]), 1.0) if value > ends[0] else 0.0
+
+
+@step
+def _has_few_acute_angles(grid: Grid, nearest: Sixteen, slot: int, acute: np.ndarray) -> bool:
+    n_acute, entries = int64(acute[slot]), close_neighbors(nearest, slot)
+    for entry in entries:
+        n_acute += acute[grid.home[np.uint32(nearest.slots[entry])]]
+    return n_acute < _FEW_ACUTE * (1 + len(entries))
+
+
+@step
+def _in_shell(distances: Any, spacing: np.float32) -> Any:
+    width = _SHELL_FADE[1] - _SHELL_FADE[0]
+    return minimum(maximum(_SHELL_FADE[1] / width - distances * (1 / (width * spacing)), 0.0), 1.0)
+
+
+@step
+def _close_packed_spacing(grid: Grid, nearest: Sixteen, slot: int, guess: np.float32) -> np.float32:
+    """The mean bond length of an atom's close neighbours."""
+    for _ in range(2):
+        lengths = counts = repeat(0.0)
+        for entry in close_neighbors(nearest, slot):
+            distances = distances_of(grid, nearest, entry)
+            weights = _in_shell(distances, guess)
+            lengths, counts = lengths + weights * distances, counts + weights
+        if total(counts) > 0:
+            guess = total(lengths) / total(counts)
+    return guess
+
+
+@step
+def _find_inward(grid: Grid, nearest: Sixteen, slot: int, found: Survey) -> None:
+    bonds, distances = offsets_to(grid, slot, nearest.slots, slot * WIDTH, WIDTH), load(nearest.r, slot * WIDTH)
+    weights = _in_shell(distances, found.spacing[slot]) / maximum(square_root(dot(bonds, bonds)), 1.0)
+    x, y, z = total(weights * bonds[0]), total(weights * bonds[1]), total(weights * bonds[2])
+    surface = _ramp(math.sqrt(x * x + y * y + z * z), _LOPSIDED)
+    found.inward[slot, 0], found.inward[slot, 1], found.inward[slot, 2] = surface * x, surface * y, surface * z
