@@ -1,5 +1,6 @@
 """Samples, timing and reporting for the benchmarks."""
 
+import ctypes
 import os
 import statistics
 import subprocess
@@ -76,6 +77,15 @@ def peak_memory(pid: int | str = "self", field: str = "VmHWM") -> int:
     """Bytes, on Linux."""
     lines = Path(f"/proc/{pid}/status").read_text().splitlines()
     return next((int(line.split()[1]) * 1024 for line in lines if line.startswith(field)), 0)
+
+
+def extra_memory(run: Callable[[], object]) -> int:
+    """The most bytes that a call holds at once, on Linux with glibc."""
+    ctypes.CDLL("libc.so.6").malloc_trim(0)  # memory that was freed earlier would be used again unseen
+    Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
+    before = peak_memory(field="VmRSS")
+    run()
+    return peak_memory() - before
 
 
 class Targets:

@@ -39,3 +39,21 @@ def current(engine: Any, like: ase.Atoms) -> ase.Atoms:
     x, y, z = np.subtract(high, low)
     positions = by_id(engine, engine.numpy.extract_atom("x")) - low
     return ase.Atoms(like.numbers, positions, cell=[[x, 0, 0], [xy, y, 0], [xz, yz, z]], pbc=like.pbc)
+
+
+def with_compute(atoms: ase.Atoms, reach: float, compute: str) -> Any:
+    """An instance in which each `run 0` builds a neighbour list out to `reach` and evaluates the compute `result`."""
+    engine = start(atoms, list(dict.fromkeys(atoms.symbols)))
+    is_array = compute.startswith("orientorder")
+    engine.commands_list(
+        [
+            f"pair_style zero {reach} full",
+            "pair_coeff * *",
+            "neighbor 0.0 bin",
+            f"comm_modify cutoff {2 * reach}",
+            f"compute result all {compute}",
+            f"compute sum all reduce sum c_result{'[1]' if is_array else ''}",
+            "thermo_style custom step c_sum",
+        ]
+    )
+    return engine

@@ -1,11 +1,10 @@
 """Time and memory from small frames to ten million atoms, and the first call's compilation. Linux only."""
 
 import tempfile
-from pathlib import Path
 
 import MDAnalysis
 import numpy as np
-from common import THREADS, Targets, in_new_process, peak_memory, race, show, snapshot, tiled, timed
+from common import THREADS, Targets, extra_memory, in_new_process, race, show, snapshot, tiled, timed
 
 from rlsanalysis import RLS, classify
 
@@ -16,10 +15,7 @@ def main() -> None:
     targets = Targets()
     classify(snapshot("al_crystal_0.7"))
     large = tiled("al_crystal_0.7", 10_000_000)
-    Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
-    before = peak_memory(field="VmRSS")
-    classify(large, n_threads=THREADS)
-    extra = (peak_memory() - before) / len(large)
+    extra = extra_memory(lambda: classify(large, n_threads=THREADS)) / len(large)
 
     medium = tiled("al_crystal_0.7", 1_000_000)
     seconds = race({str(len(a)): timed(lambda a=a: classify(a, n_threads=THREADS)) for a in (medium, large)}, 5)

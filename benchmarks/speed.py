@@ -1,9 +1,9 @@
-"""`classify` beside common neighbour analysis, in upright and tilted cells, and with much empty space."""
+"""`classify` beside CNA and template matching: plain and denoised, in a tilted cell, and with empty space."""
 
 import ase
 import numpy as np
 from common import THREADS, Targets, race, show, snapshot, tiled, timed
-from peers import adaptive_cna, fixed_cna
+from peers import adaptive_cna, fixed_cna, ptm
 
 from rlsanalysis import classify
 
@@ -36,6 +36,19 @@ def main() -> None:
         targets.check("times as fast as fixed CNA", seconds["OVITO fixed-cutoff CNA"] / own, at_least=2)
         targets.check("times as fast as adaptive CNA", min(seconds[peer] for peer in adaptive) / own, at_least=5)
         targets.check("tilted over upright", seconds["classify, tilted cell"] / own, at_most=1.2)
+
+    for name in ("al_crystal_1.0", "fe_crystal_1.0"):
+        atoms = tiled(name, 300_000)
+        templates, adaptive = ptm(atoms), adaptive_cna(atoms)
+        own_runs = {
+            "classify, denoise=True": timed(lambda a=atoms: classify(a, denoise=True, n_threads=THREADS)),
+            'classify, cutoff="adaptive"': timed(lambda a=atoms: classify(a, cutoff="adaptive", n_threads=THREADS)),
+        }
+        seconds = race({**own_runs, **templates, **adaptive}, 3)
+        show(name, seconds, len(atoms))
+        own = seconds["classify, denoise=True"]
+        targets.check("times as fast as PTM", min(seconds[peer] for peer in templates) / own, at_least=4)
+        targets.check("times as fast as adaptive CNA", min(seconds[peer] for peer in adaptive) / own, at_least=1)
 
     cluster = ase.Atoms(positions=atoms.positions)
     spread = {

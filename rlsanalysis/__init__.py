@@ -1,7 +1,7 @@
 """Tell which crystal structure each atom of a simulation sits in.
 
-The names in ``__all__`` are the public interface. Each is imported when it is first used, so that importing the
-package loads neither MDAnalysis nor Matplotlib.
+The names in ``__all__`` are the public interface, with `rlsanalysis.plot`. Each is imported when it is first used,
+so that importing the package loads neither MDAnalysis nor Matplotlib.
 """
 
 import importlib
@@ -10,33 +10,66 @@ from typing import TYPE_CHECKING, Any
 from rlsanalysis._version import __version__
 
 if TYPE_CHECKING:
-    from rlsanalysis.analysis.distributed import DistributedBackend as DistributedBackend
-    from rlsanalysis.analysis.rls import RLS as RLS
-    from rlsanalysis.calculator import RLSCalculator as RLSCalculator
-    from rlsanalysis.errors import InputError as InputError
-    from rlsanalysis.errors import InputWarning as InputWarning
-    from rlsanalysis.functions import classify as classify
-    from rlsanalysis.functions import denoised_positions as denoised_positions
-    from rlsanalysis.functions import pair_correlation as pair_correlation
-    from rlsanalysis.io.loading import iter_frames as iter_frames
-    from rlsanalysis.io.loading import load as load
-    from rlsanalysis.io.writers.archive import load_results as load_results
-    from rlsanalysis.structures import Structure as Structure
+    from rlsanalysis.analysis.distributed import DistributedBackend
+    from rlsanalysis.analysis.order import CNA, CNP, Centrosymmetry, SolidClusters, Steinhardt
+    from rlsanalysis.analysis.rls import RLS
+    from rlsanalysis.analysis.voronoi import Voronoi
+    from rlsanalysis.calculator import RLSCalculator
+    from rlsanalysis.errors import InputError, InputWarning
+    from rlsanalysis.functions.order import centrosymmetry, cna, cna_signatures, cnp, solid_clusters, steinhardt
+    from rlsanalysis.functions.rls import classify, denoised_positions, pair_correlation
+    from rlsanalysis.functions.voronoi import tessellate
+    from rlsanalysis.io.loading import iter_frames, load
+    from rlsanalysis.io.writers.archive import load_results
+    from rlsanalysis.methods.scalars import recommended_cutoff
+    from rlsanalysis.structures import Structure
 
 _HOMES = {
-    "analysis.distributed": ["DistributedBackend"],
-    "analysis.rls": ["RLS"],
-    "calculator": ["RLSCalculator"],
-    "errors": ["InputError", "InputWarning"],
-    "functions": ["classify", "denoised_positions", "pair_correlation"],
-    "io.loading": ["iter_frames", "load"],
-    "io.writers.archive": ["load_results"],
-    "structures": ["Structure"],
+    "analysis.distributed": "DistributedBackend",
+    "analysis.order": "CNA CNP Centrosymmetry SolidClusters Steinhardt",
+    "analysis.rls": "RLS",
+    "analysis.voronoi": "Voronoi",
+    "calculator": "RLSCalculator",
+    "errors": "InputError InputWarning",
+    "functions.order": "centrosymmetry cna cna_signatures cnp solid_clusters steinhardt",
+    "functions.rls": "classify denoised_positions pair_correlation",
+    "functions.voronoi": "tessellate",
+    "io.loading": "iter_frames load",
+    "io.writers.archive": "load_results",
+    "methods.scalars": "recommended_cutoff",
+    "structures": "Structure",
 }
-_MODULE_OF = {name: module for module, names in _HOMES.items() for name in names}
+_MODULE_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
 
-__all__ = ["__version__"]
-__all__ += sorted(_MODULE_OF)
+__all__ = [
+    "CNA",
+    "CNP",
+    "RLS",
+    "Centrosymmetry",
+    "DistributedBackend",
+    "InputError",
+    "InputWarning",
+    "RLSCalculator",
+    "SolidClusters",
+    "Steinhardt",
+    "Structure",
+    "Voronoi",
+    "__version__",
+    "centrosymmetry",
+    "classify",
+    "cna",
+    "cna_signatures",
+    "cnp",
+    "denoised_positions",
+    "iter_frames",
+    "load",
+    "load_results",
+    "pair_correlation",
+    "recommended_cutoff",
+    "solid_clusters",
+    "steinhardt",
+    "tessellate",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -24,6 +24,8 @@ class Frame(NamedTuple):
     cell: np.ndarray
     pbc: Periodicity
     lattice: Lattice
+    resolution: float = 0.0
+    """The spacing of float32 at the largest coordinate if the positions came as that, otherwise 0."""
 
     @property
     def n_atoms(self) -> int:
@@ -56,7 +58,8 @@ def make_frame(positions: ArrayLike, cell: ArrayLike | None, pbc: Periodicity) -
         raise InputError("There are no atoms to analyse. Check the file or the selection.")
     if points.ndim != 2 or points.shape[1] != 3:
         raise InputError(f"Positions must have the shape (n_atoms, 3), not {points.shape}.")
-    if not (-_LARGEST_COORDINATE < points.min() and points.max() < _LARGEST_COORDINATE):
+    largest = max(-points.min(), points.max())  # NaN if any is
+    if not largest < _LARGEST_COORDINATE:
         bad = np.flatnonzero(~(np.abs(points) < _LARGEST_COORDINATE).all(axis=1))
         others = f", as do {len(bad) - 1} more" if len(bad) > 1 else ""
         raise InputError(
@@ -64,4 +67,5 @@ def make_frame(positions: ArrayLike, cell: ArrayLike | None, pbc: Periodicity) -
             f"{points[bad[0]].tolist()}{others}. Remove such atoms, or check whether the simulation blew up."
         )
     vectors = np.zeros((3, 3)) if cell is None else np.array(cell, dtype=np.float64)
-    return Frame(read_only(points), vectors, pbc, reduced_lattice(vectors, pbc))
+    resolution = float(largest) * 2.0**-23 if getattr(positions, "dtype", None) == np.float32 else 0.0
+    return Frame(read_only(points), vectors, pbc, reduced_lattice(vectors, pbc), resolution)

@@ -67,3 +67,10 @@ def scaled(atoms, factor):
 
 def nonzero(counts):
     return {name: count for name, count in counts.items() if count}
+
+
+def reference(name):
+    """A configuration, and what the peers computed for it."""
+    with np.load(DATA / "references.npz") as archive:
+        values = {key.removeprefix(f"{name}/"): archive[key] for key in archive if key.startswith(f"{name}/")}
+    return Atoms(positions=values["positions"], cell=values["cell"], pbc=values["pbc"]), values

@@ -5,7 +5,9 @@ from collections import Counter
 
 import numpy as np
 from ase.neighborlist import neighbor_list
-from scipy.spatial import HalfspaceIntersection, cKDTree
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import ConvexHull, HalfspaceIntersection, cKDTree
+from scipy.special import eval_legendre
 
 
 def candidates(atoms, cutoff):
@@ -71,7 +73,7 @@ def denoised(positions):
     spacing = spacing[:, None]
     mobility = ramp((pooled[:, 2:3] - pooled[:, :1]) / spacing, 0.001, 0.011)
     inward = np.einsum("ij,ijk->ik", ramp(r / spacing, 1.45, 1.2) / true, positions[index] - positions[:, None])
-    hold = 0.075 * spacing * inward * ramp(np.linalg.norm(inward, axis=1, keepdims=True), 1.4, 2.2)
+    hold = 0.085 * spacing * inward * ramp(np.linalg.norm(inward, axis=1, keepdims=True), 1.4, 2.2)
     before = positions
     for _ in range(10):
         bonds = positions[index] - positions[:, None]
@@ -80,3 +82,39 @@ def denoised(positions):
         force = hold - np.einsum("ij,ijk->ik", push / length, bonds)
         before, positions = positions, positions + 0.5 * (positions - before) + 0.17 * mobility * force
     return positions
+
+
+def shells(atoms, cutoff):
+    """Each atom's neighbours' indices and vectors, nearest first."""
+    for found in candidates(atoms, cutoff):
+        keys = sorted(found, key=lambda key, found=found: np.linalg.norm(found[key]))
+        yield np.array([j for j, _ in keys], int), np.array([found[key] for key in keys]).reshape(-1, 3)
+
+
+def steinhardt_q(vectors, degree):
+    """By the addition theorem, which needs no spherical harmonics."""
+    units = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    return np.sqrt(max(0, eval_legendre(degree, units @ units.T).mean()))
+
+
+def cnp(vectors, cutoff):
+    sums = [sum((j - 2 * k for k in vectors if 0 < np.linalg.norm(j - k) <= cutoff), np.zeros(3)) for j in vectors]
+    return np.sum(np.square(sums)) / max(1, len(vectors))
+
+
+def centrosymmetry(vectors):
+    return sum(sorted(np.sum((j + k) ** 2) for j, k in itertools.combinations(vectors, 2))[: len(vectors) // 2])
+
+
+def cna_indices(vectors, bond, cutoff):
+    joined = (np.linalg.norm(vectors[:, None] - vectors, axis=2) <= cutoff) & ~np.eye(len(vectors), dtype=bool)
+    among = joined[np.ix_(joined[bond], joined[bond])]
+    groups = connected_components(among)[1] if len(among) else []
+    return len(among), among.sum() // 2, max((among[groups == group].sum() // 2 for group in set(groups)), default=0)
+
+
+def radical_cell(vectors, own_radius, radii):
+    """The volume and the number of faces of a closed cell that holds its atom."""
+    offsets = 0.5 * ((vectors**2).sum(axis=1) + own_radius**2 - radii**2)
+    cell = HalfspaceIntersection(np.column_stack([vectors, -offsets]), np.zeros(3))
+    return ConvexHull(cell.intersections).volume, len({plane for vertex in cell.dual_facets for plane in vertex})

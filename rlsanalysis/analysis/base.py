@@ -15,11 +15,13 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame, PbcOption, periodicity
 from rlsanalysis.io.boundaries import Boundaries
 from rlsanalysis.io.bridge import is_mdanalysis, trajectory_of
+from rlsanalysis.io.radii import with_radii
 from rlsanalysis.io.selection import mask_in_group
 from rlsanalysis.io.series import stacked, table
 from rlsanalysis.io.snapshot import FileError
 from rlsanalysis.io.writers.outputs import Entry, Outputs
 from rlsanalysis.methods.method import Method, Record
+from rlsanalysis.methods.options import checked_flag
 from rlsanalysis.runtime.threads import available_cores, thread_count
 
 if TYPE_CHECKING:
@@ -49,7 +51,7 @@ class TrajectoryAnalysis(AnalysisBase):
         super().__init__(trajectory_of(atoms), verbose=verbose)
         self._updating = isinstance(atoms, UpdatingAtomGroup)
         self._group = atoms if self._updating else atoms.atoms
-        self._method, self._select, self._keep = method, select, keep
+        self._method, self._select, self._keep = method, select, checked_flag("keep_labels or keep_values", keep)
         if len(self._group) == 0 and not self._updating:
             raise InputError("There are no atoms to analyse. Check the file or the selection.")
         if select is not None:
@@ -88,6 +90,8 @@ class TrajectoryAnalysis(AnalysisBase):
         if len(numbers) == 0:
             raise InputError(f"No frame was chosen among the {len(self._trajectory)} there are. Check start and stop.")
         self._settled = self._settled_method(int(numbers[0]))
+        if not self._updating:
+            self._settled = with_radii(self._settled, self._group)
         if isinstance(backend, DistributedBackend):
             self._n_threads, unsupported_backend = self._threads_asked or 1, True
             n_parts = n_parts or max(workers, min(len(numbers), _PARTS_A_WORKER * workers))
@@ -118,7 +122,8 @@ class TrajectoryAnalysis(AnalysisBase):
         selected = None if self._select is None else mask_in_group(self._group, self._select)
         try:
             frame = self._frame(self._ts)
-            summary, per_atom = self._settled.record(frame, selected, self._n_threads)
+            method = with_radii(self._settled, self._group) if self._updating else self._settled
+            summary, per_atom = method.record(frame, selected, self._n_threads)
         except InputError as error:
             raise _in_frame(self._ts.frame, error) from None
         self.results.summaries.append({"n_atoms": frame.n_atoms, **summary})

@@ -4,7 +4,7 @@ from typing import Any
 
 from rlsanalysis.analysis.base import TrajectoryAnalysis
 from rlsanalysis.frame import PbcOption
-from rlsanalysis.methods.options import Cutoff, checked_flag
+from rlsanalysis.methods.options import Cutoff
 from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, Rls, StructuresOption
 
 
@@ -54,7 +54,7 @@ class RLS(TrajectoryAnalysis):
         verbose: bool = False,
     ) -> None:
         method = Rls.checked(cutoff, structures, denoise, keep_positions)
-        super().__init__(atoms, method, select, pbc, checked_flag("keep_labels", keep_labels), n_threads, verbose)
+        super().__init__(atoms, method, select, pbc, keep_labels, n_threads, verbose)
 
     def _conclude(self) -> None:
         super()._conclude()

@@ -9,11 +9,13 @@ import click
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
-def _converter(name: str, convert: Callable[[str], Any], example: str) -> click.ParamType:
+def _converter(name: str, convert: Callable[[str], Any], example: str, keep_case: bool = False) -> click.ParamType:
     class Converter(click.ParamType):
         def convert(self, value: Any, param: Any, ctx: Any) -> Any:
             try:
-                return convert(value.strip().lower()) if isinstance(value, str) else value
+                return (
+                    convert(value.strip() if keep_case else value.strip().lower()) if isinstance(value, str) else value
+                )
             except (ValueError, KeyError, TypeError):
                 self.fail(f"{value!r}. Write it as {example}.", param, ctx)
 
@@ -51,6 +53,13 @@ def _length_or_word(text: str) -> float | str:
 CUTOFF = _converter("LENGTH", _length_or_word, "a length")
 WORDS = _converter("NAMES", _words, "fcc,hcp")
 INTEGERS = _converter("N,N,...", lambda text: [int(word) for word in _words(text)], "4,6")
+COUNT_OR_NONE = _converter("N", lambda text: None if text in ("none", "null") else int(text), "12 or none")
+RADII = _converter(
+    "NAME=R,...",
+    lambda text: {name: float(r) for name, r in (word.split("=") for word in _words(text))},
+    "Cu=1.28,Zr=1.6",
+    True,
+)
 
 _COMMON: list[Decorator] = [
     click.argument("files", nargs=-1, required=True),

@@ -12,13 +12,15 @@ from rlsanalysis.cli.arguments import CUTOFF, WORDS, common_arguments
 _DEMO_TEMPERATURES = (0.005, 0.0152, 0.03, 0.04, 0.047, 0.0554, 0.065)
 
 
-def _percentages(names: list[str]) -> Any:
+def percentages(names: list[str]) -> Any:
+    """The table's columns for a method that labels atoms."""
+
     def shown(summary: dict[str, Any]) -> dict[str, Any]:
         return {
             "atoms": sum(summary["counts"].values()),
-            "cutoff": summary["cutoff"],
+            **({"cutoff": summary["cutoff"]} if "cutoff" in summary else {}),
             **{name: f"{summary['fractions'][name]:.2%}" for name in (*names, "other")},
-            "coverage": f"{summary['coverage']['crystal']:.2%}",
+            **({"coverage": f"{summary['coverage']['crystal']:.2%}"} if "coverage" in summary else {}),
         }
 
     return shown
@@ -42,7 +44,7 @@ def classify(cutoff: float | str, denoise: bool, keep_positions: bool, structure
     from rlsanalysis.methods.rls import Rls
 
     method = Rls.checked(cutoff, structures, denoise, keep_positions)
-    stream(method, shown=_percentages(method.options()["structures"]), watch=Adviser(cutoff != "auto"), **common)
+    stream(method, shown=percentages(method.options()["structures"]), watch=Adviser(cutoff != "auto"), **common)
 
 
 @click.command()
@@ -66,7 +68,7 @@ def demo(output: str) -> None:
         stream(
             Rls.checked("auto", DEFAULT_STRUCTURES),
             [str(path)],
-            shown=_percentages(list(DEFAULT_STRUCTURES)),
+            shown=percentages(list(DEFAULT_STRUCTURES)),
             watch=lambda job, index, entry: summaries.append(entry.record.summary),
         )
     figure = Figure(figsize=(6, 4), layout="constrained")

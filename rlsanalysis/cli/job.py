@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.io.radii import with_radii
 from rlsanalysis.io.selection import SnapshotSelector
 from rlsanalysis.io.snapshot import Snapshot
 from rlsanalysis.io.sources import Chosen
@@ -70,7 +71,7 @@ class Job:
     def entry(self, index: int) -> Entry:
         with self._in_frame(index):
             snapshot, selected = self.atoms(index)
-            summary, per_atom = self.method.record(snapshot.frame(), selected, self.n_threads)
+            summary, per_atom = with_radii(self.method, snapshot).record(snapshot.frame(), selected, self.n_threads)
         record = Record(
             {"n_atoms": len(snapshot.positions), **summary},
             per_atom if selected is None else {**per_atom, "selected": selected},

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from rlsanalysis._version import __version__
+from rlsanalysis.cli import order
 from rlsanalysis.cli.classify import classify, demo
 from rlsanalysis.errors import InputError, InputWarning
 
@@ -24,7 +25,7 @@ def _commands() -> None:
     """Tell which crystal structure each atom of a simulation sits in."""
 
 
-for _command in (classify, demo):
+for _command in (classify, demo, *order.COMMANDS):
     _commands.add_command(_command)
 
 

@@ -28,7 +28,9 @@ _STEP, _MOMENTUM = np.float32(0.17), np.float32(0.5)
 # Close packing: a push that grows as the square of the overlap, with unit stiffness at the neighbour distance. A
 # longer range or a linear push is a pressure under which fcc shears towards bcc; a shorter range lets bcc buckle.
 _RANGE = np.float32(1.15)
-_USUAL_PUSH, _STRONGEST_PUSH = (_RANGE - 1) / 2, np.float32(0.5)
+_STRONGEST_PUSH = np.float32(0.5)
+# The mean push of one neighbour: 0.075 at the neighbour distance, and a little more with thermal motion.
+_USUAL_PUSH = np.float32(0.085)
 
 # Open lattices would collapse under any pressure. Their bonds are springs instead, and second neighbours are kept
 # from coming nearer than this: just inside sqrt(8/3) in diamond, and sqrt(2) in simple cubic.

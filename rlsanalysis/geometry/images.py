@@ -95,7 +95,7 @@ def _scale_cell(axes: np.ndarray, vectors: np.ndarray, scale: float, positions: 
             cell.vectors[row, column] = np.rint(vectors[row, column] * scale)
             cell.dual[row, column] = 0.0
     # Centring on an atom keeps a small cluster in one piece wherever it sits in a large box.
-    first = _times((positions[0, 0], positions[0, 1], positions[0, 2]), _matrix(cell.transform))
+    first = times((positions[0, 0], positions[0, 1], positions[0, 2]), as_rows(cell.transform))
     for column in range(3):
         squares = 0.0
         for row in range(column, 3):  # forward substitution inverts the lower-triangular cell
@@ -105,19 +105,19 @@ def _scale_cell(axes: np.ndarray, vectors: np.ndarray, scale: float, positions: 
                     rest -= cell.vectors[row, k] * cell.dual[k, column]
                 cell.dual[row, column] = rest / cell.vectors[row, row]
                 squares += cell.dual[row, column] ** 2
-        fraction = _times(first, _matrix(cell.dual))[column]
+        fraction = times(first, as_rows(cell.dual))[column]
         cell.middle[column] = fraction - np.rint(fraction)
         cell.bound[column] = 0.5 + _ROUNDING_MARGIN * REACH * math.sqrt(squares)
 
 
 @step
-def _matrix(m: np.ndarray) -> tuple[Vector, Vector, Vector]:
+def as_rows(m: np.ndarray) -> tuple[Vector, Vector, Vector]:
     """A 3 x 3 array as tuples, which stay in registers."""
     return (m[0, 0], m[0, 1], m[0, 2]), (m[1, 0], m[1, 1], m[1, 2]), (m[2, 0], m[2, 1], m[2, 2])
 
 
 @step
-def _times(row: Vector, matrix: tuple[Vector, Vector, Vector]) -> Vector:
+def times(row: Vector, matrix: tuple[Vector, Vector, Vector]) -> Vector:
     (x, y, z), (a, b, c) = row, matrix
     return x * a[0] + y * b[0] + z * c[0], x * a[1] + y * b[1] + z * c[1], x * a[2] + y * b[2] + z * c[2]
 
@@ -131,17 +131,17 @@ def _shifts(fraction: float, bound: float) -> tuple[float, float]:
 @kernel
 def _wrap(positions: np.ndarray, cell: _Cell, begin: int, end: int, xyz: np.ndarray, at_edge: np.ndarray) -> Extent:
     """Write some atoms' wrapped coordinates, flag those that are within reach of a cell face, and bound them."""
-    transform, dual, vectors = _matrix(cell.transform), _matrix(cell.dual), _matrix(cell.vectors)
+    transform, dual, vectors = as_rows(cell.transform), as_rows(cell.dual), as_rows(cell.vectors)
     middle = cell.middle[0], cell.middle[1], cell.middle[2]
     inner = 1 - cell.bound[0], 1 - cell.bound[1], 1 - cell.bound[2]
     extent = _NOTHING
     for atom in range(max(begin, 0), end):
-        x, y, z = _times((positions[atom, 0], positions[atom, 1], positions[atom, 2]), transform)
+        x, y, z = times((positions[atom, 0], positions[atom, 1], positions[atom, 2]), transform)
         x, y, z = np.rint(x), np.rint(y), np.rint(z)
-        a, b, c = _times((x, y, z), dual)
+        a, b, c = times((x, y, z), dual)
         a, b, c = a - middle[0], b - middle[1], c - middle[2]
         i, j, k = np.rint(a), np.rint(b), np.rint(c)
-        shift = _times((i, j, k), vectors)
+        shift = times((i, j, k), vectors)
         x, y, z = x - shift[0], y - shift[1], z - shift[2]
         xyz[atom, 0], xyz[atom, 1], xyz[atom, 2] = x, y, z
         at_edge[atom] = (abs(a - i) >= inner[0]) | (abs(b - j) >= inner[1]) | (abs(c - k) >= inner[2])
@@ -154,11 +154,11 @@ def _add_images(
     xyz: np.ndarray, cell: _Cell, atoms: np.ndarray, images: np.ndarray, image_of: np.ndarray
 ) -> tuple[float, Extent]:
     """Count the images of some wrapped atoms. As far as `images` has room, write and bound them."""
-    dual, vectors = _matrix(cell.dual), _matrix(cell.vectors)
+    dual, vectors = as_rows(cell.dual), as_rows(cell.vectors)
     n_images, image, extent = 0.0, 0, _NOTHING
     for atom in atoms:
         x, y, z = xyz[atom, 0], xyz[atom, 1], xyz[atom, 2]
-        a, b, c = _times((x, y, z), dual)
+        a, b, c = times((x, y, z), dual)
         a_low, a_high = _shifts(_folded(a - cell.middle[0]), cell.bound[0])
         b_low, b_high = _shifts(_folded(b - cell.middle[1]), cell.bound[1])
         c_low, c_high = _shifts(_folded(c - cell.middle[2]), cell.bound[2])
@@ -167,7 +167,7 @@ def _add_images(
         i, j, k = a_low, b_low, c_low
         for _ in range(int(n_copies) if n_images <= len(images) else 0):
             if i != 0 or j != 0 or k != 0:
-                shift = _times((i, j, k), vectors)
+                shift = times((i, j, k), vectors)
                 images[image, 0], images[image, 1], images[image, 2] = (x + shift[0], y + shift[1], z + shift[2])
                 extent = _including(extent, x + shift[0], y + shift[1], z + shift[2])
                 image_of[image] = atom

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsanalysis.geometry.grid import Grid
-from rlsanalysis.geometry.search import REACH_SQUARED, Shell, fill_shell, new_shell
-from rlsanalysis.runtime.jit import kernel, step
+from rlsanalysis.geometry.search import REACH_SQUARED, Shell, fill_shell, new_shell, swap
+from rlsanalysis.runtime.jit import int64, kernel, routine, step
 from rlsanalysis.runtime.lanes import WIDTH, load, repeat, store, where
 from rlsanalysis.runtime.threads import over_range
 
@@ -15,19 +15,22 @@ _GUESS_MARGIN = np.float32(1.12**2)
 
 
 class Nearest(NamedTuple):
-    """For each home slot, k entries in order of distance. Ties are in slot order, which no thread count changes."""
+    """Rows of k entries in order of distance. Ties are in slot order, which no thread count changes."""
 
     slots: np.ndarray
-    """Flat. Where the reach holds fewer than k, the rest are the slot itself."""
+    """Flat. Where there are fewer than k, the rest are the centre's own slot."""
     r2: np.ndarray
-    """Flat, in grid units. Infinite where the reach holds fewer than k."""
+    """Flat, in grid units. Infinite where there are fewer than k."""
     k: int
 
 
+def new_nearest(n_rows: int, k: int) -> Nearest:
+    return Nearest(np.empty(n_rows * k + WIDTH, np.int32), np.empty(n_rows * k + WIDTH, np.float32), k)
+
+
 def find_nearest(grid: Grid, k: int, n_threads: int) -> Nearest:
-    """Up to k neighbours within the grid's reach."""
-    size = len(grid.home) * k + WIDTH
-    nearest = Nearest(np.empty(size, np.int32), np.empty(size, np.float32), k)
+    """Up to k neighbours within the grid's reach, with a row for each slot."""
+    nearest = new_nearest(len(grid.home), k)
 
     def work(begin: int, end: int) -> None:
         shell = new_shell(grid)
@@ -39,30 +42,69 @@ def find_nearest(grid: Grid, k: int, n_threads: int) -> Nearest:
 
 @kernel
 def _find(grid: Grid, begin: int, end: int, nearest: Nearest, shell: Shell, ranks: np.ndarray) -> None:
-    k, radius2 = nearest.k, REACH_SQUARED
+    guess2 = REACH_SQUARED
     for slot in range(max(begin, 0), end):
-        if grid.home[slot] != slot:
-            continue
-        while True:
-            count = fill_shell(grid, slot, radius2, shell)
-            if count >= k or radius2 == REACH_SQUARED:
-                break
-            radius2 = REACH_SQUARED
-        _rank(shell.r2, count, ranks)
-        row = slot * k
-        for entry in range(np.uint64(row), np.uint64(row + k)):
-            nearest.slots[entry], nearest.r2[entry] = slot, np.inf
-        for member in range(count):
-            place = row + ranks[member]
-            while place < row + k and nearest.slots[np.uint64(place)] != slot:  # a tie
-                place += 1
-            if place < row + k:
-                nearest.slots[np.uint64(place)], nearest.r2[np.uint64(place)] = shell.slots[member], shell.r2[member]
-        radius2 = min(REACH_SQUARED, _GUESS_MARGIN * nearest.r2[row + k - 1])
+        if grid.home[slot] == slot:
+            guess2 = fill_row(grid, slot, guess2, REACH_SQUARED, nearest, slot, shell, ranks)
 
 
 @step
-def _rank(values: np.ndarray, count: int, ranks: np.ndarray) -> None:
+def fill_row(
+    grid: Grid,
+    slot: int,
+    guess2: np.float32,
+    limit2: np.float32,
+    nearest: Nearest,
+    row: int,
+    shell: Shell,
+    ranks: np.ndarray,
+) -> np.float32:
+    """Find a slot's nearest within a squared limit, and return a guess for the next. The guess only saves time."""
+    k, first = nearest.k, row * nearest.k
+    while True:
+        count = fill_shell(grid, slot, guess2, shell)
+        if count >= k or guess2 == limit2:
+            break
+        guess2 = limit2
+    if count > 4 * k + 2 * WIDTH:
+        count = move_nearest_first(shell, count, k)
+    rank(shell.r2, count, ranks)
+    for entry in range(np.uint64(first), np.uint64(first + k)):
+        nearest.slots[entry], nearest.r2[entry] = slot, np.inf
+    for member in range(count):
+        place = first + ranks[member]
+        while place < first + k and nearest.slots[np.uint64(place)] != slot:  # a tie
+            place += 1
+        if place < first + k:
+            nearest.slots[np.uint64(place)], nearest.r2[np.uint64(place)] = shell.slots[member], shell.r2[member]
+    return min(limit2, _GUESS_MARGIN * nearest.r2[first + k - 1])
+
+
+@routine
+def move_nearest_first(shell: Shell, count: int, k: int) -> int:
+    """Move the k nearest of a long shell to its front, in their order, since ranking it all takes quadratic time."""
+    bits = shell.r2.view(np.int32)  # which are ordered as the distances are
+    low, high = int64(-1), int64(2**31 - 1)
+    n_below = int64(0)
+    while high - low > 1:
+        middle, n_within = (low + high) >> 1, 0
+        for member in range(count):
+            n_within += bits[member] <= middle
+        if n_within >= k:
+            high = middle
+        else:
+            low, n_below = middle, n_within
+    n_kept, n_ties = int64(0), k - n_below
+    for member in range(count):
+        if bits[member] < high or (bits[member] == high and n_ties > 0):
+            n_ties -= bits[member] == high
+            swap(shell, n_kept, member)
+            n_kept += 1
+    return n_kept
+
+
+@step
+def rank(values: np.ndarray, count: int, ranks: np.ndarray) -> None:
     """How many values are smaller than each."""
     for block in range(0, count, WIDTH):
         lanes, smaller = load(values, block), repeat(0)

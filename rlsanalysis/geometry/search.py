@@ -1,10 +1,12 @@
 """The one neighbour search: everything within a radius of one slot, for use inside kernels."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rlsanalysis.errors import InputError
+from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.grid import X_BINS, Grid
 from rlsanalysis.geometry.images import REACH
 from rlsanalysis.runtime.jit import int64, routine, step
@@ -38,6 +40,18 @@ def too_crowded(cutoff: float, detail: str) -> InputError:
         f"A cutoff of {cutoff:g} is too large: {detail} within it, and more than {MOST_CANDIDATES} would exhaust "
         "memory and time. Give a cutoff near the first neighbour shell, in the unit of the positions."
     )
+
+
+def search_radius(frame: Frame, cutoff: float) -> float:
+    """The reach that finds everything within a cutoff. Refuses, before any work, one that is far too large."""
+    if frame.lattice.n_periodic == 3:
+        expected = 4 / 3 * math.pi * cutoff**3 * frame.n_atoms / frame.lattice.volume
+        if expected > MOST_CANDIDATES:
+            raise too_crowded(cutoff, f"each atom has about {expected:.3g} others")
+    if frame.lattice.n_periodic == 0 and frame.n_atoms <= MOST_CANDIDATES + 1:
+        # The grid resolves a fixed fraction of its reach, so do not reach further than the cluster does.
+        return min(cutoff, 1.01 * math.hypot(*np.ptp(frame.positions, axis=0)) or cutoff)
+    return cutoff
 
 
 @routine

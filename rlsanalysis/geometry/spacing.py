@@ -60,6 +60,12 @@ def grid_spanning_all_phases(frame: Frame, n_spacings: float, n_threads: int) ->
         grid = build_grid(frame, _THERMAL_SPREAD * needed, n_threads)
 
 
+def wider_reach(frame: Frame, reach: float, growth: float) -> float:
+    """The next reach to try. Once it spans the periodic cell, it grows slowly, because overshooting costs images."""
+    widths = np.abs(frame.lattice.vectors.diagonal()[: frame.lattice.n_periodic])
+    return min(growth * reach, max(1.3 * reach, 0.5 * float(widths.min(initial=math.inf))))
+
+
 def _probed_spacings(grid: Grid, n_probes: int) -> np.ndarray:
     """The distance to the third neighbour for some atoms, ascending."""
     third_nearest = np.empty(n_probes)

@@ -77,7 +77,11 @@ class Boundaries:
         dimensions = ts.dimensions
         if "dimensions_as_read" in ts.data and _equal(dimensions, ts.data["dimensions_as_read"]):
             rotation = ts.data["rotation"]
-            found = Snapshot(positions if rotation is None else positions @ rotation.T, ts.data["cell"], ts.data["pbc"])
+            found = Snapshot(
+                positions if rotation is None else (positions @ rotation.T).astype(np.float32),
+                ts.data["cell"],
+                ts.data["pbc"],
+            )
         else:
             found = self._from_dimensions(ts, dimensions, positions)
         if self._pbc is not None and any(self._pbc) and not found.cell.any():

@@ -1,6 +1,7 @@
 """What a method offers to the trajectory classes, the command line and the writers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.cutoff import automatic_cutoff
+from rlsanalysis.structures import NAMES
 
 
 class Record(NamedTuple):
@@ -42,6 +44,22 @@ class Method(ABC):
         """The method with what it takes from a trajectory's first frame filled in."""
         changes: dict[str, Any] = {"cutoff": automatic_cutoff(first, n_threads)}
         return replace(self, **changes)
+
+
+def mean_of(values: np.ndarray, selected: np.ndarray | None) -> float:
+    """The mean over the selected atoms, or 0 if there are none."""
+    chosen = values if selected is None else values[selected]
+    return float(chosen.sum()) / max(1, len(chosen))
+
+
+def label_summary(labels: np.ndarray, selected: np.ndarray | None, names: Sequence[str] = NAMES) -> dict[str, Any]:
+    """Counts and fractions of the selected atoms."""
+    counts = np.bincount(labels if selected is None else labels[selected], minlength=len(names))
+    fractions = counts / max(1, counts.sum())
+    return {
+        "counts": dict(zip(names, counts.tolist(), strict=True)),
+        "fractions": dict(zip(names, fractions.tolist(), strict=True)),
+    }
 
 
 def flattened(summary: dict[str, Any]) -> dict[str, Any]:

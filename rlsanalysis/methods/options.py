@@ -1,6 +1,5 @@
 """Checks for the options that several methods share."""
 
-import math
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -9,9 +8,11 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
-from rlsanalysis.geometry.search import MOST_CANDIDATES, too_crowded
+from rlsanalysis.geometry.cutoff import automatic_cutoff
 
 Cutoff = float | str
+#: The most nearest neighbours that can be asked for.
+MOST_NEAREST = 200
 
 
 def checked_cutoff(cutoff: Any, words: Collection[str], name: str = "cutoff") -> Cutoff:
@@ -38,13 +39,13 @@ def checked_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def search_radius(frame: Frame, cutoff: float) -> float:
-    """The reach that finds everything within a cutoff. Refuses, before any work, one that is far too large."""
-    if frame.lattice.n_periodic == 3:
-        expected = 4 / 3 * math.pi * cutoff**3 * frame.n_atoms / frame.lattice.volume
-        if expected > MOST_CANDIDATES:
-            raise too_crowded(cutoff, f"each atom has about {expected:.3g} others")
-    if frame.lattice.n_periodic == 0 and frame.n_atoms <= MOST_CANDIDATES + 1:
-        # The grid resolves a fixed fraction of its reach, so do not reach further than the cluster does.
-        return min(cutoff, 1.01 * math.hypot(*np.ptp(frame.positions, axis=0)) or cutoff)
-    return cutoff
+def checked_number(name: str, value: Any, lowest: float, highest: float) -> float:
+    """A number within limits."""
+    if not isinstance(value, Real) or isinstance(value, bool) or not lowest <= float(value) <= highest:
+        raise InputError(f"{name}={value!r} is not valid: give a number from {lowest:g} to {highest:g}.")
+    return float(value)
+
+
+def length_for(cutoff: Cutoff, frame: Frame, n_threads: int) -> float:
+    """The cutoff itself or, if it is a word, the automatic one."""
+    return cutoff if isinstance(cutoff, float) else automatic_cutoff(frame, n_threads)

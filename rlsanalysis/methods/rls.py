@@ -11,15 +11,15 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.adaptive import adaptive_cutoffs, local_surroundings
 from rlsanalysis.geometry.bonds import Neighbors, export
-from rlsanalysis.geometry.cutoff import automatic_cutoff
 from rlsanalysis.geometry.denoise import denoised_positions
 from rlsanalysis.geometry.grid import Grid, build_grid, home_slots
+from rlsanalysis.geometry.search import search_radius
 from rlsanalysis.graph.criteria import CRITERIA, criteria_table
 from rlsanalysis.graph.labels import label_slots
 from rlsanalysis.graph.second_shell import label_open_lattices
 from rlsanalysis.graph.tally import COVERAGE_NAMES, tally
-from rlsanalysis.methods.method import Method, Record
-from rlsanalysis.methods.options import Cutoff, checked_cutoff, checked_flag, search_radius
+from rlsanalysis.methods.method import Method, Record, mean_of
+from rlsanalysis.methods.options import Cutoff, checked_cutoff, checked_flag, length_for
 from rlsanalysis.structures import NAMES, Structure
 from rlsanalysis.voronoi.relevant import relevant_neighbors
 
@@ -52,13 +52,12 @@ class Rls(Method):
 
     def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
         found = recognise(frame, selected, self, n_threads)
-        coordination = found.coordination if selected is None else found.coordination[selected]
         summary = {
             "cutoff": found.cutoff,
             "counts": found.counts,
             "fractions": found.fractions,
             "coverage": found.coverage,
-            "mean_coordination": int(coordination.sum()) / max(1, len(coordination)),
+            "mean_coordination": mean_of(found.coordination, selected),
         }
         per_atom = {"labels": found.labels}
         if self.keep_positions and found.denoised_positions is not None:
@@ -135,7 +134,7 @@ class Classification:
 def _grid_and_cutoffs(frame: Frame, cutoff: Cutoff, n_threads: int) -> tuple[Grid, np.ndarray | None, float]:
     """The grid, each slot's cutoff if they differ, and the one length that is reported."""
     if cutoff != "adaptive":
-        length = cutoff if isinstance(cutoff, float) else automatic_cutoff(frame, n_threads)
+        length = length_for(cutoff, frame, n_threads)
         return build_grid(frame, search_radius(frame, length), n_threads), None, length
     grid, nearest = local_surroundings(frame, n_threads)
     cutoffs = adaptive_cutoffs(grid, nearest, n_threads)

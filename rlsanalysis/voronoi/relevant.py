@@ -8,6 +8,7 @@ import numpy as np
 from rlsanalysis.errors import InputWarning
 from rlsanalysis.geometry.bonds import Bonds, lists
 from rlsanalysis.geometry.grid import Grid
+from rlsanalysis.geometry.nearest import move_nearest_first
 from rlsanalysis.geometry.search import MOST_CANDIDATES, REACH_SQUARED, Shell, fill_shell, new_shell, swap, too_crowded
 from rlsanalysis.runtime.jit import int64, kernel, routine
 from rlsanalysis.runtime.lanes import WIDTH, first_lanes, load, lowest_bit, store
@@ -106,7 +107,7 @@ def _find_faces(
             bonds.size[slot] = count
             return 0, slot, 0, -1, -1
         if count > 2 * WIDTH:
-            _nearest_first(shell, count)
+            move_nearest_first(shell, count, int64(WIDTH))  # they hide most of the others, which ends each test early
         twin, n_dropped = -1, 0
         for block in range(0, count, WIDTH):
             too_close = (load(shell.r2, block) < _COINCIDENT_SQUARED) & first_lanes(count - block)
@@ -145,17 +146,6 @@ def _keep_within_cutoffs(cutoffs: np.ndarray, slot: int, shell: Shell, count: in
             swap(shell, n_kept, k)
             n_kept += 1
     return n_kept
-
-
-@routine
-def _nearest_first(shell: Shell, count: int) -> None:
-    """Move the 16 nearest to the front. They hide most of the others, which ends each test early."""
-    for front in range(WIDTH):
-        nearest = front
-        for k in range(front + 1, count):
-            if shell.r2[k] < shell.r2[nearest]:
-                nearest = k
-        swap(shell, front, nearest)
 
 
 @kernel

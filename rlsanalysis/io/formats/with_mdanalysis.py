@@ -152,7 +152,7 @@ class MDAnalysisSource(ForeignSource):
             ts = self._reader[index]
         cell = cell_from_dimensions(ts.dimensions)
         return Snapshot(
-            ts.positions.astype(float),
+            ts.positions.copy(),
             cell,
             periodic_where_given(cell),
             timestep=int(ts.data["step"]) if "step" in ts.data else None,

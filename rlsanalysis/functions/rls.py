@@ -1,4 +1,4 @@
-"""Each method as a function of one configuration."""
+"""The RLS method, and its steps, for one configuration."""
 
 from typing import Any
 

@@ -1,0 +1,1 @@
+"""Each method as a function of one configuration."""

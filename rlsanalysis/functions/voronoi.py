@@ -1,0 +1,47 @@
+"""The tessellation for one configuration."""
+
+from dataclasses import replace
+from typing import Any
+
+from rlsanalysis.frame import PbcOption
+from rlsanalysis.io.bridge import configuration
+from rlsanalysis.io.radii import with_radii
+from rlsanalysis.methods.tessellation import Tessellate, Tessellation
+from rlsanalysis.runtime.threads import thread_count
+
+
+def tessellate(
+    atoms: Any,
+    *,
+    radii: Any = None,
+    edge_threshold: float = 0.0,
+    area_threshold: float = 0.0,
+    relative_area_threshold: float = 0.0,
+    select: Any = None,
+    pbc: PbcOption = None,
+    n_threads: int | None = None,
+) -> Tessellation:
+    """The Voronoi tessellation or, with radii, the radical one. Its `contract` method recognises structures.
+
+    Parameters
+    ----------
+    radii : dict or (n_atoms,) array_like, optional
+        By element, type or name, or one for each atom.
+    edge_threshold : float
+        Shorter edges do not count towards the order of a face, and a face left with fewer than three is dropped.
+    area_threshold, relative_area_threshold : float
+        Drop the faces up to this area, or up to this share of the cell's surface. No threshold changes a volume.
+    select : optional
+        The centres. All atoms are still neighbours.
+    atoms, pbc, n_threads
+        As for `classify`.
+
+    Examples
+    --------
+    >>> from ase.build import bulk
+    >>> tessellate(bulk("Fe")).indices[0, :4].tolist()
+    [0, 6, 0, 8]
+    """
+    method = replace(Tessellate.checked(edge_threshold, area_threshold, relative_area_threshold), radii=radii)
+    threads, (frame, selected) = thread_count(n_threads), configuration(atoms, select, pbc)
+    return Tessellation(frame, selected, with_radii(method, atoms), threads)

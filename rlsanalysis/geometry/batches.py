@@ -1,0 +1,188 @@
+"""Hand each atom's neighbours, within a cutoff or the nnn nearest, to a method in batches of bounded size."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from rlsanalysis.errors import InputWarning
+from rlsanalysis.frame import Frame
+from rlsanalysis.geometry.exact import Exact, exact_frame, exact_vector
+from rlsanalysis.geometry.grid import Grid, build_grid
+from rlsanalysis.geometry.images import REACH
+from rlsanalysis.geometry.nearest import Nearest, fill_row, new_nearest
+from rlsanalysis.geometry.search import (
+    MOST_CANDIDATES,
+    REACH_SQUARED,
+    Shell,
+    find_within,
+    new_shell,
+    search_radius,
+    too_crowded,
+)
+from rlsanalysis.geometry.spacing import grid_spanning, wider_reach
+from rlsanalysis.runtime.jit import int64, kernel, step
+from rlsanalysis.runtime.threads import over_range
+
+_BONDS_A_BATCH = 32_768  # small enough to stay in the cache between the search and the method
+
+
+class Batch(NamedTuple):
+    """The neighbours of centres[k] are slots[first[k] : first[k + 1]]; with nnn, in order of distance."""
+
+    grid: Grid
+    centres: np.ndarray
+    first: np.ndarray
+    slots: np.ndarray
+
+
+class Bundle(NamedTuple):
+    """A batch by atom, with exact vectors: atoms[k] has the entries first[k]:first[k + 1]."""
+
+    atoms: np.ndarray
+    first: np.ndarray
+    others: np.ndarray
+    vectors: np.ndarray
+    weights: np.ndarray
+
+
+Consumer = Callable[[Batch], object]
+
+
+def within_cutoff(frame: Frame, cutoff: float, selected: np.ndarray | None, consume: Consumer, n_threads: int) -> None:
+    """Call `consume`, from any thread, until every selected atom has been a centre."""
+    grid = build_grid(frame, search_radius(frame, cutoff), n_threads)
+    wanted = np.ones(frame.n_atoms, bool) if selected is None else selected
+
+    def work(begin: int, end: int) -> tuple[int, int]:
+        size, twins = min(_BONDS_A_BATCH, 16 * (end - begin)), np.full(2, -1)
+        batch = _new_batch(grid, size // 4 + 1, np.empty(size + len(new_shell(grid).slots), np.int32))
+        while begin < end:
+            begin, n_rows = _collect_within(wanted, begin, end, size, batch, twins)
+            counts = np.diff(batch.first[: n_rows + 1])
+            if n_rows and counts.max() > MOST_CANDIDATES:
+                raise too_crowded(cutoff, f"atom {grid.atom[batch.centres[counts.argmax()]]} has {counts.max()} others")
+            consume(_trimmed(batch, n_rows))
+        return twins[0], twins[1]
+
+    _warn_of_twins(over_range(work, len(grid.home), n_threads))
+
+
+def nearest_n(
+    frame: Frame, nnn: int, cutoff: float | None, selected: np.ndarray | None, consume: Consumer, n_threads: int
+) -> None:
+    """Like `within_cutoff`. Atoms that have fewer than nnn within the cutoff, or in all, are passed over.
+
+    The first grid suits the dense part of the frame. Only surfaces and vapours need the wider ones that follow.
+    """
+    if frame.lattice.n_periodic == 0 and frame.n_atoms <= nnn:
+        return
+    pending = np.ones(frame.n_atoms, bool) if selected is None else selected.copy()
+    limit = cutoff or math.inf
+    found = grid_spanning(frame, 1.45 * max(1, nnn / 13) ** (1 / 3), n_threads)
+    grid = found[0] if found else build_grid(frame, min(limit, float(np.ptp(frame.positions)) or 1.0), n_threads)
+
+    def work(grid: Grid, begin: int, end: int) -> tuple[int, int]:
+        n_rows, shell, twins = min(_BONDS_A_BATCH // nnn, end - begin) + 1, new_shell(grid), np.full(2, -1)
+        rows, ranks = new_nearest(n_rows, nnn), np.empty_like(shell.slots)
+        batch, limit2 = _new_batch(grid, n_rows, rows.slots), np.float32(min(limit / grid.unit, REACH) ** 2)
+        while begin < end:
+            begin, n_rows = _collect_nearest(pending, begin, end, limit2, batch, rows, shell, ranks, twins)
+            consume(_trimmed(batch, n_rows))
+        return twins[0], twins[1]
+
+    _warn_of_twins(over_range(partial(work, grid), len(grid.home), n_threads))
+    growth = 1.5
+    while pending.any() and (reach := REACH * grid.unit) < 0.999999 * limit:
+        grid, growth = build_grid(frame, min(limit, wider_reach(frame, reach, growth)), n_threads), min(2 * growth, 16)
+        over_range(partial(work, grid), len(grid.home), n_threads)
+
+
+def bundled(frame: Frame, batch: Batch) -> Bundle:
+    """Look up the batch's atoms, and take its vectors from the positions themselves, in float64."""
+    grid, n_bonds = batch.grid, batch.first[-1]
+    others, vectors = np.empty(n_bonds, np.int32), np.empty((n_bonds, 3))
+    _exact_vectors(batch, exact_frame(frame, grid), others, vectors)
+    return Bundle(grid.atom[batch.centres].astype(np.int64), batch.first.copy(), others, vectors, np.ones(n_bonds))
+
+
+def _new_batch(grid: Grid, n_rows: int, slots: np.ndarray) -> Batch:
+    return Batch(grid, np.empty(n_rows, np.int64), np.zeros(n_rows + 1, np.int64), slots)
+
+
+def _trimmed(batch: Batch, n_rows: int) -> Batch:
+    return Batch(batch.grid, batch.centres[:n_rows], batch.first[: n_rows + 1], batch.slots)
+
+
+def _warn_of_twins(chunks: list[tuple[int, int]]) -> None:
+    for one, other in [sorted(pair) for pair in chunks if pair[0] >= 0][:1]:
+        message = f"Atoms {one} and {other} coincide, which spoils the values around them. Remove the duplicates."
+        warnings.warn(message, InputWarning, stacklevel=2)
+
+
+@step
+def _note_twin(grid: Grid, slot: int, other: int, twins: np.ndarray) -> None:
+    if grid.x[other] == grid.x[slot] and grid.y[other] == grid.y[slot] and grid.z[other] == grid.z[slot]:
+        twins[0], twins[1] = grid.atom[slot], grid.atom[other]
+
+
+@kernel
+def _collect_within(
+    wanted: np.ndarray, begin: int, end: int, size: int, batch: Batch, twins: np.ndarray
+) -> tuple[int, int]:
+    """Fill the batch from slot `begin` on. Returns the slot to go on from, and the number of centres."""
+    grid, n_rows = batch.grid, 0
+    for slot in range(max(begin, 0), end):
+        if grid.home[slot] == slot and wanted[grid.atom[slot]]:
+            entry = batch.first[n_rows]
+            if n_rows == len(batch.centres) or entry > size:
+                return slot, n_rows
+            batch.centres[n_rows] = slot
+            batch.first[n_rows + 1] = entry + find_within(grid, slot, REACH_SQUARED, batch.slots[entry:])
+            n_rows += 1
+            other = slot + 1
+            while other < len(grid.key) and grid.key[other] == grid.key[slot]:
+                _note_twin(grid, slot, other, twins)
+                other += 1
+    return end, n_rows
+
+
+@kernel
+def _collect_nearest(
+    pending: np.ndarray,
+    begin: int,
+    end: int,
+    limit2: np.float32,
+    batch: Batch,
+    rows: Nearest,
+    shell: Shell,
+    ranks: np.ndarray,
+    twins: np.ndarray,
+) -> tuple[int, int]:
+    """Like `_collect_within`. Atoms that get all their neighbours are no longer pending."""
+    grid, n_rows, guess2 = batch.grid, int64(0), limit2
+    for slot in range(max(begin, 0), end):
+        if grid.home[slot] == slot and pending[grid.atom[slot]]:
+            if n_rows == len(batch.centres):
+                return slot, n_rows
+            guess2 = fill_row(grid, slot, guess2, limit2, rows, n_rows, shell, ranks)
+            if rows.r2[(n_rows + 1) * rows.k - 1] < np.inf:
+                _note_twin(grid, slot, int64(rows.slots[n_rows * rows.k]), twins)
+                batch.centres[n_rows], batch.first[n_rows + 1] = slot, (n_rows + 1) * rows.k
+                pending[grid.atom[slot]] = False
+                n_rows += 1
+    return end, n_rows
+
+
+@kernel
+def _exact_vectors(batch: Batch, exact: Exact, others: np.ndarray, vectors: np.ndarray) -> None:
+    for row in range(len(batch.centres)):
+        for entry in range(batch.first[row], batch.first[row + 1]):
+            neighbor = int64(batch.slots[entry])
+            others[entry] = batch.grid.atom[neighbor]
+            vectors[entry, 0], vectors[entry, 1], vectors[entry, 2] = exact_vector(
+                batch.grid, exact, batch.centres[row], neighbor
+            )

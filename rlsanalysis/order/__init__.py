@@ -1,0 +1,1 @@
+"""Per-atom order parameters."""

@@ -1,0 +1,138 @@
+"""The network's dual: for each node, the simplex of the atoms whose cells meet there."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from rlsanalysis.errors import InputError
+from rlsanalysis.runtime.jit import int64, kernel
+from rlsanalysis.runtime.sets import flatten, join, ranked_by_size
+from rlsanalysis.voronoi.network import Network
+from rlsanalysis.voronoi.shapes import find_points, new_outline
+
+_SHARED = ("face", "edge", "vertex")
+
+
+class SimplexClusters(NamedTuple):
+    """Clusters of simplices."""
+
+    ids: np.ndarray
+    """Each simplex's cluster, from 1 in order of falling size; 0 for simplices of other sizes."""
+    sizes: np.ndarray
+    """sizes[k] belongs to the cluster with id k + 1."""
+
+    @property
+    def statistics(self) -> dict[str, float]:
+        """The number of clusters, and the shares of simplices that are isolated, in couples and in the largest."""
+        total = max(1, int(self.sizes.sum()))
+        return {
+            "n_clusters": len(self.sizes),
+            "isolated": np.count_nonzero(self.sizes == 1) / total,
+            "in_couples": 2 * np.count_nonzero(self.sizes == 2) / total,
+            "largest": int(self.sizes.max(initial=0)) / total,
+        }
+
+
+class Simplices:
+    """The sets of atoms whose cells meet in one vertex: tetrahedra, and larger ones where vertices have merged.
+
+    ``simplices[k]`` is an array of atom indices, in which a small periodic cell can repeat one. Simplices that
+    touch an open cell are left out, and so are those with no selected atom.
+
+    Attributes
+    ----------
+    sizes : (n_simplices,) ndarray
+        The number of atoms.
+    centers : (n_simplices, 3) ndarray
+        The position of the vertex, or of one of those that merged.
+    tetrahedrality : (n_simplices,) ndarray
+        The sum over pairs of edges of (l_i - l_j)**2, over 15 times the square of the mean edge. It is 0 for a
+        regular tetrahedron, and NaN for simplices of more than four atoms.
+    """
+
+    def __init__(
+        self, network: Network, links: np.ndarray, positions: np.ndarray, spacing: float, selected: np.ndarray | None
+    ) -> None:
+        is_point, incomplete = np.zeros((2, len(links)), bool)
+        _survey(network, links, new_outline(network, 0, len(network.atoms)).point, is_point, incomplete)
+        points = np.flatnonzero(is_point & ~incomplete[links])
+        atoms = network.atoms[np.searchsorted(network.first_vertex, points, "right") - 1]
+        if selected is not None:
+            wanted = np.zeros(len(links), bool)
+            wanted[links[points[selected[atoms]]]] = True
+            points, atoms = points[wanted[links[points]]], atoms[wanted[links[points]]]
+        order = np.argsort(links[points], kind="stable")
+        points, self._atoms = points[order], atoms[order]
+        self._nodes, starts, self.sizes = np.unique(links[points], return_index=True, return_counts=True)
+        self._starts, self._network, self._links = np.append(starts, len(points)), network, links
+        self.centers = positions[self._atoms[starts]] + spacing * network.vertices[points[starts]].astype(float)
+        self.tetrahedrality = np.full(len(starts), np.nan)
+        corners = network.vertices[points[starts[self.sizes == 4, None] + np.arange(4)]]
+        one, other = np.triu_indices(4, 1)
+        edges = np.linalg.norm(corners[:, one] - corners[:, other], axis=2).astype(float)
+        self.tetrahedrality[self.sizes == 4] = 36 / 15 * edges.var(axis=1) / edges.mean(axis=1) ** 2
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def __getitem__(self, simplex: int) -> np.ndarray:
+        simplex = range(len(self))[simplex]
+        return self._atoms[self._starts[simplex] : self._starts[simplex + 1]]
+
+    def __repr__(self) -> str:
+        return f"<Simplices by size: {self.counts}>"
+
+    @property
+    def counts(self) -> dict[int, int]:
+        """The number of simplices of each size that occurs."""
+        return {size: count for size, count in enumerate(np.bincount(self.sizes).tolist()) if count}
+
+    def clusters(self, size: int | Iterable[int] | None = None, *, joined_by: str = "face") -> SimplexClusters:
+        """Connected sets of the simplices of some sizes (all by default) that share a "face", "edge" or "vertex"."""
+        if joined_by not in _SHARED:
+            raise InputError(f"joined_by={joined_by!r} is not valid: give one of {', '.join(_SHARED)}.")
+        wanted = (
+            np.unique(self.sizes) if size is None else np.array(list(size) if isinstance(size, Iterable) else [size])
+        )
+        if wanted.dtype.kind not in "iu" or (wanted < 4).any():
+            raise InputError(f"size={size!r} is not valid: a simplex has a whole number of atoms, 4 or more.")
+        members = np.isin(self.sizes, wanted)
+        simplex_of = np.full(len(self._links), -1)
+        simplex_of[self._nodes[members]] = np.flatnonzero(members)
+        sets = np.arange(len(self), dtype=self._links.dtype)
+        _join_simplices(self._network, self._links, simplex_of, _SHARED.index(joined_by), sets)
+        flatten(sets)
+        return SimplexClusters(*ranked_by_size(sets, members))
+
+
+@kernel
+def _survey(
+    network: Network, links: np.ndarray, point: np.ndarray, is_point: np.ndarray, incomplete: np.ndarray
+) -> None:
+    for cell in range(len(network.atoms)):
+        base = network.first_vertex[cell]
+        find_points(network, links, cell, point)
+        for vertex in range(network.first_vertex[cell + 1] - base):
+            is_point[base + vertex] = point[vertex] == vertex
+        for face in range(network.first_face[cell], network.first_face[cell + 1]):
+            if network.across[face] < 0:
+                for corner in range(network.first_corner[face], network.first_corner[face + 1]):
+                    incomplete[links[base + network.corners[corner]]] = True
+
+
+@kernel
+def _join_simplices(network: Network, links: np.ndarray, simplex_of: np.ndarray, shared: int, sets: np.ndarray) -> None:
+    """Simplices share a face if they end one edge, an edge if they lie on one face, and a vertex if on one cell."""
+    for cell in range(len(network.atoms)):
+        base, last = network.first_vertex[cell], int64(-1)
+        for face in range(network.first_face[cell], network.first_face[cell + 1]):
+            end = network.first_corner[face + 1]
+            if shared < 2:
+                last = simplex_of[links[base + network.corners[end - 1]]]
+            for corner in range(network.first_corner[face], end):
+                simplex = simplex_of[links[base + network.corners[corner]]]
+                if simplex >= 0 and last >= 0:
+                    join(sets, simplex, last)
+                if simplex >= 0 or shared == 0:
+                    last = simplex
