@@ -93,7 +93,7 @@ def centrosymmetry(atoms: ase.Atoms, reach: float) -> dict[str, Timed]:
 def voronoi(atoms: ase.Atoms) -> dict[str, Timed]:
     """Only OVITO's time includes the indices."""
     system, limits = freud_system(atoms), np.array([np.zeros(3), atoms.cell.lengths()])
-    options = {"limits": limits, "periodic_boundaries": (True,) * 3, "n_threads": THREADS}
+    options = {"limits": limits, "radii": np.ones(len(atoms)), "periodic_boundaries": (True,) * 3, "n_threads": THREADS}
     return {
         "OVITO": with_ovito(atoms, modifiers.VoronoiAnalysisModifier(compute_indices=True)),
         "mdapy": with_mdapy(atoms, "cal_voronoi_volume"),

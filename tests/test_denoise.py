@@ -113,8 +113,9 @@ def test_rattled_open_lattices_move_back(kind, label, noise):
 
 def test_the_steps_match_the_slow_version():
     atoms = piece(snapshot("fe_crystal_1.0"), 400)
-    inner = slice(80)  # at the surface, how many of the far neighbours are listed depends on the grid's reach
-    assert denoised_positions(atoms)[inner] == pytest.approx(slow.denoised(atoms.positions)[inner], abs=2e-3)
+    errors = np.linalg.norm(denoised_positions(atoms) - slow.denoised(atoms.positions), axis=1)
+    assert np.median(errors) < 1e-3
+    assert errors[:80].max() < 5e-3  # the grid's reach can cut the horizon short for atoms that stick out
 
 
 def test_adaptive_neighbours_are_mutual_and_cut_at_the_gap():

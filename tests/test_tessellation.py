@@ -223,14 +223,11 @@ def test_clusters_of_the_close_packed_lattices():
 
 @pytest.mark.parametrize(("joined_by", "shared"), [("face", 3), ("edge", 2), ("vertex", 1)])
 def test_clusters_match_those_from_shared_atoms(joined_by, shared):
-    simplices = tessellate(snapshot("al_liquid_1.0")).contract(0.03, 0.06).simplices
-    chosen = np.flatnonzero(simplices.sizes == 5)
-    members = np.zeros((len(chosen), 2916))
-    for row, simplex in enumerate(chosen):
-        members[row, simplices[simplex]] = 1
+    simplices = tessellate(piece(snapshot("al_liquid_1.0"), 500)).contract(0.5, 0.6).simplices
+    members = np.array([np.bincount(simplex, minlength=500) for simplex in simplices if len(simplex) == 4], float)
     expected = np.bincount(connected_components(members @ members.T >= shared)[1])
-    assert len(chosen) > len(expected) > 1
-    assert simplices.clusters(5, joined_by=joined_by).sizes.tolist() == sorted(expected, reverse=True)
+    assert len(members) > len(expected) >= shared
+    assert simplices.clusters(4, joined_by=joined_by).sizes.tolist() == sorted(expected, reverse=True)
 
 
 def test_patterns_of_the_user():

@@ -80,8 +80,8 @@ def new_cells(n_cells: int, n_faces: int) -> Cells:
 
 def filled_part(cells: Cells, n_cells: int) -> Cells:
     n_faces = cells.first_face[n_cells]
-    sizes = (n_cells,) * 2 + (n_cells + 1,) * 2 + (n_faces,) * 4
-    sizes += (n_faces + 1, cells.first_corner[n_faces], cells.first_vertex[n_cells])
+    sizes = [n_cells] * 2 + [n_cells + 1] * 2 + [n_faces] * 4
+    sizes += [n_faces + 1, cells.first_corner[n_faces], cells.first_vertex[n_cells]]
     return Cells(*(array[:size] for array, size in zip(cells, sizes, strict=True)))
 
 
@@ -165,7 +165,11 @@ def _cut_cell(grid: Grid, problem: Problem, slot: int, count: int, cube: float, 
         distance = 0.5 * (length + excess / length)
         holds_atom &= distance >= 0
         if cut(
-            cell, (x * inverse, y * inverse, z * inverse), distance, N_WALLS + member, 0.5 * problem.zero_length * scale
+            cell,
+            (x * inverse, y * inverse, z * inverse),
+            distance,
+            N_WALLS + int64(member),
+            0.5 * problem.zero_length * scale,
         ):
             scratch.vectors[member, 0], scratch.vectors[member, 1], scratch.vectors[member, 2] = x, y, z
             stale = True
@@ -240,7 +244,7 @@ def _describe(grid: Grid, problem: Problem, slot: int, scratch: Scratch, cells: 
                 visited[here, edge], cells.corners[corner] = True, number[here]
                 corner += np.uint64(1)
                 here = cell.links[here, edge]
-                edge = edge_along(cell, here, plane)
+                edge = np.uint32(edge_along(cell, here, plane))
                 x, y, z = cell.x[here] - cell.x[start], cell.y[here] - cell.y[start], cell.z[here] - cell.z[start]
                 order += (x - ux) ** 2 + (y - uy) ** 2 + (z - uz) ** 2 > shortest2
                 ax, ay, az = ax + uy * z - uz * y, ay + uz * x - ux * z, az + ux * y - uy * x
