@@ -69,7 +69,7 @@ def crystalline(labels: np.ndarray) -> float:
 
 
 def truth_of(name: str) -> np.ndarray:
-    rows = np.loadtxt(SNAPSHOTS / f"{name}.dump.gz", skiprows=9)
+    rows = np.loadtxt(SNAPSHOTS[name], skiprows=9)
     return rows[np.argsort(rows[:, 0]), -1].astype(int)
 
 
@@ -99,7 +99,7 @@ def two_phases() -> tuple[ase.Atoms, np.ndarray, np.ndarray]:
 
 
 def whole_samples(targets: Targets) -> None:
-    names = sorted(path.name.removesuffix(".dump.gz") for path in SNAPSHOTS.glob("[!e]*"))
+    names = sorted(name for name in SNAPSHOTS if not name.startswith("emb"))
     made = {name: recipe.truth for name, recipe in (TUNING | HELD_OUT).items() if recipe.truth is not None}
     heading("Percent of a crystal's atoms labelled right; the number in a name is T over the melting point")
     crystals = [row(name, snapshot(name), share_right(truth_of(name))) for name in names if "liquid" not in name]
@@ -116,8 +116,7 @@ def whole_samples(targets: Targets) -> None:
     )
     hard.append(row(titled("al_slab") + ", interior", slab, share_right(np.ones(len(slab)), depth > 7)))
     for kind, label in (("fcc", 1), ("bcc", 3)):
-        folder = SNAPSHOTS if kind == "bcc" else SNAPSHOTS.parents[2] / "rlsanalysis" / "data"
-        atoms = ase.io.read(folder / f"emb_melt_{kind}.dump.gz", 4, format="lammps-dump-text")
+        atoms = snapshot(f"emb_melt_{kind}", 4)
         row(f"emb_melt_{kind}, T = 0.047", atoms, share_right(np.full(len(atoms), label)))
     for name in filter(made.get, made):
         row(titled(name), sample(name), share_right(sample(name).arrays["truth"]))

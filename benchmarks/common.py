@@ -13,7 +13,12 @@ import ase
 import ase.io
 import numpy as np
 
-SNAPSHOTS = Path(__file__).parents[1] / "tests" / "data" / "snapshots"
+_ROOT = Path(__file__).parents[1]
+SNAPSHOTS = {
+    path.name.removesuffix(".dump.gz"): path
+    for folder in ("tests/data/snapshots", "rlsanalysis/data")
+    for path in (_ROOT / folder).glob("*.dump.gz")
+}
 THREADS = int(os.environ.get("BENCHMARK_THREADS", "2"))
 for _name in ("OMP_NUM_THREADS", "OVITO_THREAD_COUNT", "MDAPY_NUM_THREADS"):
     os.environ[_name] = str(THREADS)
@@ -22,7 +27,7 @@ Timed = Callable[[], float]
 
 
 def snapshot(name: str, frame: int = 0) -> ase.Atoms:
-    return ase.io.read(SNAPSHOTS / f"{name}.dump.gz", frame, format="lammps-dump-text")
+    return ase.io.read(SNAPSHOTS[name], frame, format="lammps-dump-text")
 
 
 def tiled(name: str, n_atoms: int) -> ase.Atoms:

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.geometry.lattice import Lattice, reduced_lattice
+from rlsanalysis.lattice import Lattice, reduced_lattice
 
 Periodicity = tuple[bool, bool, bool]
 PbcOption = bool | Sequence[bool] | None
 
 # Squares and cubes of coordinates must stay finite, in any length unit.
 _LARGEST_COORDINATE = 1e75
+_ZERO = np.zeros(3)
 
 
 class Frame(NamedTuple):
@@ -24,7 +25,8 @@ class Frame(NamedTuple):
     cell: np.ndarray
     pbc: Periodicity
     lattice: Lattice
-    resolution: float = 0.0
+    origin: np.ndarray
+    resolution: float
     """The spacing of float32 at the largest coordinate if the positions came as that, otherwise 0."""
 
     @property
@@ -51,7 +53,9 @@ def periodicity(pbc: Any) -> Periodicity:
     return bool(flags[0]), bool(flags[1]), bool(flags[2])
 
 
-def make_frame(positions: ArrayLike, cell: ArrayLike | None, pbc: Periodicity) -> Frame:
+def make_frame(
+    positions: ArrayLike, cell: ArrayLike | None, pbc: Periodicity, origin: np.ndarray | None = None
+) -> Frame:
     """Check a configuration. A direction that is not periodic may have any cell vector, zero included."""
     points = np.ascontiguousarray(positions, dtype=np.float64)
     if points.size == 0:
@@ -68,4 +72,6 @@ def make_frame(positions: ArrayLike, cell: ArrayLike | None, pbc: Periodicity) -
         )
     vectors = np.zeros((3, 3)) if cell is None else np.array(cell, dtype=np.float64)
     resolution = float(largest) * 2.0**-23 if getattr(positions, "dtype", None) == np.float32 else 0.0
-    return Frame(read_only(points), vectors, pbc, reduced_lattice(vectors, pbc), resolution)
+    return Frame(
+        read_only(points), vectors, pbc, reduced_lattice(vectors, pbc), _ZERO if origin is None else origin, resolution
+    )

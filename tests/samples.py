@@ -7,20 +7,22 @@ import ase.io
 import numpy as np
 from ase import Atoms
 from ase.build import bulk
+from scipy.spatial import cKDTree
 
 import rlsanalysis
 
 DATA = Path(__file__).parent / "data"
 INPUTS = DATA / "inputs"
-MELT_FCC = Path(rlsanalysis.__file__).parent / "data" / "emb_melt_fcc.dump.gz"
+MELT_FCC = rlsanalysis.sample("emb_melt_fcc")
 
 
 def snapshot_path(name):
-    return DATA / "snapshots" / f"{name}.dump.gz"
+    path = DATA / "snapshots" / f"{name}.dump.gz"
+    return path if path.exists() else rlsanalysis.sample(name)
 
 
-def snapshot(name):
-    return ase.io.read(snapshot_path(name), format="lammps-dump-text")
+def snapshot(name, frame=-1):
+    return ase.io.read(snapshot_path(name), frame, format="lammps-dump-text")
 
 
 def truth(name):
@@ -74,3 +76,39 @@ def reference(name):
     with np.load(DATA / "references.npz") as archive:
         values = {key.removeprefix(f"{name}/"): archive[key] for key in archive if key.startswith(f"{name}/")}
     return Atoms(positions=values["positions"], cell=values["cell"], pbc=values["pbc"]), values
+
+
+def stack(sequence, width=6, noise=0.0):
+    """Close-packed layers in an order such as "ABCABC", with a neighbour distance of 1 and open ends."""
+    cell = np.array([[1, 0, 0], [0.5, 0.75**0.5, 0], [0, 0, (2 / 3) ** 0.5]])
+    sites = [["ABC".index(letter) / 3] * 2 + [layer] for layer, letter in enumerate(sequence)]
+    atoms = Atoms(positions=sites @ cell, cell=cell * [1, 1, len(sequence)], pbc=(True, True, False)) * (
+        width,
+        width,
+        1,
+    )
+    atoms.positions += np.random.default_rng(0).normal(0, noise, (len(atoms), 3))
+    return atoms
+
+
+def polycrystal(kind, side, rotations, noise):
+    """Periodic Voronoi grains, one for each rotation, and the grain of each atom."""
+    rng = np.random.default_rng(0)
+    seeds = np.empty((0, 3))
+    while len(seeds) < len(rotations):
+        seed = rng.random(3) * side
+        if (
+            np.linalg.norm((seeds - seed + side / 2) % side - side / 2, axis=1) > 0.7 * side / len(rotations) ** (1 / 3)
+        ).all():
+            seeds = np.vstack([seeds, seed])
+    block = lattice(kind, int(1.9 * side)).positions
+    block -= block.mean(axis=0)
+    block, tree, parts = block[np.linalg.norm(block, axis=1) < 0.5 * side], cKDTree(seeds, boxsize=side), []
+    for grain, (seed, rotation) in enumerate(zip(seeds, rotations, strict=True)):
+        points = (rotation.apply(block) + seed) % side
+        parts.append(points[tree.query(points)[1] == grain])
+    points, owners = np.vstack(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    kept = np.setdiff1d(
+        np.arange(len(points)), cKDTree(points, boxsize=side).query_pairs(0.7, output_type="ndarray")[:, 1]
+    )
+    return Atoms(positions=points[kept] + rng.normal(0, noise, (len(kept), 3)), cell=[side] * 3, pbc=True), owners[kept]

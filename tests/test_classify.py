@@ -257,6 +257,6 @@ def test_pair_correlation():
     gas = Atoms(positions=np.random.default_rng(0).random((4000, 3)), cell=[1, 1, 1], pbc=True)
     assert pair_correlation(gas, r_max=0.3, n_bins=4).g == pytest.approx(1, abs=0.03)
     liquid = snapshot("al_liquid_1.0")
-    r, g, _ = pair_correlation(liquid, n_bins=60)
+    r, g, *_ = pair_correlation(liquid, n_bins=60)
     valley = (r > 3) & (r < 4.8)
     assert classify(liquid).cutoff == pytest.approx(r[valley][np.argmin(g[valley])], abs=0.1)

@@ -116,17 +116,18 @@ class TrajectoryAnalysis(AnalysisBase):
         return self._boundaries.geometry(ts, positions).frame()
 
     def _prepare(self) -> None:
-        self.results.summaries, self.results.per_atom = [], {}
+        self.results.summaries, self.results.tables, self.results.per_atom = [], [], {}
 
     def _single_frame(self) -> None:
         selected = None if self._select is None else mask_in_group(self._group, self._select)
         try:
             frame = self._frame(self._ts)
             method = with_radii(self._settled, self._group) if self._updating else self._settled
-            summary, per_atom = method.record(frame, selected, self._n_threads)
+            summary, per_atom, tables = method.record(frame, selected, self._n_threads)
         except InputError as error:
             raise _in_frame(self._ts.frame, error) from None
         self.results.summaries.append({"n_atoms": frame.n_atoms, **summary})
+        self.results.tables.append(tables)
         if not self._keep:
             return
         if selected is not None or self._updating:
@@ -145,14 +146,18 @@ class TrajectoryAnalysis(AnalysisBase):
         return _Part(self.frames, self.times, self.results)
 
     def _get_aggregator(self) -> ResultsGroup:
-        return ResultsGroup({"summaries": ResultsGroup.flatten_sequence, "per_atom": _joined})
+        return ResultsGroup(
+            {**dict.fromkeys(("summaries", "tables"), ResultsGroup.flatten_sequence), "per_atom": _joined}
+        )
 
     def _conclude(self) -> None:
         self.n_frames = len(self.frames)
         summaries, per_atom = self.results.summaries, self.results.per_atom
         self._series = stacked(summaries)
         self._per_atom_names = list(per_atom)
-        self.results = Results({**self._series, **per_atom})
+        self._tables = self.results.tables
+        tables = {name: [frame[name] for frame in self._tables] for name in self._tables[0]}
+        self.results = Results({**self._series, **per_atom, **tables})
 
     def _finished_series(self) -> dict[str, Any]:
         if "n_atoms" not in self.results:
@@ -188,7 +193,10 @@ class TrajectoryAnalysis(AnalysisBase):
                 for key, value in series.items()
             }
             yield Entry(
-                number, time, Record(summary, {name: self.results[name][row] for name in self._per_atom_names}), ids
+                number,
+                time,
+                Record(summary, {name: self.results[name][row] for name in self._per_atom_names}, self._tables[row]),
+                ids,
             )
 
 

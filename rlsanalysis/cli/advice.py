@@ -35,9 +35,10 @@ class Adviser:
         if self._n_poor < self._next_trial:
             return
         self._next_trial *= _BACK_OFF
-        assert isinstance(job.method, Rls)
+        method = getattr(job.method, "labelling", job.method)
+        assert isinstance(method, Rls)
         with warnings.catch_warnings(action="ignore"):
-            advice = _advice(job.atoms(index)[0], job.method, job.n_threads)
+            advice = _advice(job.atoms(index)[0], method, job.n_threads)
         if advice:
             self._next_trial, (flags, share) = np.inf, advice
             if "--denoise" in flags and self._cutoff_was_chosen:  # otherwise --denoise implies it

@@ -1,5 +1,6 @@
 """The arguments that every analysis command takes."""
 
+import functools
 import re
 from collections.abc import Callable
 from typing import Any
@@ -61,7 +62,7 @@ RADII = _converter(
     True,
 )
 
-_COMMON: list[Decorator] = [
+_INPUT: list[Decorator] = [
     click.argument("files", nargs=-1, required=True),
     click.option("--select", metavar="TEXT", help="Report on these atoms only, as in 'type 1'. All remain neighbours."),
     click.option("--only", metavar="TEXT", help="Ignore all other atoms, as neighbours too: 'name O' for ice."),
@@ -81,6 +82,12 @@ _COMMON: list[Decorator] = [
         type=_converter("NUMBERS", lambda text: [float(word) for word in _words(text)], "40,40,60"),
         help="1 or 3 lengths, 3 lengths and 3 angles, or 9 components, parted by commas.",
     ),
+    click.option("--threads", "--n-threads", "n_threads", type=int, help="Threads to use.  [default: all cores]"),
+    click.option(
+        "--progress/--no-progress", default=None, help="A progress bar.  [default: on a terminal, after a second]"
+    ),
+]
+_OUTPUT: list[Decorator] = [
     click.option(
         "-o",
         "--output",
@@ -90,15 +97,15 @@ _COMMON: list[Decorator] = [
         help="Write atoms (.dump, .xyz), the time series (.csv) or everything (.npz). May be repeated.",
     ),
     click.option("--json", "as_json", is_flag=True, help="Print one JSON object a frame instead of the table."),
-    click.option("--threads", "--n-threads", "n_threads", type=int, help="Threads to use.  [default: all cores]"),
     click.option("--scheduler", metavar="ADDRESS", help="Spread the frames over this dask cluster."),
-    click.option(
-        "--progress/--no-progress", default=None, help="A progress bar.  [default: on a terminal, after a second]"
-    ),
 ]
 
 
-def common_arguments(command: Callable[..., Any]) -> Callable[..., Any]:
-    for decorator in reversed(_COMMON):
-        command = decorator(command)
-    return command
+def together(*decorators: Decorator) -> Decorator:
+    """Several options as one, listed in this order."""
+    return lambda command: functools.reduce(
+        lambda wrapped, decorator: decorator(wrapped), reversed(decorators), command
+    )
+
+
+input_arguments, common_arguments = together(*_INPUT), together(*_INPUT, *_OUTPUT)

@@ -71,11 +71,11 @@ class Job:
     def entry(self, index: int) -> Entry:
         with self._in_frame(index):
             snapshot, selected = self.atoms(index)
-            summary, per_atom = with_radii(self.method, snapshot).record(snapshot.frame(), selected, self.n_threads)
-        record = Record(
-            {"n_atoms": len(snapshot.positions), **summary},
-            per_atom if selected is None else {**per_atom, "selected": selected},
-        )
+            summary, per_atom, tables = with_radii(self.method, snapshot).record(
+                snapshot.frame(), selected, self.n_threads
+            )
+        per_atom = per_atom if selected is None else {**per_atom, "selected": selected}
+        record = Record({"n_atoms": len(snapshot.positions), **summary}, per_atom, tables)
         number = self.source.numbers[index]
         return Entry(number, snapshot.clock(number), record, snapshot.ids, snapshot if self.with_positions else None)
 

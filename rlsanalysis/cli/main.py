@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from rlsanalysis._version import __version__
-from rlsanalysis.cli import order
+from rlsanalysis.cli import domains, order
 from rlsanalysis.cli.classify import classify, demo
 from rlsanalysis.errors import InputError, InputWarning
 
@@ -21,12 +21,12 @@ class _Stopped(BaseException):
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="rlsanalysis")
-def _commands() -> None:
+def commands() -> None:
     """Tell which crystal structure each atom of a simulation sits in."""
 
 
-for _command in (classify, demo, *order.COMMANDS):
-    _commands.add_command(_command)
+for _command in (classify, demo, *order.COMMANDS, *domains.COMMANDS):
+    commands.add_command(_command)
 
 
 def _say(kind: str, message: object) -> None:
@@ -52,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = show_once  # type: ignore[assignment]
-            return _commands.main(arguments, prog_name="rlsanalysis", standalone_mode=False) or 0
+            return commands.main(arguments, prog_name="rlsanalysis", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()
         return error.exit_code

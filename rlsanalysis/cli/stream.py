@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from rlsanalysis.cli.job import Job
@@ -22,6 +23,7 @@ def stream(
     files: Sequence[str],
     *,
     shown: Shown = flattened,
+    text: Callable[[Entry], str] | None = None,
     watch: Callable[[Job, int, Entry], None] | None = None,
     select: str | None = None,
     only: str | None = None,
@@ -35,7 +37,7 @@ def stream(
     scheduler: str | None = None,
     progress: bool | None = None,
 ) -> None:
-    """`shown` picks the table's columns from a summary, and `watch` sees each frame once it is written."""
+    """`shown` picks the table's columns, `text` replaces the table, and `watch` sees each frame once it is written."""
     threads = thread_count(n_threads)
     source = open_source(files, format, pbc, cell, frames)
     options = {**method.options(), "select": select, "only": only, "pbc": pbc, "cell": cell}
@@ -44,28 +46,36 @@ def stream(
     job.settle()
     if scheduler and n_threads is None:
         job.n_threads = 1  # each of a worker's threads takes a task
-    table = None if as_json else _Table(_caption(job), shown)
-    bar = tqdm(
-        total=len(job.indices),
-        unit="frame",
-        leave=False,
-        delay=0 if progress else 1,
-        disable=None if progress is None else not progress,
-    )
+    table = _Table(_caption(job), shown)
+    bar = progress_bar(len(job.indices), progress)
     with writers, bar:
         for index, entry in zip(job.indices, job.entries(scheduler), strict=True):
             writers.write(entry)
-            line = (
-                table.lines(entry)
-                if table
-                else json.dumps({"frame": entry.number, "time": entry.time, **entry.record.summary})
-            )
+            line = _as_json(entry) if as_json else (text or table.lines)(entry)
             if sys.stdout.isatty() and not bar.disable:
                 bar.clear()
             print(line, flush=True)
             bar.update()
             if watch:
                 watch(job, index, entry)
+
+
+def progress_bar(n_frames: int, wanted: bool | None) -> tqdm:
+    """Unless told otherwise, it appears on a terminal and after a second."""
+    return tqdm(
+        total=n_frames,
+        unit="frame",
+        leave=False,
+        delay=0 if wanted else 1,
+        disable=None if wanted is None else not wanted,
+    )
+
+
+def _as_json(entry: Entry) -> str:
+    tables = {
+        name: np.ma.masked_invalid(values).tolist() for name, values in entry.record.tables.items()
+    }  # NaN is null
+    return json.dumps({"frame": entry.number, "time": entry.time, **entry.record.summary, **tables})
 
 
 def _caption(job: Job) -> str:

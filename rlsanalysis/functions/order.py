@@ -19,7 +19,7 @@ def cnp(
 ) -> np.ndarray:
     """The common neighbourhood parameter of each atom, as LAMMPS's compute cnp/atom has it, in length squared.
 
-    Q_i = (1 / n_i) sum_j |sum_k (R_ik + R_jk)|**2, over the n_i neighbours j within the cutoff and the neighbours
+    ``Q_i = (1 / n_i) sum_j |sum_k (R_ik + R_jk)|**2``, over the n_i neighbours j within the cutoff and the neighbours
     k that they have in common with i (Tsuzuki, Branicio and Rino, Comput. Phys. Commun. 177, 518, 2007). It is 0
     for an atom with no neighbours and outside the selection. See `recommended_cutoff`, and `classify` for the
     options.
@@ -32,7 +32,7 @@ def centrosymmetry(
 ) -> np.ndarray:
     """The centrosymmetry parameter of each atom, as LAMMPS's compute centro/atom has it, in length squared.
 
-    It is the sum of the nnn / 2 smallest |R_j + R_k|**2 among all pairs of the `nnn` nearest neighbours ("fcc" is
+    It is the sum of the nnn / 2 smallest ``|R_j + R_k|**2`` among all pairs of the `nnn` nearest neighbours ("fcc" is
     12, and "bcc" 8), after Kelchner, Plimpton and Hamilton (1998). It is 0 outside the selection and if there are
     not that many other atoms. The other options are those of `classify`.
     """
@@ -84,7 +84,7 @@ def steinhardt(
 ) -> SteinhardtResult:
     """Bond-orientational order parameters, as the manual of LAMMPS's compute orientorder/atom defines them.
 
-    With q_lm the mean of Y_lm over an atom's bonds, Q_l = sqrt(4 pi / (2 l + 1) sum_m |q_lm|**2) (Steinhardt,
+    With q_lm the mean of Y_lm over an atom's bonds, ``Q_l = sqrt(4 pi / (2 l + 1) sum_m |q_lm|**2)`` (Steinhardt,
     Nelson and Ronchetti, Phys. Rev. B 28, 784, 1983). Everything is 0 outside the selection, and for an atom with
     no neighbours or with fewer than `nnn`. Ŵ_l and the components are 0 where Q_l is below 1e-5.
 

@@ -7,8 +7,8 @@ import numpy as np
 from rlsanalysis.frame import PbcOption
 from rlsanalysis.geometry import denoise as denoising
 from rlsanalysis.io.bridge import configuration
-from rlsanalysis.methods.correlation import PairCorrelation, correlate
-from rlsanalysis.methods.options import Cutoff, checked_cutoff, checked_integer
+from rlsanalysis.methods.correlation import Correlating, PairData
+from rlsanalysis.methods.options import Cutoff
 from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, Classification, Rls, StructuresOption, recognise
 from rlsanalysis.runtime.threads import thread_count
 
@@ -73,13 +73,12 @@ def pair_correlation(
     select: Any = None,
     pbc: PbcOption = None,
     n_threads: int | None = None,
-) -> PairCorrelation:
-    """The pair correlation function, as a named tuple of `r`, `g` and the running `coordination` number.
+) -> PairData:
+    """The pair correlation function, as a named tuple of `r`, `g`, the running `coordination` and the `cutoff`.
 
     `r_max` may exceed the cell, and is three neighbour distances by default. g is relative to the cell's density
     or, where some direction is not periodic, to the mean density within `r_max`. `select` picks the centres. The
     other options are those of `classify`.
     """
-    reach = None if r_max is None else float(checked_cutoff(r_max, (), name="r_max"))
-    bins, threads = checked_integer("n_bins", n_bins, 1, 10**6), thread_count(n_threads)
-    return correlate(*configuration(atoms, select, pbc), reach, bins, threads)
+    method, threads = Correlating.checked(r_max, n_bins), thread_count(n_threads)
+    return method.compute(*configuration(atoms, select, pbc), threads)

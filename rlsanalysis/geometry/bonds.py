@@ -26,9 +26,9 @@ class Neighbors:
     ----------
     offsets : (n_atoms + 1,) ndarray
         Atom ``i`` owns the entries ``offsets[i]:offsets[i + 1]`` of `indices` and `vectors`.
-    indices : (n_bonds,) ndarray
+    indices : (n_entries,) ndarray
         The neighbour of each entry. A bond has one entry for each of its two atoms.
-    vectors : (n_bonds, 3) ndarray
+    vectors : (n_entries, 3) ndarray
         From the atom to that image of the neighbour, to about 1e-7 of the cutoff.
     """
 

@@ -8,7 +8,7 @@ from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.bonds import offset
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.images import as_rows, times
-from rlsanalysis.geometry.lattice import Vector
+from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import step
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.images import LIGHT_CHUNK, REACH, Points, padded_points
-from rlsanalysis.geometry.lattice import Vector
+from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import int64, kernel, step
 from rlsanalysis.runtime.lanes import WIDTH
 from rlsanalysis.runtime.threads import over_range

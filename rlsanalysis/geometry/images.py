@@ -12,7 +12,7 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
-from rlsanalysis.geometry.lattice import Vector
+from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import kernel, step
 from rlsanalysis.runtime.threads import over_range
 

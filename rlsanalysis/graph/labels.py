@@ -51,28 +51,39 @@ def _label(
     shell: Shell,
     edges: np.ndarray,
 ) -> None:
-    bonds = relevant.bonds
     for slot in range(max(begin, 0), end):
-        if grid.home[slot] != slot:
-            continue
-        first, n_nodes = bonds.first[slot], int64(bonds.size[slot])
-        if n_nodes >= WIDTH or not table.sizes >> n_nodes & 1:
-            continue
-        measure(grid, slot, bonds.slots, first, n_nodes, shell)
-        cutoffs = repeat(float(REACH))
-        if len(relevant.cutoffs):
-            cutoffs = take(relevant.cutoffs, where(first_lanes(n_nodes), load(bonds.slots, first), slot))
-        join_close_nodes(shell, n_nodes, cutoffs, edges)
-        if any_disputed:
-            for node in range(n_nodes):
-                if relevant.disputed[grid.home[np.uint32(bonds.slots[first + node])]]:
-                    _cut_edges_without_face(grid, relevant, first, node, edges)
-        labels[slot] = match(edges, n_nodes, n_nodes, table)
+        if (
+            grid.home[slot] == slot
+            and relevant.bonds.size[slot] < WIDTH
+            and table.sizes >> relevant.bonds.size[slot] & 1
+        ):
+            n_nodes = build_graph(grid, relevant, slot, any_disputed, shell, edges)
+            labels[slot] = match(edges, n_nodes, n_nodes, table)
+
+
+@step
+def build_graph(grid: Grid, relevant: Relevant, slot: int, any_disputed: bool, shell: Shell, edges: np.ndarray) -> int:
+    """Fill the shell with an atom's neighbours, at most 16, and `edges` with their graph. Returns their number."""
+    bonds = relevant.bonds
+    first, n_nodes = bonds.first[slot], int64(bonds.size[slot])
+    measure(grid, slot, bonds.slots, first, n_nodes, shell)
+    cutoffs = repeat(float(REACH))
+    if len(relevant.cutoffs):
+        cutoffs = take(relevant.cutoffs, where(first_lanes(n_nodes), load(bonds.slots, first), slot))
+    join_close_nodes(shell, n_nodes, cutoffs, edges)
+    if any_disputed:
+        for node in range(n_nodes):
+            if relevant.disputed[grid.home[np.uint32(bonds.slots[first + node])]]:
+                _cut_edges_without_face(grid, relevant, first, node, edges)
+    return n_nodes
 
 
 @step
 def join_close_nodes(shell: Shell, n_nodes: int, cutoffs: Any, edges: np.ndarray) -> None:
-    """Set bit k of edges[j] if the shell's members j and k, of at most 16, are within their mean cutoff."""
+    """Set bit k of edges[j] if the shell's members j and k, of at most 16, are within their mean cutoff.
+
+    The shell's squared distances are overwritten.
+    """
     x, y, z = load(shell.x, 0), load(shell.y, 0), load(shell.z, 0)
     masks, halves = repeat(0), cutoffs * 0.5
     store(shell.r2, 0, halves)

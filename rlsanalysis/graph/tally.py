@@ -13,10 +13,10 @@ from rlsanalysis.structures import Structure
 
 _N_LABELS = len(Structure)
 _BIT_PATTERNS = np.arange(1 << _N_LABELS)
-_CRYSTAL_BITS = sum(1 << label for label in Structure if label not in (Structure.OTHER, Structure.ICO))
-# Which bit patterns count towards the coverage of each structure from fcc on, and then of "crystal".
-_COVERS = np.array([_BIT_PATTERNS & bits > 0 for bits in (*(1 << k for k in range(1, _N_LABELS)), _CRYSTAL_BITS)], int)
-COVERAGE_NAMES = (*(label.name.lower() for label in Structure if label), "crystal")
+#: The labels, as bits, that count towards each coverage.
+COVERAGE_BITS = {label.name.lower(): 1 << label for label in Structure if label}
+COVERAGE_BITS["crystal"] = sum(COVERAGE_BITS.values()) - COVERAGE_BITS["ico"]
+_COVERS = np.array([_BIT_PATTERNS & bits > 0 for bits in COVERAGE_BITS.values()], int)
 
 
 class PerAtom(NamedTuple):
@@ -31,9 +31,9 @@ class PerAtom(NamedTuple):
 def tally(
     grid: Grid, bonds: Bonds, labels: np.ndarray, selected: np.ndarray | None, n_threads: int
 ) -> tuple[PerAtom, np.ndarray, np.ndarray]:
-    """Per-atom results, the count of each label and the atoms that each of COVERAGE_NAMES covers.
+    """Per-atom results, the count of each label and the atoms that each of COVERAGE_BITS covers.
 
-    `labels` is by slot, and is used up. Atoms that are not selected become "other" and are not counted.
+    `labels` is by slot. Images get their atom's, and atoms that are not selected become "other" and are not counted.
     """
     n_atoms, n_slots = grid.n_atoms, len(labels)
     chosen = np.empty(0, bool) if selected is None else selected

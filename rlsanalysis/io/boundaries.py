@@ -81,6 +81,7 @@ class Boundaries:
                 positions if rotation is None else (positions @ rotation.T).astype(np.float32),
                 ts.data["cell"],
                 ts.data["pbc"],
+                ts.data["origin"],
             )
         else:
             found = self._from_dimensions(ts, dimensions, positions)

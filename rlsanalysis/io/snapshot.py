@@ -30,7 +30,7 @@ class Snapshot:
     time: float | None = None
 
     def frame(self) -> Frame:
-        return make_frame(self.positions, self.cell, self.pbc)
+        return make_frame(self.positions, self.cell, self.pbc, self.origin)
 
     def clock(self, number: int) -> float:
         """The time or, where the file has none, the timestep or else the frame's number."""

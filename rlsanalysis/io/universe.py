@@ -36,7 +36,7 @@ class SourceReader(ProtoReader):
     """Reads a frame when it is asked for.
 
     MDAnalysis knows a box only by its lengths and angles, so positions are rotated with the cell into the
-    standard orientation. ``ts.data`` keeps what that loses: "cell" and "pbc" as the file has them, and
+    standard orientation. ``ts.data`` keeps what that loses: "cell", "origin" and "pbc" as the file has them, and
     "rotation", with ``ts.positions = original @ rotation`` (None if there was no need).
     """
 
@@ -67,7 +67,13 @@ class SourceReader(ProtoReader):
         box, ts = standard_box(snapshot.cell, snapshot.pbc, snapshot.positions), self.ts
         ts.frame, ts.dimensions = frame, box.dimensions
         ts.positions = snapshot.positions if box.rotation is None else snapshot.positions @ box.rotation
-        ts.data.update(cell=snapshot.cell, pbc=snapshot.pbc, rotation=box.rotation, dimensions_as_read=box.dimensions)
+        ts.data.update(
+            cell=snapshot.cell,
+            pbc=snapshot.pbc,
+            origin=snapshot.origin,
+            rotation=box.rotation,
+            dimensions_as_read=box.dimensions,
+        )
         ts.data["time"] = snapshot.clock(frame)
         if snapshot.timestep is not None:
             ts.data["step"] = snapshot.timestep

@@ -70,8 +70,9 @@ class Contracted:
     ----------
     labels : (n_atoms,) int8 ndarray
         Each atom's `Structure`, or the label of one of the user's patterns.
-    counts, fractions : dict
-        Of the selected atoms, by name. A label beyond `Structure` goes by "pattern_" and its number.
+    counts : dict
+        Of the selected atoms, by name, with `fractions` beside it. A label beyond `Structure` goes by a name such
+        as "pattern_20".
     n_faces : (n_atoms,) ndarray
     """
 

@@ -18,6 +18,8 @@ class Record(NamedTuple):
     summary: dict[str, Any]
     """Numbers, and dictionaries of numbers."""
     per_atom: dict[str, np.ndarray]
+    tables: dict[str, np.ndarray] = {}  # noqa: RUF012
+    """Other arrays, whose shapes may change from frame to frame."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,10 @@ class Method(ABC):
 
     def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The per-atom results as named, one-dimensional columns for a text file."""
-        return per_atom
+        columns = {name: values for name, values in per_atom.items() if name != "orientations"}
+        if "orientations" in per_atom:  # under the names of OVITO's property
+            columns |= {f"Orientation.{part}": per_atom["orientations"][:, k] for k, part in enumerate("XYZW")}
+        return columns
 
     def options(self) -> dict[str, Any]:
         """The options as JSON can hold them."""

@@ -1,27 +1,30 @@
 """Recognition of local structure (Stankovic, Kröger and Hess, 2002) for one frame."""
 
 import functools
+from abc import abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from rlsanalysis.domains.crystal import Crystal
+from rlsanalysis.domains.orientation import orientations_by_slot
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.adaptive import adaptive_cutoffs, local_surroundings
 from rlsanalysis.geometry.bonds import Neighbors, export
 from rlsanalysis.geometry.denoise import denoised_positions
-from rlsanalysis.geometry.grid import Grid, build_grid, home_slots
+from rlsanalysis.geometry.grid import Grid, build_grid, home_slots, to_atom_order
 from rlsanalysis.geometry.search import search_radius
 from rlsanalysis.graph.criteria import CRITERIA, criteria_table
 from rlsanalysis.graph.labels import label_slots
 from rlsanalysis.graph.second_shell import label_open_lattices
-from rlsanalysis.graph.tally import COVERAGE_NAMES, tally
+from rlsanalysis.graph.tally import COVERAGE_BITS, tally
 from rlsanalysis.methods.method import Method, Record, mean_of
 from rlsanalysis.methods.options import Cutoff, checked_cutoff, checked_flag, length_for
 from rlsanalysis.structures import NAMES, Structure
-from rlsanalysis.voronoi.relevant import relevant_neighbors
+from rlsanalysis.voronoi.relevant import Relevant, relevant_neighbors
 
 DEFAULT_STRUCTURES = ("fcc", "hcp", "bcc", "ico")
 StructuresOption = str | Iterable[str | Structure]
@@ -51,13 +54,15 @@ class Rls(Method):
         return {**super().options(), "structures": [NAMES[structure] for structure in self.structures]}
 
     def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
-        found = recognise(frame, selected, self, n_threads)
+        return self.describe(recognise(frame, selected, self, n_threads))
+
+    def describe(self, found: "Classification") -> Record:
         summary = {
             "cutoff": found.cutoff,
             "counts": found.counts,
             "fractions": found.fractions,
             "coverage": found.coverage,
-            "mean_coordination": mean_of(found.coordination, selected),
+            "mean_coordination": mean_of(found.coordination, found.selected),
         }
         per_atom = {"labels": found.labels}
         if self.keep_positions and found.denoised_positions is not None:
@@ -108,7 +113,9 @@ class Classification:
     denoised_positions: np.ndarray | None
     selected: np.ndarray | None
     _covered_by: np.ndarray
-    _network: Any
+    _crystal: Crystal
+    _relevant: Relevant
+    _n_threads: int
 
     @property
     def fractions(self) -> dict[str, float]:
@@ -124,7 +131,25 @@ class Classification:
     @functools.cached_property
     def neighbors(self) -> Neighbors:
         """Each atom's relevant neighbours: ``neighbors[i]`` holds their indices."""
-        return export(*self._network)
+        return export(self._crystal.grid, self._crystal.bonds, self._crystal.axes)
+
+    @functools.cached_property
+    def orientations(self) -> np.ndarray:
+        """(n_atoms, 4) float32: the lattice orientation of fcc, hcp and bcc atoms, and zeros for the others.
+
+        Each is a quaternion (x, y, z, w), as SciPy has them, that turns the crystal's axes into the sample's: the
+        smallest such rotation that symmetry allows. The axes are the cube's or, in hcp, a along x and c along z.
+        """
+        return to_atom_order(self._crystal.grid, self._quaternions)
+
+    @functools.cached_property
+    def _quaternions(self) -> np.ndarray:
+        grid, _, labels, axes = self._crystal
+        return orientations_by_slot(grid, self._relevant, labels, axes, self._n_threads)
+
+    def _selected_slots(self) -> np.ndarray:
+        grid = self._crystal.grid
+        return (grid.home == np.arange(len(grid.home))) & (True if self.selected is None else self.selected[grid.atom])
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {name}" for name, count in self.counts.items() if count)
@@ -155,11 +180,37 @@ def recognise(frame: Frame, selected: np.ndarray | None, options: Rls, n_threads
     return Classification(
         labels=per_atom.labels,
         counts=dict(zip(NAMES, counts.tolist(), strict=True)),
-        coverage=dict(zip(COVERAGE_NAMES, coverage.tolist(), strict=True)),
+        coverage=dict(zip(COVERAGE_BITS, coverage.tolist(), strict=True)),
         coordination=per_atom.coordination,
         cutoff=cutoff,
         denoised_positions=frame.positions if options.denoise else None,
         selected=selected,
         _covered_by=per_atom.covered_by,
-        _network=(grid, relevant.bonds, frame.lattice.axes),
+        _crystal=Crystal(grid, relevant.bonds, labels, frame.lattice.axes),
+        _relevant=relevant,
+        _n_threads=n_threads,
     )
+
+
+@dataclass(frozen=True)
+class OnLabels(Method):
+    """A method that starts from the RLS labels."""
+
+    labelling: Rls
+
+    @abstractmethod
+    def describe(self, frame: Frame, found: Classification, n_threads: int) -> Record: ...
+
+    def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
+        found = recognise(frame, selected, self.labelling, n_threads)
+        record = self.describe(frame, found, n_threads)
+        return record._replace(summary={"cutoff": found.cutoff, **record.summary})
+
+    def options(self) -> dict[str, Any]:
+        return self.labelling.options() | {name: value for name, value in vars(self).items() if name != "labelling"}
+
+    def needs_first_frame(self) -> bool:
+        return self.labelling.needs_first_frame()
+
+    def settled(self, first: Frame, n_threads: int) -> Self:
+        return replace(self, labelling=self.labelling.settled(first, n_threads))

@@ -67,9 +67,9 @@ class BondSignatures(NamedTuple):
     """The common neighbour indices of bonds, ordered by their first atom."""
 
     pairs: np.ndarray
-    """(n_bonds, 2): an atom and its neighbour."""
+    """(n_entries, 2): an atom and its neighbour."""
     indices: np.ndarray
-    """(n_bonds, 3): common neighbours, bonds among them, and bonds in their longest chain. 4, 2, 1 in fcc."""
+    """(n_entries, 3): common neighbours, bonds among them, and bonds in their longest chain. 4, 2, 1 in fcc."""
 
 
 @dataclass(frozen=True)

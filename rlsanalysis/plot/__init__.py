@@ -1,1 +1,18 @@
-"""Figures."""
+"""Figures. Each function draws on the Matplotlib axes `ax`, or on new ones, and returns them."""
+
+from rlsanalysis.plot.curves import fractions, pair_correlation, profile
+from rlsanalysis.plot.maps import animate_cross_section, bond_directions, cross_section
+from rlsanalysis.plot.orientation import inverse_pole_figure, inverse_pole_key
+from rlsanalysis.structures import COLORS
+
+__all__ = [
+    "COLORS",
+    "animate_cross_section",
+    "bond_directions",
+    "cross_section",
+    "fractions",
+    "inverse_pole_figure",
+    "inverse_pole_key",
+    "pair_correlation",
+    "profile",
+]

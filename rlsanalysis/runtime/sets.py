@@ -6,7 +6,8 @@ from rlsanalysis.runtime.jit import int64, kernel, step
 
 
 @step
-def _root(links: np.ndarray, item: int) -> int:
+def root(links: np.ndarray, item: int) -> int:
+    """The lowest item of a set. This shortens links, so only one thread may do it at a time."""
     while links[np.uint64(item)] != item:
         links[np.uint64(item)] = links[np.uint64(links[np.uint64(item)])]  # halving the path keeps the trees low
         item = int64(links[np.uint64(item)])
@@ -16,7 +17,7 @@ def _root(links: np.ndarray, item: int) -> int:
 @step
 def join(links: np.ndarray, one: int, other: int) -> None:
     """Make one set of two. Only one thread may do this at a time."""
-    first, second = _root(links, one), _root(links, other)
+    first, second = root(links, one), root(links, other)
     links[np.uint64(max(first, second))] = min(first, second)
 
 

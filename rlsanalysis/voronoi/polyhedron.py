@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlsanalysis.geometry.lattice import Vector
+from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import int64, step
 
 N_WALLS = 6

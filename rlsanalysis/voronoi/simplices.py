@@ -28,8 +28,8 @@ class SimplexClusters(NamedTuple):
         total = max(1, int(self.sizes.sum()))
         return {
             "n_clusters": len(self.sizes),
-            "isolated": np.count_nonzero(self.sizes == 1) / total,
-            "in_couples": 2 * np.count_nonzero(self.sizes == 2) / total,
+            "isolated": int(np.sum(self.sizes == 1)) / total,
+            "in_couples": 2 * int(np.sum(self.sizes == 2)) / total,
             "largest": int(self.sizes.max(initial=0)) / total,
         }
 

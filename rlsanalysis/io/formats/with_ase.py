@@ -19,7 +19,7 @@ _SYMBOLS = as_bytes(chemical_symbols)
 def geometry_of(atoms: ase.Atoms) -> Snapshot:
     """Positions, cell and periodicity, without a copy."""
     a, b, c = atoms.pbc.tolist()
-    snapshot = Snapshot(atoms.positions, atoms.cell.array, (a, b, c))
+    snapshot = Snapshot(atoms.positions, atoms.cell.array, (a, b, c), np.ravel(atoms.get_celldisp()).astype(float))
     # ASE takes the CRYST1 1 1 1 of a PDB file for a real cell.
     return snapshot.without_placeholder_cell("Atoms from a PDB file") if "residuenames" in atoms.arrays else snapshot
 
@@ -30,7 +30,6 @@ def snapshot_of(atoms: ase.Atoms) -> Snapshot:
     timestep, time = (atoms.info.get(name) for name in ("timestep", "time"))
     return replace(
         geometry_of(atoms),
-        origin=np.ravel(atoms.get_celldisp()).astype(float),
         ids=ids if ids is not None and ids.dtype.kind in "iu" else None,
         types=None if types is None else as_bytes(types),
         species=_SYMBOLS[atoms.numbers],

@@ -43,7 +43,7 @@ class ArchiveWriter:
         self._zip.writestr(f"{name}.npy", buffer.getbuffer())
 
     def write(self, number: int, time: float, record: Record, ids: np.ndarray | None) -> None:
-        arrays = dict(record.per_atom)
+        arrays = record.per_atom | record.tables
         if ids is not None and not (self._ids is not None and np.array_equal(ids, self._ids)):
             arrays["ids"] = self._ids = ids
         for name, values in arrays.items():

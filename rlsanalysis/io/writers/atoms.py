@@ -87,9 +87,11 @@ def format_xyz(number: int, snapshot: Snapshot, results: dict[str, np.ndarray]) 
     if given and given[-1] is not species:
         properties[f"type:{'I' if _is_numeric(given[-1]) else 'S'}:1"] = [given[-1]]
     for name, values in results.items():
-        properties[f"{'structure_type' if name == 'labels' else name}:{'R' if values.dtype.kind == 'f' else 'I'}:1"] = [
-            values
-        ]
+        if name.startswith("Orientation."):
+            properties.setdefault("orientation:R:4", []).append(values)
+        else:
+            kind = "R" if values.dtype.kind == "f" else "I"
+            properties[f"{'structure_type' if name == 'labels' else name}:{kind}:1"] = [values]
     if "labels" in results:
         properties["color:R:3"] = list(_COLORS[results["labels"]].T)
     keys = [f'Lattice="{_numbers(snapshot.cell)}"'] if snapshot.cell.any() else []

@@ -1,0 +1,142 @@
+"""The HTML report."""
+
+import base64
+import io
+import os
+from collections.abc import Callable
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+from matplotlib.figure import Figure
+
+from rlsanalysis import plot
+from rlsanalysis._version import __version__
+from rlsanalysis.cli.job import Job
+from rlsanalysis.cli.stream import progress_bar
+from rlsanalysis.errors import InputError
+from rlsanalysis.io.series import stacked
+from rlsanalysis.io.sources import open_source
+from rlsanalysis.io.writers.outputs import check_destination
+from rlsanalysis.methods.correlation import Correlating
+from rlsanalysis.methods.distributions import Directions, Profiling, Sectioning
+from rlsanalysis.methods.microstructure import FaultSearch, GrainSearch
+from rlsanalysis.methods.rls import Rls, recognise
+from rlsanalysis.runtime.threads import thread_count
+from rlsanalysis.structures import NAMES
+
+_MOST_ROWS = 200
+Row = dict[str, Any]
+
+
+def write_report(method: Rls, axis: str, detail: int | None, output: str, *, files: list[str], **given: Any) -> None:
+    profiling, target = Profiling.checked(method, axis, 40), Path(output).expanduser()
+    source = open_source(files, *(given[name] for name in ("format", "pbc", "cell", "frames")))
+    check_destination(target, source.paths)
+    job = Job(source, method, given["select"], given["only"], thread_count(given["n_threads"]), False)
+    numbers = [source.numbers[index] for index in job.indices]
+    if detail is not None and detail not in numbers:
+        raise InputError(f"--detail {detail} is not among the analysed frames, {numbers[0]} to {numbers[-1]}.")
+    job.settle()
+    times, summaries = [], []
+    with progress_bar(len(numbers), given["progress"]) as bar:
+        for entry in job.entries(None):
+            times.append(entry.time)
+            summaries.append(entry.record.summary)
+            bar.update()
+    names = [*(NAMES[structure] for structure in method.structures), "other"]
+    every = -(-len(numbers) // _MOST_ROWS)
+    rows = [
+        {"frame": number, "time": f"{time:g}", "atoms": sum(each["counts"].values()), "cutoff": f"{each['cutoff']:.4g}"}
+        | {name: f"{each['fractions'][name]:.2%}" for name in names}
+        | {"crystal coverage": f"{each['coverage']['crystal']:.2%}"}
+        for number, time, each in list(zip(numbers, times, summaries, strict=True))[::every]
+    ]
+    options = {"files": " ".join(files), **method.options(), **given, "axis": axis, "version": __version__}
+    shown = numbers[-1] if detail is None else detail
+    template = (resources.files("rlsanalysis") / "data" / "report.html").read_text("utf-8")
+    page = jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
+        name=os.path.basename(source.name),
+        options={
+            name: value
+            for name, value in options.items()
+            if value is not None and name not in ("progress", "keep_positions")
+        },
+        series=rows,
+        every=every,
+        fractions=len(rows) > 1
+        and _image((7, 3.5), lambda f: plot.fractions(stacked(summaries), x=times, ax=f.subplots()).set_xlabel("Time")),
+        shown=shown,
+        **_detail(job, job.indices[numbers.index(shown)], profiling),
+    )
+    unfinished = target.resolve().with_name(f".{target.name}.{os.getpid()}")
+    try:
+        unfinished.write_text(page, "utf-8", errors="replace")
+        unfinished.replace(target.resolve())
+    finally:
+        unfinished.unlink(missing_ok=True)
+
+
+def _image(size: tuple[float, float], draw: Callable[[Figure], object]) -> str:
+    figure, buffer = Figure(figsize=size, layout="constrained"), io.BytesIO()
+    draw(figure)
+    figure.savefig(buffer, format="png", dpi=110, bbox_inches="tight")
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
+def _detail(job: Job, index: int, profiling: Profiling) -> dict[str, Any]:
+    """The figures and tables of one frame."""
+    (snapshot, selected), method, threads = job.atoms(index), job.method, job.n_threads
+    assert isinstance(method, Rls)
+    frame = snapshot.frame()
+    found = recognise(frame, selected, method, threads)
+    sections = [Sectioning.checked(method, axis, None, None).compute(frame, found) for axis in "xyz"]
+    directions = Directions.checked(method, (45, 91)).compute(found, threads)
+    present = ["all", *(name for name, count in found.counts.items() if count and name != "other")]
+    grains = GrainSearch.checked(method, 4.0, 20).compute(frame, found, threads)
+    pairs = Correlating.checked(2.4 * found.cutoff, 150).compute(frame, selected, threads)
+
+    def curves(figure: Figure) -> None:
+        left, right = figure.subplots(1, 2)
+        plot.pair_correlation(pairs, cutoff=found.cutoff, ax=left)
+        plot.profile(profiling.compute(frame, found), ax=right)
+
+    def slices(figure: Figure) -> None:
+        for section, ax in zip(sections, figure.subplots(1, 3), strict=True):
+            plot.cross_section(section, ax=ax)
+
+    def angles(figure: Figure) -> None:
+        for k, name in enumerate(present):
+            plot.bond_directions(directions, structure=name, ax=figure.add_subplot(-(-len(present) // 2), 2, k + 1))
+
+    def orientations(figure: Figure) -> None:
+        axes = figure.subplot_mosaic([["map", "cubic"], ["map", "hexagonal"]], width_ratios=(3.5, 1))
+        plot.inverse_pole_figure(sections[2], ax=axes.pop("map"))
+        for symmetry, ax in axes.items():
+            plot.inverse_pole_key(symmetry=symmetry, ax=ax)
+
+    return {
+        "periodic": ", ".join(axis for axis, flag in zip("abc", frame.pbc, strict=True) if flag),
+        "curves": _image((10, 3.6), curves),
+        "slices": _image((12, 3.8), slices),
+        "angles": _image((10, 2.7 * -(-len(present) // 2)), angles),
+        "orientations": found.orientations.any() and _image((7, 5), orientations),
+        "coordination": [{str(n): count for n, count in enumerate(found.coordination_histogram.tolist()) if count}],
+        "n_grains": len(grains),
+        "grains": [
+            {"grain": k + 1, "structure": NAMES[grains.structures[k]], "atoms": grains.sizes[k]}
+            | {"orientation (x, y, z, w)": _numbers(grains.orientations[k], ".3f")}
+            | {"semi-axes": "spans the cell" if grains.spanning[k] else _numbers(grains.shapes[k], ".3g")}
+            for k in range(min(len(grains), _MOST_ROWS))
+        ],
+        "planes": [
+            {"kind": plane.kind.name.lower(), "atoms": len(plane.atoms), "normal": _numbers(plane.normal, ".2f")}
+            for plane in FaultSearch(method).compute(found, threads)[1][:_MOST_ROWS]
+        ],
+    }
+
+
+def _numbers(values: np.ndarray, style: str) -> str:
+    return ", ".join(format(value, "z" + style) for value in values)

@@ -1,0 +1,1 @@
+"""From labels to microstructure: profiles, bond directions, orientations, grains and faults."""

@@ -1,0 +1,50 @@
+"""The examples in the README and the docs, and the rules of the package's layout."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+import rlsanalysis
+
+ROOT, PACKAGE = Path(__file__).parents[1], Path(rlsanalysis.__file__).parent
+PAGES = [
+    path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("**/*.md"))) if "```python" in path.read_text()
+]
+LAYERS = [
+    "_version", "errors", "structures", "lattice", "frame", "runtime", "geometry", "voronoi", "graph", "order",
+    "domains", "methods", "io", "functions", "analysis", "calculator", "emb", "plot", "cli",
+]  # fmt: skip
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    examples = re.findall(r"^```python\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    assert examples
+    for example in examples:
+        exec(example, {"__name__": "__main__"})
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_up_the_layers(layer):
+    paths = [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]
+    imported = {tuple(name.split(".")[:2]) for path in paths for name in imports_of(path)}
+    assert paths
+    assert {name[1] for name in imported if name[0] == "rlsanalysis"} <= set(LAYERS[: LAYERS.index(layer) + 1])
+    if LAYERS.index(layer) < LAYERS.index("io"):
+        assert not {name[0] for name in imported} & {"ase", "MDAnalysis", "matplotlib"}
+
+
+def test_the_public_names_are_the_documented_ones():
+    documented = set(re.findall(r":: rlsanalysis\.(\w+)$", (ROOT / "docs" / "api.rst").read_text(), re.MULTILINE))
+    assert documented == set(rlsanalysis._MODULE_OF) == set(rlsanalysis.__all__) - {"__version__"}
