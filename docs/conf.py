@@ -1,0 +1,36 @@
+"""Sphinx settings. Build with: sphinx-build -W docs docs/_build"""
+
+import logging
+
+import rlsanalysis
+
+logging.getLogger("MDAnalysis").setLevel(logging.WARNING)
+
+project = "rlsanalysis"
+author = "The rlsanalysis developers"
+copyright = f"2026, {author}"
+release = rlsanalysis.__version__
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_click", "sphinx_gallery.gen_gallery"]
+exclude_patterns = ["_build"]
+html_theme = "furo"
+html_title = "rlsanalysis"
+
+default_role = "code"
+add_module_names = False
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True
+myst_heading_anchors = 3
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../tutorials",
+    "gallery_dirs": "tutorials",
+    "nested_sections": False,
+    "within_subsection_order": "FileNameSortKey",
+    "matplotlib_animations": True,
+    "abort_on_example_error": True,
+    "download_all_examples": False,
+    "write_computation_times": False,
+    "capture_repr": (),
+}

@@ -1,0 +1,51 @@
+"""The RLS paper's second experiment: shear an fcc crystal steadily, and draw its Figs. 5 and 6."""
+
+import ase.io
+import numpy as np
+from dynamics import Simulation, arguments
+from matplotlib import pyplot
+from tqdm import trange
+
+import rlsanalysis
+from rlsanalysis import plot
+
+# Cells along each edge, and the length of the run.
+SIZES = {"quick": ((6, 6, 6), 1600), "paper": ((13, 13, 26), 2000)}
+TEMPERATURE, SHEAR_RATE, N_FRAMES = 0.008, 0.01, 40
+CUTOFF = 1.40  # the paper does not print its own; this one is the minimum of g(r) in the flowing metal
+
+
+def main() -> None:
+    chosen = arguments(__doc__)
+    repeat, duration = SIZES[chosen.size]
+    simulation = Simulation("fcc", repeat)
+    images = [simulation.run(duration / N_FRAMES, TEMPERATURE, SHEAR_RATE) for _ in trange(N_FRAMES, disable=None)]
+    ase.io.write(chosen.folder / "shear.traj", images)
+
+    for cutoff in (CUTOFF, "auto"):
+        table = rlsanalysis.RLS(rlsanalysis.load(images), cutoff=cutoff).run(start=-N_FRAMES // 4).to_dataframe()
+        columns = [
+            "cutoff",
+            "mean_coordination",
+            "fcc",
+            "hcp",
+            "bcc",
+            *(f"coverage_{name}" for name in ("fcc", "hcp", "bcc", "crystal")),
+        ]
+        print(f"{len(images[0]):,} atoms, cutoff {cutoff}, over the last quarter of the run")
+        print(table[columns].agg(["mean", "std"]).T.round(3))
+
+    five, axes = pyplot.subplots(1, 3, figsize=(11, 5.2), layout="constrained")
+    for axis, ax in zip("xyz", axes, strict=True):
+        section = rlsanalysis.cross_section(images[-1], axis=axis, thickness=1, cutoff=CUTOFF)
+        plot.cross_section(section, legend=axis == "z", ax=ax)
+    six, axes = pyplot.subplots(2, 2, figsize=(10, 5.4), layout="constrained")
+    directions = rlsanalysis.bond_directions(images[-1], cutoff=CUTOFF)
+    for structure, ax in zip(("all", "bcc", "fcc", "hcp"), np.ravel(axes), strict=True):
+        plot.bond_directions(directions, structure=structure, ax=ax)
+    for number, figure in ((5, five), (6, six)):
+        figure.savefig(chosen.folder / f"paper_fig{number}.png", dpi=90)
+
+
+if __name__ == "__main__":
+    main()
