@@ -29,6 +29,17 @@ class _Pairs(NamedTuple):
     shifts: np.ndarray
 
 
+class _Bonds(NamedTuple):
+    """The pairs that are within range, with their vectors and lengths."""
+
+    first: np.ndarray
+    second: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+    z: np.ndarray
+    r: np.ndarray
+
+
 class EMB(Calculator):
     """The embedded-atom model metal of Stankovic, Kröger and Hess, in its reduced units.
 
@@ -73,19 +84,14 @@ class EMB(Calculator):
         frame = make_frame(self.atoms.positions, self.atoms.cell.array, periodicity(self.atoms.pbc))
         if not self._list_holds(frame):
             self._listed, self._pairs = frame, _list_pairs(frame)
-            self._bonds = np.empty((len(self._pairs.first), 4))
-        energies, forces, virial = np.zeros(frame.n_atoms), np.zeros((frame.n_atoms, 3)), np.zeros(6)
-        _evaluate(
-            frame.positions,
-            frame.cell,
-            self._pairs,
-            self._bonds,
-            np.empty(len(self._bonds), np.uint32),
-            np.full(frame.n_atoms, _W0),
-            energies,
-            forces,
-            virial,
-        )
+            n_pairs = len(self._pairs.first)
+            self._room = _Bonds(*np.empty((2, n_pairs), np.uint32), *np.empty((4, n_pairs)))
+        n_bonds = _find_bonds(frame.positions, frame.cell, self._pairs, self._room)
+        bonds = _Bonds(*(column[:n_bonds] for column in self._room))
+        density, energies, forces = np.full(frame.n_atoms, _W0), np.zeros(frame.n_atoms), np.zeros((frame.n_atoms, 3))
+        _add_pair_terms(bonds, density, energies)
+        energies += (density - 1) ** 2 - (_W0 - 1) ** 2
+        virial = np.array(_add_forces(bonds, density, forces))
         energy = float(energies.sum())
         self.results = {"energy": energy, "free_energy": energy, "energies": energies, "forces": forces}
         if volume := abs(np.linalg.det(frame.cell)):
@@ -128,89 +134,68 @@ def _halve(batch: Batch, positions: np.ndarray, axes: np.ndarray, dual: np.ndarr
             if w > 0 or (w == 0 and (v > 0 or (v == 0 and (u > 0 or (u == 0 and other > slot))))):
                 i, j = grid.atom[slot], grid.atom[other]
                 x, y, z = times((float(u), float(v), float(w)), to_user)
-                x, y, z = (
-                    x + positions[i, 0] - positions[j, 0],
-                    y + positions[i, 1] - positions[j, 1],
-                    z + positions[i, 2] - positions[j, 2],
-                )
-                a, b, c = times((x, y, z), to_fractions)
+                x += positions[i, 0] - positions[j, 0]
+                y += positions[i, 1] - positions[j, 1]
+                z += positions[i, 2] - positions[j, 2]
+                for axis, fraction in enumerate(times((x, y, z), to_fractions)):
+                    pairs.shifts[n_pairs, axis] = np.rint(fraction)
                 pairs.first[n_pairs], pairs.second[n_pairs] = i, j
-                pairs.shifts[n_pairs, 0], pairs.shifts[n_pairs, 1], pairs.shifts[n_pairs, 2] = (
-                    np.rint(a),
-                    np.rint(b),
-                    np.rint(c),
-                )
                 n_pairs += 1
     return n_pairs
 
 
 @kernel
 def _largest_move(before: np.ndarray, now: np.ndarray, strain: np.ndarray) -> float:
-    largest = 0.0
+    """Beyond what the strain accounts for."""
+    largest, rows = 0.0, as_rows(strain)
     for atom in range(len(now)):
-        square = 0.0
-        for axis in range(3):
-            carried = (
-                before[atom, 0] * strain[0, axis]
-                + before[atom, 1] * strain[1, axis]
-                + before[atom, 2] * strain[2, axis]
-            )
-            square += (now[atom, axis] - before[atom, axis] - carried) ** 2
+        x, y, z = before[atom, 0], before[atom, 1], before[atom, 2]
+        u, v, w = times((x, y, z), rows)
+        square = (now[atom, 0] - x - u) ** 2 + (now[atom, 1] - y - v) ** 2 + (now[atom, 2] - z - w) ** 2
         largest = max(largest, square)
     return math.sqrt(largest)
 
 
 @kernel
-def _evaluate(
-    positions: np.ndarray,
-    cell: np.ndarray,
-    pairs: _Pairs,
-    bonds: np.ndarray,
-    in_range: np.ndarray,
-    density: np.ndarray,
-    energies: np.ndarray,
-    forces: np.ndarray,
-    virial: np.ndarray,
-) -> None:
-    n_bonds = np.uint64(0)
+def _find_bonds(positions: np.ndarray, cell: np.ndarray, pairs: _Pairs, bonds: _Bonds) -> int:
+    """Keep the listed pairs that are within range, and return their number."""
+    n_bonds, rows = np.uint64(0), as_rows(cell)
     for pair in range(len(pairs.first)):
-        i, j, square = pairs.first[pair], pairs.second[pair], 0.0
-        a, b, c = pairs.shifts[pair, 0], pairs.shifts[pair, 1], pairs.shifts[pair, 2]
-        for axis in range(3):
-            bonds[n_bonds, axis] = part = (
-                positions[j, axis] - positions[i, axis] + a * cell[0, axis] + b * cell[1, axis] + c * cell[2, axis]
-            )
-            square += part * part
-        bonds[n_bonds, 3], in_range[n_bonds] = square, pair
-        n_bonds += np.uint64(square < _RANGE**2)
-    for bond in range(n_bonds):
-        i, j = pairs.first[in_range[bond]], pairs.second[in_range[bond]]
-        bonds[bond, 3] = r = math.sqrt(bonds[bond, 3])
+        i, j = pairs.first[pair], pairs.second[pair]
+        x, y, z = times((pairs.shifts[pair, 0], pairs.shifts[pair, 1], pairs.shifts[pair, 2]), rows)
+        x += positions[j, 0] - positions[i, 0]
+        y += positions[j, 1] - positions[i, 1]
+        z += positions[j, 2] - positions[i, 2]
+        bonds.first[n_bonds], bonds.second[n_bonds] = i, j
+        bonds.x[n_bonds], bonds.y[n_bonds], bonds.z[n_bonds] = x, y, z
+        n_bonds += np.uint64(x * x + y * y + z * z < _RANGE**2)  # a branch here would be mispredicted too often
+    return int64(n_bonds)
+
+
+@kernel
+def _add_pair_terms(bonds: _Bonds, density: np.ndarray, energies: np.ndarray) -> None:
+    for bond in range(len(bonds.first)):
+        bonds.r[bond] = r = math.sqrt(bonds.x[bond] ** 2 + bonds.y[bond] ** 2 + bonds.z[bond] ** 2)
         gap = _RANGE - r
-        weight, half_energy = (
-            _W0 / _RANGE**4 * (_RANGE + 3 * r) * gap**3,
-            gap**3 * (1.5 * gap - 2 * (_RANGE - _MINIMUM)),
-        )
-        for atom in (i, j):
+        weight = _W0 / _RANGE**4 * (_RANGE + 3 * r) * gap**3
+        half_energy = gap**3 * (1.5 * gap - 2 * (_RANGE - _MINIMUM))
+        for atom in (bonds.first[bond], bonds.second[bond]):
             density[atom] += weight
             energies[atom] += half_energy
-    for atom in range(len(density)):
-        energies[atom] += (density[atom] - 1) ** 2 - (_W0 - 1) ** 2
+
+
+@kernel
+def _add_forces(bonds: _Bonds, density: np.ndarray, forces: np.ndarray) -> tuple[float, ...]:
+    """Returns the virial, in Voigt's order."""
     xx = yy = zz = yz = xz = xy = 0.0
-    for bond in range(n_bonds):
-        i, j = pairs.first[in_range[bond]], pairs.second[in_range[bond]]
-        x, y, z, r = bonds[bond, 0], bonds[bond, 1], bonds[bond, 2], bonds[bond, 3]
+    for bond in range(len(bonds.first)):
+        i, j = bonds.first[bond], bonds.second[bond]
+        x, y, z, r = bonds.x[bond], bonds.y[bond], bonds.z[bond], bonds.r[bond]
         embedding = 2 * (density[i] + density[j] - 2) * _W0 / _RANGE**4
         pull = 12 * (_RANGE - r) ** 2 * ((r - _MINIMUM) / r - embedding) if r > 0 else 0.0  # dE/dr over r
-        for axis in range(3):
-            forces[i, axis] += pull * bonds[bond, axis]
-            forces[j, axis] -= pull * bonds[bond, axis]
-        xx, yy, zz, yz, xz, xy = (
-            xx + pull * x * x,
-            yy + pull * y * y,
-            zz + pull * z * z,
-            yz + pull * y * z,
-            xz + pull * x * z,
-            xy + pull * x * y,
-        )
-    virial[0], virial[1], virial[2], virial[3], virial[4], virial[5] = xx, yy, zz, yz, xz, xy
+        for axis, part in enumerate((x, y, z)):
+            forces[i, axis] += pull * part
+            forces[j, axis] -= pull * part
+        xx, yy, zz = xx + pull * x * x, yy + pull * y * y, zz + pull * z * z
+        yz, xz, xy = yz + pull * y * z, xz + pull * x * z, xy + pull * x * y
+    return xx, yy, zz, yz, xz, xy

@@ -14,6 +14,8 @@ PbcOption = bool | Sequence[bool] | None
 
 # Squares and cubes of coordinates must stay finite, in any length unit.
 _LARGEST_COORDINATE = 1e75
+# Beyond this many cells from the origin, float64 no longer tells where in the cell an atom is.
+_FURTHEST_IMAGE = 1e10
 _ZERO = np.zeros(3)
 
 
@@ -71,7 +73,18 @@ def make_frame(
             f"{points[bad[0]].tolist()}{others}. Remove such atoms, or check whether the simulation blew up."
         )
     vectors = np.zeros((3, 3)) if cell is None else np.array(cell, dtype=np.float64)
+    lattice = reduced_lattice(vectors, pbc)
+    if lattice.n_periodic and largest > _FURTHEST_IMAGE * abs(lattice.vectors[0, 0]):
+        _check_images(points, lattice)
     resolution = float(largest) * 2.0**-23 if getattr(positions, "dtype", None) == np.float32 else 0.0
-    return Frame(
-        read_only(points), vectors, pbc, reduced_lattice(vectors, pbc), _ZERO if origin is None else origin, resolution
-    )
+    return Frame(read_only(points), vectors, pbc, lattice, _ZERO if origin is None else origin, resolution)
+
+
+def _check_images(points: np.ndarray, lattice: Lattice) -> None:
+    n = lattice.n_periodic
+    n_cells = np.abs(points @ lattice.axes[:n].T / lattice.vectors.diagonal()[:n]).max(axis=1)
+    if n_cells[atom := n_cells.argmax()] > _FURTHEST_IMAGE:
+        raise InputError(
+            f"Atom {atom} is {n_cells[atom]:.2g} periodic cells from the origin, too far for its place in the cell to "
+            "be known. Remove it, or check the cell's unit and whether the simulation blew up."
+        )

@@ -8,7 +8,7 @@ from ase.build import bulk, fcc100, fcc111
 from ase.cluster import Icosahedron
 from samples import lattice, nonzero, piece, random_cell, rotated, scaled, snapshot, truth
 
-from rlsanalysis import InputError, InputWarning, Structure, classify, pair_correlation
+from rlsanalysis import InputError, InputWarning, Structure, classify, load, pair_correlation
 
 
 @pytest.mark.parametrize("unit", [1e-10, 1.0, 3e4])
@@ -124,6 +124,27 @@ def test_symmetries_change_nothing(hot):
         assert np.array_equal(classify(changed).labels, expected.labels)
     assert np.array_equal(classify(atoms[order]).labels, expected.labels[order])
     assert np.array_equal(classify(atoms * (2, 1, 2)).labels, np.tile(expected.labels, 4))
+
+
+@pytest.mark.parametrize("n_cells", [30, 10**4, 10**7])
+def test_atoms_that_are_unwrapped_over_many_cells(n_cells):
+    atoms = snapshot("al_crystal_1.0")
+    unwrapped = atoms.copy()
+    unwrapped.positions += np.random.default_rng(0).integers(-n_cells, n_cells, (len(atoms), 3)) @ atoms.cell
+    assert np.array_equal(classify(unwrapped, cutoff=3.5).labels, classify(atoms, cutoff=3.5).labels)
+
+
+def test_an_atom_too_far_to_wrap_is_named():
+    atoms = lattice("fcc", 3)
+    atoms.positions[5, 1] = 1e20
+    with pytest.raises(InputError, match=r"Atom 5 is .* cells from the origin"):
+        classify(atoms)
+
+
+def test_a_vector_that_is_not_periodic_may_be_nan():
+    slab = fcc111("Cu", (3, 3, 5))
+    slab.cell[2] = np.nan
+    assert classify(slab).counts["fcc"] == classify(load(slab)).counts["fcc"] == 27
 
 
 def test_threads_and_atom_order_change_nothing_when_the_cutoff_is_sampled(hot):

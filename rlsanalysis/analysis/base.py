@@ -18,7 +18,7 @@ from rlsanalysis.io.bridge import is_mdanalysis, trajectory_of
 from rlsanalysis.io.radii import with_radii
 from rlsanalysis.io.selection import mask_in_group
 from rlsanalysis.io.series import stacked, table
-from rlsanalysis.io.snapshot import FileError
+from rlsanalysis.io.source import FileError
 from rlsanalysis.io.writers.outputs import Entry, Outputs
 from rlsanalysis.methods.method import Method, Record
 from rlsanalysis.methods.options import checked_flag
@@ -83,6 +83,10 @@ class TrajectoryAnalysis(AnalysisBase):
         """
         if hasattr(backend, "scheduler_info"):
             backend = DistributedBackend(backend)
+        if isinstance(backend, str) and backend not in self.get_supported_backends():
+            choices = ", ".join(map(repr, self.get_supported_backends()))
+            raise InputError(f"backend={backend!r} is not known. Give {choices}, or a dask.distributed Client.")
+        frames = list(frames) if isinstance(frames, range | tuple) else frames
         workers = getattr(backend, "n_workers", 1 if backend in (None, "serial") else n_workers) or 1
         self._n_threads = self._threads_asked or max(1, available_cores() // max(1, workers))
         self.results = Results()

@@ -11,7 +11,8 @@ from rlsanalysis.analysis.base import TrajectoryAnalysis
 from rlsanalysis.frame import PbcOption
 from rlsanalysis.methods.options import Cutoff
 from rlsanalysis.methods.scalars import Cna, Cnp, Csp
-from rlsanalysis.methods.steinhardt import DEFAULT_DEGREES, BondOrder, SolidBonds
+from rlsanalysis.methods.solid import SolidBonds
+from rlsanalysis.methods.steinhardt import DEFAULT_DEGREES, BondOrder
 
 
 class CNP(TrajectoryAnalysis):

@@ -1,4 +1,4 @@
-"""The arguments that every analysis command takes."""
+"""The arguments that the analysis commands share."""
 
 import functools
 import re
@@ -109,3 +109,12 @@ def together(*decorators: Decorator) -> Decorator:
 
 
 input_arguments, common_arguments = together(*_INPUT), together(*_INPUT, *_OUTPUT)
+labelling_options = together(
+    click.option(
+        "--cutoff", type=CUTOFF, default="auto", show_default=True, help="A length, auto, per-frame or adaptive."
+    ),
+    click.option("--denoise", is_flag=True, help="Take out the thermal motion first, for hot crystals."),
+)
+structures_option = click.option(
+    "--structures", type=WORDS, default="fcc,hcp,bcc,ico", show_default=True, help="Those to look for, or all."
+)

@@ -4,8 +4,7 @@ from typing import Any
 
 import click
 
-from rlsanalysis.cli.arguments import common_arguments, input_arguments
-from rlsanalysis.cli.classify import labelling_options, structures_option
+from rlsanalysis.cli.arguments import common_arguments, input_arguments, labelling_options, structures_option
 
 
 @click.command()

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.io.composite import Chosen
 from rlsanalysis.io.radii import with_radii
 from rlsanalysis.io.selection import SnapshotSelector
 from rlsanalysis.io.snapshot import Snapshot
-from rlsanalysis.io.sources import Chosen
 from rlsanalysis.io.writers.outputs import Entry
 from rlsanalysis.methods.method import Method, Record
 from rlsanalysis.runtime.cluster import connected, map_in_order, worker_threads

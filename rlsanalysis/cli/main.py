@@ -11,7 +11,9 @@ import click
 
 from rlsanalysis._version import __version__
 from rlsanalysis.cli import domains, order
-from rlsanalysis.cli.classify import classify, demo
+from rlsanalysis.cli.classify import classify
+from rlsanalysis.cli.demo import demo
+from rlsanalysis.cli.voronoi import voronoi
 from rlsanalysis.errors import InputError, InputWarning
 
 
@@ -25,7 +27,7 @@ def commands() -> None:
     """Tell which crystal structure each atom of a simulation sits in."""
 
 
-for _command in (classify, demo, *order.COMMANDS, *domains.COMMANDS):
+for _command in (classify, demo, *order.COMMANDS, voronoi, *domains.COMMANDS):
     commands.add_command(_command)
 
 

@@ -1,12 +1,11 @@
-"""The commands for the order parameters and the tessellation."""
+"""The commands for the order parameters."""
 
-from dataclasses import replace
 from typing import Any
 
 import click
 
-from rlsanalysis.cli.arguments import COUNT_OR_NONE, CUTOFF, INTEGERS, RADII, common_arguments
-from rlsanalysis.cli.classify import percentages
+from rlsanalysis.cli.arguments import COUNT_OR_NONE, CUTOFF, INTEGERS, common_arguments
+from rlsanalysis.cli.table import percentages
 
 _NNN = click.option("--nnn", type=COUNT_OR_NONE, default="12", show_default=True, help="Nearest neighbours, or none.")
 _LIMIT = click.option("--cutoff", type=CUTOFF, help="No neighbour is further: a length, auto or per-frame.")
@@ -75,34 +74,9 @@ def steinhardt(degrees: list[int], nnn: Any, cutoff: Any, components: int | None
 @common_arguments
 def solid_clusters(degree: int, threshold: float, min_bonds: int, nnn: Any, cutoff: Any, **common: Any) -> None:
     """Solid-like atoms and their largest cluster (ten Wolde)."""
-    from rlsanalysis.methods.steinhardt import SolidBonds
+    from rlsanalysis.methods.solid import SolidBonds
 
     _stream(SolidBonds.checked(degree, threshold, min_bonds, nnn, cutoff), **common)
 
 
-@click.command()
-@click.option("--radii", type=RADII, help="By element or type, as in Cu=1.28,Zr=1.6, for the radical tessellation.")
-@click.option("--edge-threshold", type=float, default=0.0, help="Do not count shorter edges.")
-@click.option("--area-threshold", type=float, default=0.0, help="Do not count smaller faces.")
-@click.option("--relative-area-threshold", type=float, default=0.0, help="The same, as a share of a cell's surface.")
-@click.option("--contract", is_flag=True, help="Contract the network and recognise the cells' shapes.")
-@click.option("-x", "--x", "x", type=float, default=0.3, show_default=True, help="Edges below this always go.")
-@click.option("-y", "--y", "y", type=float, default=0.5, show_default=True, help="Edges above this always stay.")
-@common_arguments
-def voronoi(radii: Any, contract: bool, x: float, y: float, **common: Any) -> None:
-    """The Voronoi or radical tessellation, and its contraction."""
-    from rlsanalysis.methods.contraction import checked_contraction
-    from rlsanalysis.methods.method import flattened
-    from rlsanalysis.methods.tessellation import Tessellate
-
-    method = Tessellate.checked(*(common.pop(f"{name}_threshold") for name in ("edge", "area", "relative_area")))
-    contraction = checked_contraction(x, y, None)
-
-    def shown(summary: dict[str, Any]) -> dict[str, Any]:
-        plain = flattened({key: value for key, value in summary.items() if key not in ("counts", "fractions")})
-        return plain | {name: f"{summary['fractions'][name]:.2%}" for name in ("fcc", "hcp", "bcc", "ico") if contract}
-
-    _stream(replace(method, radii=radii, contraction=contraction if contract else None), shown=shown, **common)
-
-
-COMMANDS = (cnp, centrosymmetry, cna, steinhardt, solid_clusters, voronoi)
+COMMANDS = (cnp, centrosymmetry, cna, steinhardt, solid_clusters)

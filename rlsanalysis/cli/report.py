@@ -17,8 +17,8 @@ from rlsanalysis._version import __version__
 from rlsanalysis.cli.job import Job
 from rlsanalysis.cli.stream import progress_bar
 from rlsanalysis.errors import InputError
+from rlsanalysis.io.opening import open_source
 from rlsanalysis.io.series import stacked
-from rlsanalysis.io.sources import open_source
 from rlsanalysis.io.writers.outputs import check_destination
 from rlsanalysis.methods.correlation import Correlating
 from rlsanalysis.methods.distributions import Directions, Profiling, Sectioning

@@ -3,19 +3,17 @@
 import json
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 from rlsanalysis.cli.job import Job
+from rlsanalysis.cli.table import Shown, Table
+from rlsanalysis.io.opening import FramesOption, open_source
 from rlsanalysis.io.snapshot import Snapshot
-from rlsanalysis.io.sources import FramesOption, open_source
 from rlsanalysis.io.writers.outputs import Entry, Outputs
 from rlsanalysis.methods.method import Method, flattened
 from rlsanalysis.runtime.threads import thread_count
-
-Shown = Callable[[dict[str, Any]], dict[str, Any]]
 
 
 def stream(
@@ -46,7 +44,7 @@ def stream(
     job.settle()
     if scheduler and n_threads is None:
         job.n_threads = 1  # each of a worker's threads takes a task
-    table = _Table(_caption(job), shown)
+    table = Table(_caption(job), shown)
     bar = progress_bar(len(job.indices), progress)
     with writers, bar:
         for index, entry in zip(job.indices, job.entries(scheduler), strict=True):
@@ -72,9 +70,8 @@ def progress_bar(n_frames: int, wanted: bool | None) -> tqdm:
 
 
 def _as_json(entry: Entry) -> str:
-    tables = {
-        name: np.ma.masked_invalid(values).tolist() for name, values in entry.record.tables.items()
-    }  # NaN is null
+    """JSON has no NaN, so that becomes null."""
+    tables = {name: np.ma.masked_invalid(values).tolist() for name, values in entry.record.tables.items()}
     return json.dumps({"frame": entry.number, "time": entry.time, **entry.record.summary, **tables})
 
 
@@ -84,19 +81,3 @@ def _caption(job: Job) -> str:
     boundaries = f"periodic along {', '.join(axes)}" if axes else "not periodic"
     name = "".join(letter if letter.isprintable() else "?" for letter in job.source.name)
     return f"{name}: {len(job.indices)} frame{'s' * (len(job.indices) != 1)}, {boundaries}"
-
-
-class _Table:
-    """Aligned columns, with a caption and a header before the first row."""
-
-    def __init__(self, caption: str, shown: Shown) -> None:
-        self._caption, self._shown = caption, shown
-        self._widths: list[int] = []
-
-    def lines(self, entry: Entry) -> str:
-        row = {"frame": entry.number, **self._shown(entry.record.summary)}
-        cells = [f"{value:.5g}" if isinstance(value, float) else str(value) for value in row.values()]
-        rows = [cells] if self._widths else [list(row), cells]
-        caption = [] if self._widths else [self._caption]
-        self._widths = self._widths or [max(len(name), len(cell), 7) for name, cell in zip(row, cells, strict=True)]
-        return "\n".join([*caption, *("  ".join(map(str.rjust, each, self._widths)) for each in rows)])

@@ -10,7 +10,8 @@ from rlsanalysis.io.bridge import configuration
 from rlsanalysis.methods.method import Method
 from rlsanalysis.methods.options import Cutoff
 from rlsanalysis.methods.scalars import BondSignatures, Cna, Cnp, Csp
-from rlsanalysis.methods.steinhardt import DEFAULT_DEGREES, BondOrder, SolidBonds, SolidClusterResult, SteinhardtResult
+from rlsanalysis.methods.solid import SolidBonds, SolidClusterResult
+from rlsanalysis.methods.steinhardt import DEFAULT_DEGREES, BondOrder, SteinhardtResult
 from rlsanalysis.runtime.threads import thread_count
 
 

@@ -47,6 +47,8 @@ class _Cell(NamedTuple):
     """A lattice in grid units."""
 
     transform: np.ndarray
+    unrounded: np.ndarray
+    """For bringing home unwrapped atoms, over so many cells that the rounding of `vectors` would add up."""
     vectors: np.ndarray
     dual: np.ndarray
     """fraction = point @ dual; zero along the directions that are not periodic."""
@@ -62,7 +64,7 @@ def padded_points(frame: Frame, reach: float, n_threads: int) -> Points:
     allowed = min(_MOST_IMAGES_AN_ATOM * n_atoms + _IMAGES_ALWAYS_ALLOWED, _MOST_POINTS - n_atoms)
     if math.prod(reach / abs(lattice.vectors[k, k]) for k in range(lattice.n_periodic)) > allowed:
         raise _too_many_images(reach)
-    cell = _Cell(*np.empty((3, 3, 3)), *np.empty((2, 3)))
+    cell = _Cell(*np.empty((4, 3, 3)), *np.empty((2, 3)))
     _scale_cell(lattice.axes, lattice.vectors, REACH / reach, frame.positions, cell)
 
     xyz, at_edge = np.empty((n_atoms, 3)), np.empty(n_atoms, bool)
@@ -92,7 +94,8 @@ def _scale_cell(axes: np.ndarray, vectors: np.ndarray, scale: float, positions: 
     for row in range(3):
         for column in range(3):
             cell.transform[row, column] = axes[column, row] * scale
-            cell.vectors[row, column] = np.rint(vectors[row, column] * scale)
+            cell.unrounded[row, column] = vectors[row, column] * scale
+            cell.vectors[row, column] = np.rint(cell.unrounded[row, column])
             cell.dual[row, column] = 0.0
     # Centring on an atom keeps a small cluster in one piece wherever it sits in a large box.
     first = times((positions[0, 0], positions[0, 1], positions[0, 2]), as_rows(cell.transform))
@@ -132,12 +135,14 @@ def _shifts(fraction: float, bound: float) -> tuple[float, float]:
 def _wrap(positions: np.ndarray, cell: _Cell, begin: int, end: int, xyz: np.ndarray, at_edge: np.ndarray) -> Extent:
     """Write some atoms' wrapped coordinates, flag those that are within reach of a cell face, and bound them."""
     transform, dual, vectors = as_rows(cell.transform), as_rows(cell.dual), as_rows(cell.vectors)
-    middle = cell.middle[0], cell.middle[1], cell.middle[2]
+    unrounded, middle = as_rows(cell.unrounded), (cell.middle[0], cell.middle[1], cell.middle[2])
     inner = 1 - cell.bound[0], 1 - cell.bound[1], 1 - cell.bound[2]
     extent = _NOTHING
     for atom in range(max(begin, 0), end):
         x, y, z = times((positions[atom, 0], positions[atom, 1], positions[atom, 2]), transform)
-        x, y, z = np.rint(x), np.rint(y), np.rint(z)
+        a, b, c = times((x, y, z), dual)
+        shift = times((np.trunc(a), np.trunc(b), np.trunc(c)), unrounded)
+        x, y, z = np.rint(x - shift[0]), np.rint(y - shift[1]), np.rint(z - shift[2])
         a, b, c = times((x, y, z), dual)
         a, b, c = a - middle[0], b - middle[1], c - middle[2]
         i, j, k = np.rint(a), np.rint(b), np.rint(c)

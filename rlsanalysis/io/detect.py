@@ -12,7 +12,7 @@ from rlsanalysis.io.formats.gsd import GsdSource
 from rlsanalysis.io.formats.table import TableSource, find_layout
 from rlsanalysis.io.formats.vasp import PoscarSource, XdatcarSource
 from rlsanalysis.io.formats.xyz import XyzSource
-from rlsanalysis.io.snapshot import FileError, Source
+from rlsanalysis.io.source import FileError, Source
 from rlsanalysis.io.streams import COMPRESSED_SUFFIXES, PlainCopy, head_of
 
 _OWN: dict[str, Callable[[Path], Source]] = {

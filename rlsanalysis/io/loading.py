@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from rlsanalysis.frame import PbcOption
 from rlsanalysis.io.formats.with_ase import atoms_of
-from rlsanalysis.io.sources import FramesOption, open_source
+from rlsanalysis.io.opening import FramesOption, open_source
 
 if TYPE_CHECKING:
     from ase import Atoms

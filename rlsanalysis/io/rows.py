@@ -1,88 +1,20 @@
-"""Find and parse the rows of atoms in a text file, at a few hundred megabytes a second."""
+"""Parse the rows of atoms in a text file, at a few hundred megabytes a second."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.snapshot import Snapshot, decode
-from rlsanalysis.io.streams import BLOCK
 from rlsanalysis.runtime.jit import int64, kernel, step
 
 _NEWLINE, _SPACE, _HASH, _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _LOWER_D, _LOWER_E = b"\n #+,-.0de"
 _LOWER_CASE_BIT = 32
-_LONGEST_LINE = 1 << 24
 _POWERS = 10.0 ** np.arange(309)
 _FULL_MANTISSA = 10**17  # more digits than float64 holds, and one fewer than overflows int64
 _FINE, _NOT_A_NUMBER, _WRONG_LENGTH = range(3)
-
-
-class Lines:
-    """Reads a stream line by line, or skips many lines at once, and knows its offset."""
-
-    def __init__(self, stream: IO[bytes]) -> None:
-        self._stream, self._buffer, self._at, self._base = stream, b"", 0, stream.tell()
-
-    def tell(self) -> int:
-        return self._base + self._at
-
-    def _refill(self) -> bool:
-        rest = self._buffer[self._at :]
-        if len(rest) > _LONGEST_LINE:
-            raise InputError("a line is longer than 16 MB, so this is not a text file. Name its format.")
-        block = self._stream.read(BLOCK)
-        self._base, self._at, self._buffer = self.tell(), 0, rest + block
-        return bool(block)
-
-    def line(self) -> str:
-        """The next line, stripped. Raises EOFError if there is none."""
-        while (end := self._buffer.find(b"\n", self._at) + 1) == 0:
-            if not self._refill():
-                end = len(self._buffer)
-                if end == 0:
-                    raise EOFError
-                break
-        line, self._at = self._buffer[self._at : end], end
-        return decode(line).strip(" \t\r\n\x00\x1a\ufeff\xa0")
-
-    def filled_line(self) -> str:
-        """The next line that is not blank."""
-        while not (line := self.line()):
-            pass
-        return line
-
-    def at_end(self) -> bool:
-        """Whether nothing but white space is left. Looks ahead without moving."""
-        while not self._buffer[self._at : self._at + 64].strip(b" \t\r\n\x00\x1a"):
-            if self._buffer[self._at :].strip(b" \t\r\n\x00\x1a"):
-                break
-            if not self._refill():
-                return True
-        return False
-
-    def next_holds(self, text: bytes) -> bool:
-        """Whether the next line that is not blank contains some text. Looks ahead without moving."""
-        if len(self._buffer) - self._at < 1024:
-            self._refill()
-        return text in self._buffer[self._at : self._at + 1024].lstrip().partition(b"\n")[0]
-
-    def exhausted(self) -> bool:
-        """Whether the stream's last byte has been taken."""
-        return self._at == len(self._buffer) and not self._refill()
-
-    def skip_rows(self, n_rows: int) -> int:
-        """Pass up to this many lines that are not blank, and return how many there were."""
-        n_found = 0
-        while True:
-            self._at, n_more = _skip_rows(np.frombuffer(self._buffer, np.uint8), self._at, min(n_rows - n_found, 2**62))
-            n_found += n_more
-            if n_found == n_rows:
-                return n_found
-            if not self._refill():
-                self._at = len(self._buffer)
-                return n_found + bool(self._buffer.strip(b" \t\r\x00\x1a"))
 
 
 class Rows(NamedTuple):
@@ -169,20 +101,6 @@ def count(text: str, what: str) -> int:
             f"expected {what}, but found {text[:80]!r}. The frame before may have more or fewer rows than it states."
         )
     return int(word)
-
-
-@kernel
-def _skip_rows(data: np.ndarray, start: int, n_rows: int) -> tuple[int, int]:
-    """The offset after the last of up to n_rows whole, filled lines, and their number."""
-    n_found, end, filled = 0, start, False
-    for at in range(max(start, 0), len(data) if n_rows else 0):
-        if data[at] == _NEWLINE:
-            n_found, end, filled = n_found + filled, at + 1, False
-            if n_found == n_rows:
-                break
-        else:
-            filled |= data[at] > _SPACE
-    return end, n_found
 
 
 @step

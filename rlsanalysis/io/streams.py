@@ -13,7 +13,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
-from rlsanalysis.io.snapshot import FileError, decode
+from rlsanalysis.io.snapshot import decode
+from rlsanalysis.io.source import FileError
 
 BLOCK = 1 << 20
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")

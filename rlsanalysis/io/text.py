@@ -10,8 +10,9 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from rlsanalysis.errors import InputError, InputWarning
-from rlsanalysis.io.rows import Lines
-from rlsanalysis.io.snapshot import FileError, Snapshot, Source
+from rlsanalysis.io.lines import Lines
+from rlsanalysis.io.snapshot import Snapshot
+from rlsanalysis.io.source import FileError, Source
 from rlsanalysis.io.streams import BLOCK, ended_early, is_compressed, open_text
 
 NO_ATOMS = np.empty((0, 3))
@@ -107,7 +108,7 @@ class TextSource(Source):
         try:
             header = self._header(lines)
         except InputError:
-            if self._offsets and lines.exhausted() and self._bytes(lines.tell() - 1, lines.tell()) != b"\n":
+            if self._offsets and lines.lacks_line_end:
                 raise EOFError from None
             raise
         rows, n_rows = lines.tell(), header.n_atoms + header.n_closing_rows
@@ -123,7 +124,7 @@ class TextSource(Source):
                 f"the header claims {header.n_atoms} atoms, but only {n_found} lines follow. "
                 "The count is wrong, or the file was cut short."
             )
-        if n_rows and lines.exhausted() and _last_row_is_cut(self._bytes(max(rows, end - 8192), end)):
+        if n_rows and lines.lacks_line_end and _last_row_is_cut(self._bytes(max(rows, end - 8192), end)):
             if self._offsets:
                 raise EOFError
             message = f"{self.name}: the last line has no line end and looks cut short. Check its numbers."

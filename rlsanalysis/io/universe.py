@@ -14,7 +14,8 @@ from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.frame import Periodicity
 from rlsanalysis.io.cells import standard_box
 from rlsanalysis.io.formats.with_ase import element_numbers
-from rlsanalysis.io.snapshot import Snapshot, Source, as_text
+from rlsanalysis.io.snapshot import Snapshot, as_text
+from rlsanalysis.io.source import Source
 
 
 def varying_count_error(name: str, counts: list[int]) -> InputError:

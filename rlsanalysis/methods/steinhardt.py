@@ -1,9 +1,9 @@
-"""Steinhardt's bond-orientational order parameters, and ten Wolde's solid clusters, which are built on them."""
+"""Steinhardt's bond-orientational order parameters."""
 
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,18 +11,9 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.batches import Batch, Bundle, bundled, nearest_n, within_cutoff
 from rlsanalysis.methods.method import Method, Record, mean_of
-from rlsanalysis.methods.options import (
-    MOST_NEAREST,
-    Cutoff,
-    checked_cutoff,
-    checked_flag,
-    checked_integer,
-    checked_number,
-    length_for,
-)
+from rlsanalysis.methods.options import MOST_NEAREST, Cutoff, checked_cutoff, checked_flag, checked_integer, length_for
 from rlsanalysis.order import harmonics
-from rlsanalysis.order.pooling import Links, averaged, correlations
-from rlsanalysis.runtime.sets import flatten, join_pairs, ranked_by_size
+from rlsanalysis.order.pooling import Links, averaged
 from rlsanalysis.runtime.threads import over_range
 from rlsanalysis.voronoi.tessellation import face_bundles
 
@@ -69,7 +60,7 @@ class SteinhardtResult:
 
 
 @dataclass(frozen=True)
-class _OnNeighbors(Method):
+class OnNeighbors(Method):
     """Which neighbours count: the nnn nearest, those within a cutoff, or the nnn nearest within it."""
 
     nnn: int | None
@@ -109,14 +100,14 @@ class _OnNeighbors(Method):
         return q, links
 
 
-def _inverse_norm(half: np.ndarray) -> np.ndarray:
+def inverse_norm(half: np.ndarray) -> np.ndarray:
     length = harmonics.norm(half)
     smallest = _ZERO_Q * math.sqrt((2 * half.shape[1] - 1) / (4 * math.pi))
     return np.divide(1, length, out=np.zeros_like(length), where=length > smallest)
 
 
 @dataclass(frozen=True)
-class BondOrder(_OnNeighbors):
+class BondOrder(OnNeighbors):
     name: ClassVar[str] = "steinhardt"
     degrees: tuple[int, ...]
     wl: bool
@@ -161,11 +152,11 @@ class BondOrder(_OnNeighbors):
                 if w is not None:
                     w[atoms, k] = invariant
                 if w_hat is not None:
-                    w_hat[atoms, k] = invariant * _inverse_norm(half) ** 3
+                    w_hat[atoms, k] = invariant * inverse_norm(half) ** 3
                 if components is not None and degree == self.components:
                     # LAMMPS's bonds point from the neighbour to the atom, which reverses the odd degrees.
                     components[atoms] = (
-                        harmonics.with_negative_orders(half) * (-1) ** degree * _inverse_norm(half)[:, None]
+                        harmonics.with_negative_orders(half) * (-1) ** degree * inverse_norm(half)[:, None]
                     )
 
         if not self.average:
@@ -189,61 +180,3 @@ class BondOrder(_OnNeighbors):
 
     def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         return dict(SteinhardtResult(self.degrees, **per_atom)._named_columns())
-
-
-class SolidClusterResult(NamedTuple):
-    """Solid-like atoms and their clusters."""
-
-    n_bonds: np.ndarray
-    """Each atom's number of solid-like bonds."""
-    ids: np.ndarray
-    """Each atom's cluster, from 1 in order of falling size; 0 for atoms that are not solid-like."""
-    sizes: np.ndarray
-    """sizes[k] belongs to the cluster with id k + 1."""
-
-    @property
-    def largest(self) -> int:
-        """The size of the largest cluster, or 0."""
-        return int(self.sizes.max(initial=0))
-
-
-@dataclass(frozen=True)
-class SolidBonds(_OnNeighbors):
-    name: ClassVar[str] = "solid_clusters"
-    degree: int
-    threshold: float
-    min_bonds: int
-
-    @classmethod
-    def checked(cls, degree: Any, threshold: Any, min_bonds: Any, nnn: Any, cutoff: Any) -> "SolidBonds":
-        rule = cls._checked_rule(nnn, cutoff)
-        return cls(
-            *rule,
-            checked_integer("degree", degree, 0, harmonics.HIGHEST_DEGREE),
-            checked_number("threshold", threshold, -1, 1),
-            checked_integer("min_bonds", min_bonds, 1, rule[0] or MOST_NEAREST),
-        )
-
-    def compute(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> SolidClusterResult:
-        q, links = self._all_harmonics(frame, harmonics.prepared((self.degree,)), n_threads)
-        q *= _inverse_norm(q)[:, None]
-        n_bonds = np.zeros(frame.n_atoms, np.int32)
-        for part in links:
-            n_bonds[part.atoms] = np.diff(np.append(0, np.cumsum(correlations(q, part) > self.threshold))[part.first])
-        n_bonds *= True if selected is None else selected
-        solid, sets = n_bonds >= self.min_bonds, np.arange(frame.n_atoms, dtype=np.int32)
-        for part in links:
-            owners = np.repeat(part.atoms, np.diff(part.first))
-            both = solid[owners] & solid[part.others]
-            join_pairs(sets, owners[both], part.others[both].astype(np.int64))
-        flatten(sets)
-        return SolidClusterResult(n_bonds, *ranked_by_size(sets, solid))
-
-    def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
-        found = self.compute(frame, selected, n_threads)
-        summary = {
-            "largest": found.largest,
-            "n_clusters": len(found.sizes),
-            "solid_fraction": mean_of(found.ids > 0, selected),
-        }
-        return Record(summary, {"n_bonds": found.n_bonds, "cluster_ids": found.ids})

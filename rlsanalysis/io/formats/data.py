@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.io.rows import Columns, Lines, count, floats, with_atoms
-from rlsanalysis.io.snapshot import PERIODIC, Snapshot, Source, decode
+from rlsanalysis.io.lines import Lines
+from rlsanalysis.io.rows import Columns, count, floats, with_atoms
+from rlsanalysis.io.snapshot import PERIODIC, Snapshot, decode
+from rlsanalysis.io.source import Source
 from rlsanalysis.io.streams import open_text
 from rlsanalysis.io.text import NO_ATOMS
 

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from pathlib import Path
 from typing import Any
 
-from rlsanalysis.io.snapshot import FileError, Source
+from rlsanalysis.io.source import FileError, Source
 from rlsanalysis.io.streams import PlainCopy
 
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.io.rows import Lines, count, floats
+from rlsanalysis.io.lines import Lines
+from rlsanalysis.io.rows import count, floats
 from rlsanalysis.io.snapshot import Snapshot, decode, periodic_where_given
 from rlsanalysis.io.text import NO_ATOMS, Header, TextSource
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.io.formats.foreign import ForeignSource
-from rlsanalysis.io.snapshot import FileError, Snapshot, as_bytes
+from rlsanalysis.io.snapshot import Snapshot, as_bytes
+from rlsanalysis.io.source import FileError
 
 
 class GsdSource(ForeignSource):

@@ -12,7 +12,8 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.rows import whole_numbers
-from rlsanalysis.io.snapshot import FileError, Snapshot, Source, as_bytes, decode
+from rlsanalysis.io.snapshot import Snapshot, as_bytes, decode
+from rlsanalysis.io.source import FileError, Source
 from rlsanalysis.io.streams import open_text
 
 _DELIMITERS = (";", "\t", "|", ",", None)  # a comma comes late, because it can be a decimal mark

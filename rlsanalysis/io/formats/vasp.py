@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.io.rows import Lines, count, floats, parse_rows
+from rlsanalysis.io.lines import Lines
+from rlsanalysis.io.rows import count, floats, parse_rows
 from rlsanalysis.io.snapshot import PERIODIC, Snapshot, as_bytes
 from rlsanalysis.io.text import NO_ATOMS, Header, TextSource
 
@@ -51,6 +52,7 @@ class XdatcarSource(PoscarSource):
     def _index(self) -> None:
         self._latest: _System | None = None
         self._with_cell: list[int] = []
+        self._systems: list[_System | None] = []
         super()._index()
 
     def _index_frame(self, lines: Lines, room: float) -> None:
@@ -58,11 +60,10 @@ class XdatcarSource(PoscarSource):
         super()._index_frame(lines, room)
         if self._latest is not before:
             self._with_cell.append(len(self) - 1)
+            self._systems.append(self._latest)
 
     def header(self, index: int) -> Header:
-        owner = self._with_cell[bisect.bisect_right(self._with_cell, index) - 1]
-        if owner != index:
-            super().header(owner)
+        self._latest = self._systems[bisect.bisect_right(self._with_cell, index) - 1]
         return super().header(index)
 
     def _header(self, lines: Lines) -> Header:

@@ -11,15 +11,19 @@ from ase.data import atomic_numbers, chemical_symbols
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.formats.foreign import ForeignSource
-from rlsanalysis.io.snapshot import Snapshot, Source, as_bytes, as_text, periodic_where_given
+from rlsanalysis.io.snapshot import Snapshot, as_bytes, as_text, periodic_where_given
+from rlsanalysis.io.source import Source
 
 _SYMBOLS = as_bytes(chemical_symbols)
 
 
 def geometry_of(atoms: ase.Atoms) -> Snapshot:
-    """Positions, cell and periodicity, without a copy."""
+    """Cell, periodicity and positions, which are not copied."""
     a, b, c = atoms.pbc.tolist()
-    snapshot = Snapshot(atoms.positions, atoms.cell.array, (a, b, c), np.ravel(atoms.get_celldisp()).astype(float))
+    cell = atoms.cell.array
+    if not (a and b and c):  # a vector that is not periodic has no meaning, so NaN is as good as none
+        cell = np.where((atoms.pbc | np.isfinite(cell).all(axis=1))[:, None], cell, 0)
+    snapshot = Snapshot(atoms.positions, cell, (a, b, c), np.ravel(atoms.get_celldisp()).astype(float))
     # ASE takes the CRYST1 1 1 1 of a PDB file for a real cell.
     return snapshot.without_placeholder_cell("Atoms from a PDB file") if "residuenames" in atoms.arrays else snapshot
 

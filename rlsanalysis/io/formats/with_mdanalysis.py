@@ -14,25 +14,11 @@ from MDAnalysis.topology.core import get_parser_for
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.cells import cell_from_dimensions
 from rlsanalysis.io.formats.foreign import ForeignSource
-from rlsanalysis.io.snapshot import FileError, Snapshot, as_bytes, describe, periodic_where_given
+from rlsanalysis.io.snapshot import Snapshot, as_bytes, periodic_where_given
+from rlsanalysis.io.source import FileError, describe
 from rlsanalysis.io.streams import PlainCopy
 
-BINARY_FORMATS = {
-    "DCD",
-    "LAMMPS",
-    "XTC",
-    "TRR",
-    "NCDF",
-    "NC",
-    "H5MD",
-    "TRZ",
-    "TNG",
-    "TPR",
-    "DMS",
-    "MMTF",
-    "COOR",
-    "NAMDBIN",
-}
+BINARY_FORMATS = set("COOR DCD DMS H5MD LAMMPS MMTF NAMDBIN NC NCDF TNG TPR TRR TRZ XTC".split())
 _STATE_NO_ATOM_COUNT = {"TRJ", "MDCRD", "CRDBOX", "TRZ", "TRC"}
 
 
@@ -87,6 +73,17 @@ def _check_stated_count(path: Path, format: str) -> None:
         raise InputError(f"the header claims {claimed} atoms, more than the file can hold. Copy the file again.")
 
 
+def _new_reader(kind: Any, path: Path, **options: Any) -> Any:
+    """A reader that failed to open its file would print a traceback when it is collected and tries to close it."""
+    reader = kind.__new__(kind)
+    try:
+        reader.__init__(str(path), **options)
+    except Exception:
+        vars(reader).update(close=lambda: None, _auxs={})
+        raise
+    return reader
+
+
 class MDAnalysisSource(ForeignSource):
     """Lengths are in Å wherever the format states a unit."""
 
@@ -103,11 +100,11 @@ class MDAnalysisSource(ForeignSource):
         with quietly():
             reader = get_reader_for(str(path), format=self._format)
             try:
-                return reader(str(path), **({"n_atoms": self._n_atoms} if self._n_atoms else {}))
+                return _new_reader(reader, path, **({"n_atoms": self._n_atoms} if self._n_atoms else {}))
             except ValueError:
                 if self._format != "NCDF" or not self._forget_last_record():
                     raise
-                return reader(str(self._plain_path))
+                return _new_reader(reader, self._plain_path)
 
     def _forget_last_record(self) -> bool:
         """SciPy cannot open a NetCDF file whose last record is cut short, so lower the count in a copy."""

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.io.rows import Columns, Lines, count, floats, with_atoms
+from rlsanalysis.io.lines import Lines
+from rlsanalysis.io.rows import Columns, count, floats, with_atoms
 from rlsanalysis.io.snapshot import Snapshot, periodic_where_given
 from rlsanalysis.io.text import NO_ATOMS, Header, TextSource
 
