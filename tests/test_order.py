@@ -124,6 +124,11 @@ def test_random_cells_match_the_slow_versions(seed):
         assert centrosymmetry(atoms, nnn=18) == close([slow.centrosymmetry(vectors) for vectors in nearest])
 
 
+def test_signatures_refuse_a_cutoff_that_would_take_hours():
+    with pytest.raises(InputError, match="cutoff of 100 gives an atom 1414 bonds"):
+        cna_signatures(Icosahedron("Cu", 8), cutoff=100)
+
+
 def test_signatures_of_the_lattices():
     def signatures(atoms):
         return Counter(map(tuple, cna_signatures(atoms, select=[0]).indices.tolist()))

@@ -36,6 +36,11 @@ def test_the_model_metal_melts(path, kind):
     assert sum(results.fractions[name][5] for name in ("fcc", "hcp", "bcc")) < 0.01
 
 
+def test_an_unknown_backend_is_named():
+    with pytest.raises(InputError, match=r"backend='mpi' is not known.*'multiprocessing'"):
+        RLS(load(MELT_FCC)).run(backend="mpi")
+
+
 def test_shear_agrees_with_the_paper():
     results = RLS(load(snapshot_path("emb_shear")), cutoff=1.40).run().results
     assert results.mean_coordination == pytest.approx(12.458, abs=0.15)
@@ -54,7 +59,12 @@ def test_results_match_classify_frame_by_frame(melt):
 
 @pytest.mark.parametrize(
     ("choice", "frames"),
-    [({"start": 1, "stop": 6, "step": 2}, [1, 3, 5]), ({"frames": [4, 0]}, [4, 0]), ({"step": -3}, [6, 3, 0])],
+    [
+        ({"start": 1, "stop": 6, "step": 2}, [1, 3, 5]),
+        ({"frames": [4, 0]}, [4, 0]),
+        ({"frames": range(2, 4)}, [2, 3]),
+        ({"step": -3}, [6, 3, 0]),
+    ],
 )
 def test_the_cutoff_comes_from_the_first_analysed_frame(choice, frames):
     universe = load(MELT_FCC)

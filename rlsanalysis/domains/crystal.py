@@ -1,4 +1,4 @@
-"""What the kernels of this room need to know about a labelled frame."""
+"""What the kernels of this package need to know about a labelled frame."""
 
 import math
 from typing import NamedTuple

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.batches import Batch, Consumer, nearest_n, within_cutoff
 from rlsanalysis.geometry.images import REACH
@@ -20,6 +21,8 @@ _FCC, _HCP, _BCC, _ICO = (int(Structure[name]) for name in ("FCC", "HCP", "BCC",
 # Stukowski's adaptive cutoff is halfway from the neighbour distance of fcc, or the cube edge of bcc, to the next.
 _HALFWAY = (1 + math.sqrt(2)) / 2
 _EDGE_OVER_BOND = 2 / math.sqrt(3)
+# An atom's signatures take time as the cube of its bonds. This many are the first seven shells of fcc and more.
+_MOST_BONDS = 150
 
 
 def cna_labels(frame: Frame, cutoff: float | None, selected: np.ndarray | None, n_threads: int) -> np.ndarray:
@@ -39,6 +42,11 @@ def bond_signatures(frame: Frame, cutoff: float | None, selected: np.ndarray | N
 
     def consume(batch: Batch) -> None:
         rows, most = np.empty((batch.first[-1], 5), np.int64), int(np.diff(batch.first).max(initial=0))
+        if most > _MOST_BONDS:
+            raise InputError(
+                f"A cutoff of {cutoff:g} gives an atom {most} bonds, and signatures are limited to {_MOST_BONDS}. "
+                "Give a cutoff near the first neighbour shell, in the unit of the positions."
+            )
         scratch = new_shell(batch.grid), np.empty(WIDTH, np.int32), np.empty((3, most), np.int64)
         parts.append(rows[: _sign(batch, cutoff is None, *scratch, rows)])
 
@@ -134,10 +142,12 @@ def _indices(shell: Shell, count: int, bond: int, cutoff: float, scratch: np.nda
         for earlier in range(n_common):
             if _joined(shell, common[earlier], k, cutoff):
                 absorbed = group[earlier]
-                n_in_group[n_common] += 1 + (n_in_group[absorbed] if absorbed != n_common else 0)
+                n_in_group[n_common] += 1
                 n_bonds += 1
-                for member in range(n_common):
-                    group[member] = n_common if group[member] == absorbed else group[member]
+                if absorbed != n_common:
+                    n_in_group[n_common] += n_in_group[absorbed]
+                    for member in range(n_common):
+                        group[member] = n_common if group[member] == absorbed else group[member]
         longest = max(longest, n_in_group[n_common])
         n_common += 1
     return n_common, n_bonds, longest
