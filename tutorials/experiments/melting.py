@@ -15,8 +15,8 @@ SIZES = {"quick": ({"bcc": 6, "fcc": 5}, 21, 20), "paper": ({"bcc": 18, "fcc": 1
 SHOWN = (0.0152, 0.047, 0.0554)
 
 
-def heat(lattice: str, repeat: int, temperatures: np.ndarray, duration: float) -> list[Atoms]:
-    simulation = Simulation(lattice, repeat)
+def heat(lattice: str, repeat: int, temperatures: np.ndarray, duration: float, seed: int) -> list[Atoms]:
+    simulation = Simulation(lattice, repeat, seed)
     return [simulation.run(duration, temperature) for temperature in tqdm(temperatures, lattice, disable=None)]
 
 
@@ -29,7 +29,7 @@ def main() -> None:
         pyplot.subplots(1, 2, figsize=(10, 3.6), layout="constrained") for _ in range(2)
     )
     for lattice, correlation, curve in zip(repeats, correlations, curves, strict=True):
-        images = heat(lattice, repeats[lattice], temperatures, duration)
+        images = heat(lattice, repeats[lattice], temperatures, duration, chosen.seed)
         ase.io.write(chosen.folder / f"melting_{lattice}.traj", images)
         universe = rlsanalysis.load(images)
         published, denoised = (rlsanalysis.RLS(universe, denoise=denoise).run() for denoise in (False, True))

@@ -9,16 +9,18 @@ from tqdm import trange
 import rlsanalysis
 from rlsanalysis import plot
 
-# Cells along each edge, and the length of the run.
-SIZES = {"quick": ((6, 6, 6), 1600), "paper": ((13, 13, 26), 2000)}
+# Cells along each edge, and the length of the run. The quick box keeps the height, since a low one stays amorphous.
+SIZES = {"quick": ((7, 13, 7), 1000), "paper": ((13, 13, 26), 2000)}
 TEMPERATURE, SHEAR_RATE, N_FRAMES = 0.008, 0.01, 40
-CUTOFF = 1.40  # the paper does not print its own; this one is the minimum of g(r) in the flowing metal
+CUTOFF = 1.40  # the paper does not print its own; the automatic one is shown beside it
 
 
 def main() -> None:
     chosen = arguments(__doc__)
     repeat, duration = SIZES[chosen.size]
-    simulation = Simulation("fcc", repeat)
+    simulation = Simulation("fcc", repeat, chosen.seed)
+    simulation.run(10, TEMPERATURE)
+    simulation.start_shear(SHEAR_RATE)
     images = [simulation.run(duration / N_FRAMES, TEMPERATURE, SHEAR_RATE) for _ in trange(N_FRAMES, disable=None)]
     ase.io.write(chosen.folder / "shear.traj", images)
 
