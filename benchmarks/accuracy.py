@@ -147,7 +147,8 @@ def defects(targets: Targets) -> None:
     kept = []
     for name, cold in reference.items():
         n_cold = np.count_nonzero(cold[inside[name]] == 0)
-        kept.append(row(titled(name), sample(name), lambda hot: 100 * np.sum(hot[inside[name]] == 0) / n_cold, 0))  # noqa: B023
+        title = f"{titled(name)}, {n_cold} atoms"
+        kept.append(row(title, sample(name), lambda hot: 100 * np.sum(hot[inside[name]] == 0) / n_cold, 0))  # noqa: B023
 
     heading("Shift of each solid-liquid interface into the liquid, against PTM 0.15, in atomic layers")
     shifts = []

@@ -139,7 +139,7 @@ HELD_OUT = {
     "ge_diamond": Sample(crystal("Ge", "diamond", 6, a=5.7), "tersoff", "Ge.tersoff", 2000, S.CUBIC_DIAMOND),
     "gan_wurtzite": Sample(crystal("GaN", "wurtzite", (8, 5, 5), a=3.2, c=5.2), "sw", "GaN.sw", 2500, S.HEX_DIAMOND),
     "kbr_rock_salt": Sample(crystal("KBr", "rocksalt", 6, a=6.75), *SALT, 850, S.SC),
-    "kbr_liquid": Sample(crystal("KBr", "rocksalt", 6, a=7.1), *SALT, 1100, S.OTHER, melt_at=4000),
+    "kbr_liquid": Sample(crystal("KBr", "rocksalt", 6, a=7.1), *SALT, 2000, S.OTHER, melt_at=5500),
     "au_particle": Sample(lambda: particle("Au"), "eam", "Au_u3.eam", 750, barostat=False),
     "fe_interface": Sample(crystal("Fe", "bcc", (8, 8, 30), a=2.93), *FE, 1772, melt_at=3200, melt_half=True),
     "cu_dislocation": Sample(lambda: edge_dislocation("Cu", 3.66), *CU, 900, barostat=False),
