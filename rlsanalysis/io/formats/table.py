@@ -48,8 +48,24 @@ def find_layout(lines: list[str]) -> Layout | None:
         for delimiter in _DELIMITERS:
             cells = _cells(line, delimiter)
             if len(cells) > 1 and all(math.isfinite(_number(cell)) for cell in cells):
-                return Layout(number, delimiter, {"x": 0, "y": 1, "z": 2}, 3) if len(cells) == 3 else None
+                if len(cells) != 3:
+                    return None
+                _refuse_other_names(lines[:number], delimiter)
+                return Layout(number, delimiter, {"x": 0, "y": 1, "z": 2}, 3)
     return None
+
+
+def _refuse_other_names(above: list[str], delimiter: str | None) -> None:
+    """Three columns are not x, y and z if their header says otherwise, as that of tracks in a plane does."""
+    for line in above:
+        names = [name.lower() for name in _cells(line.lstrip("#% "), delimiter, header=True)]
+        axes = {match[1] for name in names if (match := _AXIS.fullmatch(name))}
+        if len(names) == 3 and (axes or any(names[0] in choices for choices in _OTHER_COLUMNS.values())):
+            missing = " or ".join(sorted(set("xyz") - axes))
+            raise InputError(
+                f"the header {line.strip()[:80]!r} names no {missing}. Structures need three dimensions: "
+                "export x, y and z under those names."
+            )
 
 
 def _cells(line: str, delimiter: str | None, header: bool = False) -> list[str]:
