@@ -16,8 +16,8 @@ if __name__ == "__main__":
     runpy.run_path(str(TUTORIALS / "plot_3_hot_crystal.py"))
     pyplot.figure(1).savefig(FIGURES / "denoising.png", dpi=75, bbox_inches="tight")
     with tempfile.TemporaryDirectory() as folder:
-        for script in ("melting.py", "shear.py"):
-            command = [sys.executable, TUTORIALS / "experiments" / script, "--size", "paper", "--folder", folder]
-            subprocess.run(command, check=True)
+        for script, seed in (("melting.py", "0"), ("shear.py", "2")):
+            options = ["--size", "paper", "--seed", seed, "--folder", folder]
+            subprocess.run([sys.executable, TUTORIALS / "experiments" / script, *options], check=True)
         for figure in Path(folder).glob("*.png"):
             shutil.copy(figure, FIGURES)
