@@ -4,7 +4,6 @@ ASE's readers trust the atom counts before reading a row, need a POTCAR for file
 hold a whole XDATCAR in memory.
 """
 
-import bisect
 import re
 from dataclasses import replace
 from typing import NamedTuple
@@ -51,19 +50,15 @@ class XdatcarSource(PoscarSource):
 
     def _index(self) -> None:
         self._latest: _System | None = None
-        self._with_cell: list[int] = []
         self._systems: list[_System | None] = []
         super()._index()
 
     def _index_frame(self, lines: Lines, room: float) -> None:
-        before = self._latest
         super()._index_frame(lines, room)
-        if self._latest is not before:
-            self._with_cell.append(len(self) - 1)
-            self._systems.append(self._latest)
+        self._systems.append(self._latest)
 
     def header(self, index: int) -> Header:
-        self._latest = self._systems[bisect.bisect_right(self._with_cell, index) - 1]
+        self._latest = self._systems[index]
         return super().header(index)
 
     def _header(self, lines: Lines) -> Header:
