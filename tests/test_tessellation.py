@@ -166,6 +166,17 @@ def test_radii_by_element_and_chosen_centres(command, tmp_path):
     assert '"n_empty": 8' in command("voronoi", tmp_path / "salt.xyz", "--radii", "Na=0,Cl=1.5", "--json")[1]
 
 
+def test_a_network_of_cells_with_unusually_many_faces():
+    atoms = bulk("Si", cubic=True) * 6
+    atoms.rattle(0.1, seed=0)
+    found = tessellate(atoms, n_threads=2)
+    assert found.n_faces.mean() > 18
+    for atom in range(0, len(atoms), 37):
+        assert ConvexHull(found.polyhedron(atom).vertices).volume == pytest.approx(found.volumes[atom], rel=1e-5)
+    # Each face is an edge of two atoms, and a periodic triangulation has as many tetrahedra as edges less atoms.
+    assert len(found.simplices.sizes) == pytest.approx(found.n_faces.sum() / 2 - len(atoms), abs=3)
+
+
 def test_polyhedron():
     for atoms, n_vertices in ((lattice("fcc"), 14), (snapshot("fe_crystal_0.3"), 24)):
         found = tessellate(atoms)

@@ -4,16 +4,16 @@ The paper takes the cells one after another and leaves alone the edges of those 
 on the order of the atoms. Here all cells act together, in rounds, and leave alone the edges of recognised cells.
 """
 
-import math
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from rlsanalysis.runtime.jit import kernel, step
+from rlsanalysis.runtime.jit import int64, kernel, step
 from rlsanalysis.runtime.sets import flatten, join, join_pairs
 from rlsanalysis.runtime.threads import over_range
-from rlsanalysis.voronoi.network import Network, apart_squared, edge_at
+from rlsanalysis.voronoi.edges import Edges, list_edges
+from rlsanalysis.voronoi.network import Network, edge_at
 from rlsanalysis.voronoi.shapes import LENGTH, Outline, find_points, new_outline, trace
 
 # A cell beside a void has very long edges. Its mean edge counts as at most this many times that of any neighbour,
@@ -34,6 +34,8 @@ class State(NamedTuple):
     labels: np.ndarray
     n_faces: np.ndarray
     changed: np.ndarray
+    link_sum: np.ndarray
+    """Links only ever fall, so while their sum over a cell stays the same, each of them does."""
     n_points: np.ndarray
     """The points that a cell had when it was last traced, which tells whether it has changed."""
     wish: np.ndarray
@@ -48,6 +50,7 @@ def contract(network: Network, links: np.ndarray, x: float, y: float, patterns: 
         np.zeros(n_cells, np.int8),
         np.zeros(n_cells, np.int32),
         np.ones(n_cells, bool),
+        np.full(n_cells, -1, np.int64),
         np.full(n_cells, -1, np.int32),
         np.full((n_cells, 2), -1),
     )
@@ -55,14 +58,15 @@ def contract(network: Network, links: np.ndarray, x: float, y: float, patterns: 
     def each_cell(work: partial) -> None:
         over_range(lambda begin, end: work(begin, end, new_outline(network, begin, end)), n_cells, n_threads, 256)
 
+    edges = list_edges(network, n_threads)
     means, caps = np.empty((2, n_cells), np.float32)
-    over_range(partial(_mean_edges, network, links, means), n_cells, n_threads, 256)
+    over_range(partial(_mean_edges, network, edges, links, means), n_cells, n_threads, 256)
     over_range(partial(_cap_means, network, means, caps), n_cells, n_threads)
-    _contract_shortest(network, np.minimum(means, caps) * np.float32(x), state.links)
+    _contract_shortest(edges, np.minimum(means, caps) * np.float32(x), state.links)
     while True:
         flatten(state.links)
         each_cell(partial(_recognise, network, patterns, state))
-        over_range(partial(_choose_edges, network, y, caps, state), n_cells, n_threads, 256)
+        over_range(partial(_choose_edges, network, edges, y, caps, state), n_cells, n_threads, 256)
         ones, others = state.wish[state.wish[:, 0] >= 0].T.copy()
         if len(ones) == 0:
             return state
@@ -79,31 +83,20 @@ def shapes_of(network: Network, links: np.ndarray, n_threads: int) -> np.ndarray
 
 
 @step
-def _length(network: Network, links: np.ndarray, one: int, other: int) -> float:
-    """Of an edge; 0 if it is contracted."""
-    square = apart_squared(network, one, other)
-    return (
-        0.0
-        if links[np.uint64(one)] == links[np.uint64(other)] and square < network.half_period**2
-        else math.sqrt(square)
-    )
-
-
-@step
-def _mean_edge(network: Network, links: np.ndarray, cell: int) -> float:
+def _mean_edge(network: Network, edges: Edges, links: np.ndarray, cell: int) -> float:
+    """Of those that are not contracted."""
     lengths, n_edges = 0.0, 0
-    for face in range(network.first_face[cell], network.first_face[cell + 1]):
-        for corner in range(network.first_corner[face], network.first_corner[face + 1]):
-            one, other = edge_at(network, cell, face, corner)
-            length = _length(network, links, one, other)
-            lengths, n_edges = lengths + length, n_edges + (length > 0)
+    for edge in range(edges.first[cell], edges.first[cell + 1]):
+        length = edges.lengths[edge]
+        counts = (links[edges.ends[edge, 0]] != links[edges.ends[edge, 1]]) | (length >= network.half_period)
+        lengths, n_edges = lengths + length * counts, n_edges + (counts & (length > 0))
     return lengths / max(1, n_edges)
 
 
 @kernel
-def _mean_edges(network: Network, links: np.ndarray, means: np.ndarray, begin: int, end: int) -> None:
+def _mean_edges(network: Network, edges: Edges, links: np.ndarray, means: np.ndarray, begin: int, end: int) -> None:
     for cell in range(max(begin, 0), end):
-        means[cell] = _mean_edge(network, links, cell)
+        means[cell] = _mean_edge(network, edges, links, cell)
 
 
 @kernel
@@ -117,19 +110,21 @@ def _cap_means(network: Network, means: np.ndarray, caps: np.ndarray, begin: int
 
 
 @kernel
-def _contract_shortest(network: Network, limits: np.ndarray, links: np.ndarray) -> None:
+def _contract_shortest(edges: Edges, limits: np.ndarray, links: np.ndarray) -> None:
     for cell in range(len(limits)):
-        for face in range(network.first_face[cell], network.first_face[cell + 1]):
-            for corner in range(network.first_corner[face], network.first_corner[face + 1]):
-                one, other = edge_at(network, cell, face, corner)
-                if apart_squared(network, one, other) < limits[cell] ** 2 and one < other:
-                    join(links, one, other)
+        for edge in range(edges.first[cell], edges.first[cell + 1]):
+            if edges.lengths[edge] < limits[cell]:
+                join(links, int64(edges.ends[edge, 0]), int64(edges.ends[edge, 1]))
 
 
 @kernel
 def _recognise(network: Network, patterns: Patterns, state: State, begin: int, end: int, outline: Outline) -> None:
     for cell in range(max(begin, 0), end):
-        n_points = find_points(network, state.links, cell, outline.point)
+        link_sum, n_points = 0, int64(state.n_points[cell])
+        for vertex in range(np.uint64(network.first_vertex[cell]), np.uint64(network.first_vertex[cell + 1])):
+            link_sum += state.links[vertex]
+        if link_sum != state.link_sum[cell]:
+            state.link_sum[cell], n_points = link_sum, find_points(network, state.links, cell, outline.point)
         state.changed[cell], state.n_points[cell] = n_points != state.n_points[cell], n_points
         if state.changed[cell]:
             state.n_faces[cell], state.labels[cell] = trace(network, cell, outline), 0
@@ -168,20 +163,18 @@ def _borders_recognised(network: Network, labels: np.ndarray, cell: int, one: in
 
 
 @kernel
-def _choose_edges(network: Network, y: float, caps: np.ndarray, state: State, begin: int, end: int) -> None:
+def _choose_edges(
+    network: Network, edges: Edges, y: float, caps: np.ndarray, state: State, begin: int, end: int
+) -> None:
     for cell in range(max(begin, 0), end):
         state.wish[cell, 0] = -1
         if not state.changed[cell] or state.labels[cell]:
             continue
-        shortest = y * min(_mean_edge(network, state.links, cell), caps[cell])
-        for face in range(network.first_face[cell], network.first_face[cell + 1]):
-            for corner in range(network.first_corner[face], network.first_corner[face + 1]):
-                one, other = edge_at(network, cell, face, corner)
-                if (
-                    apart_squared(network, one, other) < shortest**2
-                    and one < other
-                    and state.links[one] != state.links[other]
-                    and not _borders_recognised(network, state.labels, cell, one, other)
-                ):
-                    shortest = math.sqrt(apart_squared(network, one, other))
-                    state.wish[cell, 0], state.wish[cell, 1] = one, other
+        shortest = y * min(_mean_edge(network, edges, state.links, cell), caps[cell])
+        for edge in range(edges.first[cell], edges.first[cell + 1]):
+            one, other = edges.ends[edge, 0], edges.ends[edge, 1]
+            # One branch for both tests: alone, each is hard for the processor to predict.
+            eligible = (edges.lengths[edge] < shortest) & (state.links[one] != state.links[other])
+            if eligible and not _borders_recognised(network, state.labels, cell, int64(one), int64(other)):
+                shortest = edges.lengths[edge]
+                state.wish[cell, 0], state.wish[cell, 1] = one, other

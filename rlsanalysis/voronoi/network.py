@@ -14,7 +14,7 @@ from rlsanalysis.runtime.jit import int64, kernel, step
 from rlsanalysis.runtime.lanes import WIDTH
 from rlsanalysis.runtime.sets import flatten, join
 from rlsanalysis.runtime.threads import over_range
-from rlsanalysis.voronoi.cells import Cells, filled_part, new_cells
+from rlsanalysis.voronoi.store import CellStore
 from rlsanalysis.voronoi.tessellation import for_each_cell, zero_length
 
 
@@ -36,40 +36,25 @@ class Network(NamedTuple):
 
 def build_network(frame: Frame, radii: np.ndarray | None, spacing: float, n_threads: int) -> tuple[Network, np.ndarray]:
     """The network with lengths in units of `spacing`, and its links with only the edges of no length contracted."""
-    parts: list[dict[str, np.ndarray]] = []
-
-    def keep(cells: Cells) -> None:
-        part = {name: getattr(cells, name).copy() for name in ("atoms", "others", "corners")}
-        part |= {
-            name: np.diff(getattr(cells, name)).astype(np.int32)
-            for name in ("first_face", "first_vertex", "first_corner")
-        }
-        parts.append(
-            part | {name: (getattr(cells, name) * (1 / spacing)).astype(np.float32) for name in ("vectors", "vertices")}
-        )
-
-    keep(filled_part(new_cells(1, 1), 0))
-    for_each_cell(frame, radii, 0.0, keep, n_threads)
-    whole = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
-    first_face, first_vertex, first_corner = (
-        np.append(0, np.cumsum(whole[name], dtype=np.int64)) for name in ("first_face", "first_vertex", "first_corner")
-    )
+    store = CellStore(frame.n_atoms, spacing)
+    for_each_cell(frame, radii, 0.0, store.add, n_threads)
+    whole = store.arrays()
     cell_of = np.full(frame.n_atoms, -1, np.int32)
     cell_of[whole["atoms"]] = np.arange(len(whole["atoms"]))
     periods = np.linalg.norm(frame.lattice.vectors[: frame.lattice.n_periodic], axis=1)
     half_period = 0.5 * float(periods.min(initial=np.inf)) / spacing
     network = Network(
         whole["atoms"],
-        first_face,
-        first_vertex,
+        whole["first_face"],
+        whole["first_vertex"],
         whole["others"],
         cell_of[whole["others"]],
-        first_corner,
+        whole["first_corner"],
         whole["corners"],
         whole["vertices"],
         half_period,
     )
-    if first_vertex[-1] >= 2**31 - WIDTH:
+    if len(network.vertices) >= 2**31 - WIDTH:
         raise InputError(f"The network of {frame.n_atoms} atoms has too many vertices to number. Analyse a part.")
     # Each vertex has three faces, and a copy across each.
     copies = np.full((len(network.vertices), 3), -1, np.int32)
