@@ -174,7 +174,7 @@ def test_a_network_of_cells_with_unusually_many_faces():
     for atom in range(0, len(atoms), 37):
         assert ConvexHull(found.polyhedron(atom).vertices).volume == pytest.approx(found.volumes[atom], rel=1e-5)
     # Each face is an edge of two atoms, and a periodic triangulation has as many tetrahedra as edges less atoms.
-    assert len(found.simplices.sizes) == pytest.approx(found.n_faces.sum() / 2 - len(atoms), abs=3)
+    assert len(found.simplices.sizes) == found.n_faces.sum() / 2 - len(atoms)
 
 
 def test_polyhedron():
