@@ -55,6 +55,15 @@ def periodicity(pbc: Any) -> Periodicity:
     return bool(flags[0]), bool(flags[1]), bool(flags[2])
 
 
+def checked_dimensions(dimensions: Any) -> int | None:
+    """2, 3, or None to go by the input."""
+    if dimensions is None:
+        return None
+    if np.ndim(dimensions) or dimensions not in (2, 3):
+        raise InputError(f"dimensions={dimensions!r} is not valid: give 2 or 3, or None to go by the input.")
+    return int(dimensions)
+
+
 def make_frame(
     positions: ArrayLike, cell: ArrayLike | None, pbc: Periodicity, origin: np.ndarray | None = None
 ) -> Frame:

@@ -1,8 +1,14 @@
 import json
 
+import hypothesis
 import pytest
 
 from rlsanalysis.cli.main import main
+
+# The same examples in every run. `pytest --hypothesis-profile thorough` searches further, and at random.
+hypothesis.settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
+hypothesis.settings.register_profile("thorough", max_examples=1000, deadline=None, database=None)
+hypothesis.settings.load_profile("quick")
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ import rlsanalysis
 
 DATA = Path(__file__).parent / "data"
 INPUTS = DATA / "inputs"
+CASES = DATA / "cases"
 MELT_FCC = rlsanalysis.sample("emb_melt_fcc")
 
 

@@ -82,6 +82,7 @@ class Boundaries:
                 ts.data["cell"],
                 ts.data["pbc"],
                 ts.data["origin"],
+                dimensions=ts.data["n_dimensions"],
             )
         else:
             found = self._from_dimensions(ts, dimensions, positions)

@@ -17,10 +17,13 @@ from rlsanalysis.io.source import Source
 
 
 class Chosen(Source):
-    """Some of a source's frames, with another periodicity or cell."""
+    """Some of a source's frames, with another periodicity, cell or number of dimensions."""
 
-    def __init__(self, source: Source, pbc: Any, cell: np.ndarray | None, numbers: Sequence[int]) -> None:
+    def __init__(
+        self, source: Source, pbc: Any, cell: np.ndarray | None, numbers: Sequence[int], dimensions: int | None
+    ) -> None:
         self._source, self._pbc, self._cell = source, pbc, cell
+        self._dimensions = dimensions
         self.numbers = numbers
         """Each frame's number in the files."""
         self.name, self.paths = source.name, source.paths
@@ -43,6 +46,8 @@ class Chosen(Source):
             self._latest = None
             self._latest = index, self._source.read(self.numbers[index])
         snapshot = self._latest[1]
+        if self._dimensions is not None:
+            snapshot = replace(snapshot, dimensions=self._dimensions)
         if self._cell is not None:
             keep = self._source.states_periodicity and any(snapshot.pbc)
             pbc = periodic_where_given(self._cell * np.array(snapshot.pbc if keep else [True] * 3)[:, None])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.formats.data import DataSource
-from rlsanalysis.io.formats.dump import DumpSource
+from rlsanalysis.io.formats.dump import is_dump, open_dump
 from rlsanalysis.io.formats.gro import GroSource
 from rlsanalysis.io.formats.gsd import GsdSource
 from rlsanalysis.io.formats.table import TableSource, find_layout
@@ -16,7 +16,7 @@ from rlsanalysis.io.source import FileError, Source
 from rlsanalysis.io.streams import COMPRESSED_SUFFIXES, PlainCopy, head_of
 
 _OWN: dict[str, Callable[[Path], Source]] = {
-    "dump": DumpSource,
+    "dump": open_dump,
     "data": DataSource,
     "xyz": XyzSource,
     "poscar": PoscarSource,
@@ -51,7 +51,6 @@ _NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[ed][-+]?\d+)?"
 _THREE_NUMBERS = rf"[ \t]*{_NUMBER}(?:[ \t]+{_NUMBER}){{2}}"
 _VASP_CELL = rf"\A\n*.*\n+[ \t]*{_NUMBER}.*\n+(?:{_THREE_NUMBERS}.*\n+){{3}}"
 _CONTENT = {
-    r"\A\s*(?:#.*\n\s*)*item:\s*(?:time|units|number)": "dump",
     _VASP_CELL + r"(?:.+\n+){1,2}[ \t]*(?:direct|cartesian)\s+configuration": "xdatcar",
     _VASP_CELL + r"(?:[ \t]*[a-z].*\n+)?[ \t]*\d[ \t\d]*(?:[!#].*)?\n+[ \t]*[sdck]": "poscar",
     rf"\A\s*\d+[ \t]*\n(?:.*\n|\s*.*=.*\n)\s*(?:\S+[ \t])?{_THREE_NUMBERS}": "xyz",
@@ -108,6 +107,8 @@ def detect_format(path: Path) -> str:
         return "ase:netcdftrajectory"
     if suffix in _LOOKALIKES:
         return _LOOKALIKES[suffix]
+    if is_dump(head, text):
+        return "dump"
     short_lines = "\n".join(line[:2000] for line in text.split("\n"))
     for pattern, format in _CONTENT.items():
         if re.search(pattern, short_lines, re.IGNORECASE | re.MULTILINE):

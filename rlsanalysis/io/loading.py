@@ -13,7 +13,12 @@ if TYPE_CHECKING:
 
 
 def load(
-    *inputs: Any, format: str | None = None, pbc: PbcOption = None, cell: Any = None, frames: FramesOption = None
+    *inputs: Any,
+    format: str | None = None,
+    pbc: PbcOption = None,
+    cell: Any = None,
+    frames: FramesOption = None,
+    dimensions: int | None = None,
 ) -> "Universe":
     """Open anything that MDAnalysis or ASE reads as a Universe, whose frames are read as they are needed.
 
@@ -30,6 +35,8 @@ def load(
         Replaces the file's cell: one or three lengths, three lengths and three angles, or three vectors.
     frames : int, slice or list of int, optional
         Keeps only these frames.
+    dimensions : 2 or 3, optional
+        Replaces the number of dimensions that the file states or implies.
 
     Raises
     ------
@@ -38,17 +45,22 @@ def load(
     """
     from rlsanalysis.io.universe import universe_of
 
-    source = open_source(inputs, format, pbc, cell, frames)
+    source = open_source(inputs, format, pbc, cell, frames, dimensions)
     source.check_whole()
     return universe_of(source)
 
 
 def iter_frames(
-    *inputs: Any, format: str | None = None, pbc: PbcOption = None, cell: Any = None, frames: FramesOption = None
+    *inputs: Any,
+    format: str | None = None,
+    pbc: PbcOption = None,
+    cell: Any = None,
+    frames: FramesOption = None,
+    dimensions: int | None = None,
 ) -> Iterator["Atoms"]:
     """Yield each frame as ASE Atoms. Takes what `load` takes, and the number of atoms may change.
 
     Where the file has them, ``atoms.arrays`` holds "id" and "type", and ``atoms.info`` "timestep" and "time".
     """
-    source = open_source(inputs, format, pbc, cell, frames)
+    source = open_source(inputs, format, pbc, cell, frames, dimensions)
     return (atoms_of(source.read(index)) for index in range(len(source)))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.frame import PbcOption, periodicity
+from rlsanalysis.frame import PbcOption, checked_dimensions, periodicity
 from rlsanalysis.io.cells import checked_cell
 from rlsanalysis.io.composite import Chosen, Joined, TopologyFile, WithTopology
 from rlsanalysis.io.detect import checked_format, detect_format, open_file
@@ -25,6 +25,7 @@ def open_source(
     pbc: PbcOption = None,
     cell: Any = None,
     frames: FramesOption = None,
+    dimensions: int | None = None,
 ) -> Chosen:
     """The frames of some files, or of some ASE Atoms, with the overrides applied."""
     flags = None if pbc is None else periodicity(pbc)
@@ -38,7 +39,7 @@ def open_source(
         from rlsanalysis.io.formats.with_ase import AtomsSource
 
         source = AtomsSource(items)
-    return Chosen(source, flags, vectors, _frame_numbers(source, frames))
+    return Chosen(source, flags, vectors, _frame_numbers(source, frames), checked_dimensions(dimensions))
 
 
 def _items(given: Any) -> Iterable[Any]:

@@ -26,6 +26,8 @@ class Snapshot:
     species: np.ndarray | None = None
     timestep: int | None = None
     time: float | None = None
+    dimensions: int | None = None
+    """2 or 3 if the file or the user says so. `pbc` keeps the file's flag for z either way."""
 
     def frame(self) -> Frame:
         return make_frame(self.positions, self.cell, self.pbc, self.origin)

@@ -59,6 +59,13 @@ class FileError(InputError):
     """An InputError that already names its file."""
 
 
+class Unfamiliar(InputError):
+    """A first frame that may well be valid, in a dialect that our own reader does not know.
+
+    Unlike damage, this is a reason to let ASE or MDAnalysis try the file.
+    """
+
+
 def describe(cause: Exception | str) -> str:
     """The message of an error, with its kind where another library raised it."""
     if isinstance(cause, str | InputError):

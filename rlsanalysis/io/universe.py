@@ -72,6 +72,7 @@ class SourceReader(ProtoReader):
             cell=snapshot.cell,
             pbc=snapshot.pbc,
             origin=snapshot.origin,
+            n_dimensions=snapshot.dimensions,
             rotation=box.rotation,
             dimensions_as_read=box.dimensions,
         )

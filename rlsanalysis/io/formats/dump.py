@@ -3,6 +3,7 @@
 import functools
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -10,9 +11,21 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.io.lines import Lines
 from rlsanalysis.io.rows import Columns, count, floats, with_atoms
 from rlsanalysis.io.snapshot import Snapshot
+from rlsanalysis.io.source import Source
 from rlsanalysis.io.text import NO_ATOMS, Header, TextSource
 
 _COORDINATE_SUFFIXES = ("", "u", "s", "su")  # in order of preference
+_FIRST_ITEM = re.compile(r"\s*(?:#.*\n\s*)*item:\s*(?:time|units|number)", re.IGNORECASE)
+
+
+def is_dump(head: bytes, text: str) -> bool:
+    """Whether the start of a file, as it is and as text, is that of a LAMMPS dump."""
+    return bool(_FIRST_ITEM.match(text))
+
+
+def open_dump(path: Path) -> Source:
+    """The source for a LAMMPS dump."""
+    return DumpSource(path)
 
 
 class DumpSource(TextSource):
