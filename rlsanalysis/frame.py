@@ -30,6 +30,8 @@ class Frame(NamedTuple):
     origin: np.ndarray
     resolution: float
     """The spacing of float32 at the largest coordinate if the positions came as that, otherwise 0."""
+    dimensions: int = 3
+    """With 2, all atoms have the same z, a and b lie in the xy plane, and c is along z and not periodic."""
 
     @property
     def n_atoms(self) -> int:
@@ -65,9 +67,16 @@ def checked_dimensions(dimensions: Any) -> int | None:
 
 
 def make_frame(
-    positions: ArrayLike, cell: ArrayLike | None, pbc: Periodicity, origin: np.ndarray | None = None
+    positions: ArrayLike,
+    cell: ArrayLike | None,
+    pbc: Periodicity,
+    origin: np.ndarray | None = None,
+    dimensions: int | None = None,
 ) -> Frame:
-    """Check a configuration. A direction that is not periodic may have any cell vector, zero included."""
+    """Check a configuration. A direction that is not periodic may have any cell vector, zero included.
+
+    With ``dimensions=2`` it is projected on the xy plane. `Snapshot.frame` decides whether that is right.
+    """
     points = np.ascontiguousarray(positions, dtype=np.float64)
     if points.size == 0:
         raise InputError("There are no atoms to analyse. Check the file or the selection.")
@@ -82,11 +91,33 @@ def make_frame(
             f"{points[bad[0]].tolist()}{others}. Remove such atoms, or check whether the simulation blew up."
         )
     vectors = np.zeros((3, 3)) if cell is None else np.array(cell, dtype=np.float64)
+    if dimensions == 2:
+        points = _projected(points)
+        vectors = _planar_cell(vectors)
+        pbc = (pbc[0], pbc[1], False)
     lattice = reduced_lattice(vectors, pbc)
     if lattice.n_periodic and largest > _FURTHEST_IMAGE * abs(lattice.vectors[0, 0]):
         _check_images(points, lattice)
     resolution = float(largest) * 2.0**-23 if getattr(positions, "dtype", None) == np.float32 else 0.0
-    return Frame(read_only(points), vectors, pbc, lattice, _ZERO if origin is None else origin, resolution)
+    corner = _ZERO if origin is None else origin
+    return Frame(read_only(points), vectors, pbc, lattice, corner, resolution, dimensions or 3)
+
+
+def _projected(points: np.ndarray) -> np.ndarray:
+    """The points at their mean height. They are copied only if their heights differ."""
+    heights = points[:, 2]
+    if heights.min() == heights.max():
+        return points
+    level = points.copy()
+    level[:, 2] = heights.mean()
+    return level
+
+
+def _planar_cell(vectors: np.ndarray) -> np.ndarray:
+    """The cell with a and b exactly in the xy plane, and with a unit vector along z as c."""
+    planar = np.eye(3)
+    planar[:2, :2] = vectors[:2, :2]
+    return planar
 
 
 def _check_images(points: np.ndarray, lattice: Lattice) -> None:

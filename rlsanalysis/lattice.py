@@ -33,6 +33,13 @@ class Lattice(NamedTuple):
         """The volume of a cell that is periodic in three directions, otherwise 0."""
         return abs(float(self.vectors[0, 0] * self.vectors[1, 1] * self.vectors[2, 2]))
 
+    @property
+    def area(self) -> float:
+        """The area of a cell that is periodic in exactly two directions, otherwise 0."""
+        if self.n_periodic != 2:
+            return 0.0
+        return abs(float(self.vectors[0, 0] * self.vectors[1, 1]))
+
 
 def reduced_lattice(cell: np.ndarray, pbc: tuple[bool, bool, bool]) -> Lattice:
     """Reduce the periodic vectors of any cell: tilted, rotated or left-handed."""

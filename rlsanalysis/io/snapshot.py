@@ -8,6 +8,7 @@ import numpy as np
 
 from rlsanalysis.errors import InputWarning
 from rlsanalysis.frame import Frame, Periodicity, make_frame
+from rlsanalysis.io.layer import check_cell_is_level, is_flat, single_layer
 
 PERIODIC = (True, True, True)
 OPEN = (False, False, False)
@@ -29,8 +30,23 @@ class Snapshot:
     dimensions: int | None = None
     """2 or 3 if the file or the user says so. `pbc` keeps the file's flag for z either way."""
 
+    def n_dimensions(self) -> int:
+        """As stated. Where nothing is, 2 if all atoms have the same z and that direction is not periodic."""
+        if self.dimensions is not None:
+            return self.dimensions
+        return 2 if is_flat(self.positions, self.cell, self.pbc) else 3
+
     def frame(self) -> Frame:
-        return make_frame(self.positions, self.cell, self.pbc, self.origin)
+        """The checked configuration. In two dimensions, a buckled layer is projected on the xy plane."""
+        if self.n_dimensions() == 3:
+            return make_frame(self.positions, self.cell, self.pbc, self.origin)
+        check_cell_is_level(self.cell, self.pbc)
+        flat = make_frame(self.positions, self.cell, self.pbc, self.origin, dimensions=2)
+        if np.ptp(self.positions[:, 2]) == 0:
+            return flat
+        positions = single_layer(self.positions, self.cell, self.pbc)
+        layer = make_frame(positions, self.cell, self.pbc, self.origin, dimensions=2)
+        return layer._replace(resolution=flat.resolution)
 
     def clock(self, number: int) -> float:
         """The time or, where the file has none, the timestep or else the frame's number."""
