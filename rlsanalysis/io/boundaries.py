@@ -1,34 +1,26 @@
-"""The true cell and periodicity of a Universe's current frame.
+"""The true cell, periodicity and number of dimensions of a Universe's current frame.
 
-MDAnalysis drops a dump's boundary flags and an extended XYZ file's cell, so they are read again from the file.
+MDAnalysis drops a dump's boundary flags and the cells of some XYZ and PDB files, and it distorts a tilted GSD box.
+For a Universe that the user built, these are read again from the file. A box that the user set takes precedence.
 """
 
-import functools
-import os
 import warnings
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.frame import Periodicity
 from rlsanalysis.io.cells import cell_from_dimensions, standard_box
-from rlsanalysis.io.detect import detect_format, open_file
+from rlsanalysis.io.formats.gsd import dimensions_in_mdanalysis
+from rlsanalysis.io.readers import SourceReader, StoredReader, box_was_changed, varying_count_error
 from rlsanalysis.io.snapshot import Snapshot, periodic_where_given
-from rlsanalysis.io.text import NO_ATOMS, TextSource
-from rlsanalysis.io.universe import NameWithFlags, varying_count_error
+from rlsanalysis.io.stated import Stated, is_flat, stated_in
 
-_LOSSY_READERS = ("DumpReader", "XYZReader", "MemoryReader", "ChainReader")
-
-
-class _Stated(NamedTuple):
-    """What a file says about each of its frames."""
-
-    boxes: list[Snapshot]
-    atom_counts: list[int]
-    cell_is_lost: bool
+_LOSSY_READERS = ("DumpReader", "XYZReader", "PDBReader", "GSDReader", "MemoryReader", "ChainReader")
+# The formats for which MDAnalysis may report no box although the file has one.
+_LOSE_THE_CELL = ("xyz", "mda:PDB")
 
 
 class Boundaries:
@@ -36,88 +28,133 @@ class Boundaries:
 
     def __init__(self, trajectory: Any, pbc: Periodicity | None) -> None:
         self._pbc = pbc
+        self._format = ""
         self._boxes: list[Snapshot] = []
-        self._cell_is_lost = False
-        if isinstance(getattr(trajectory, "filename", None), NameWithFlags):
-            self._boxes = [Snapshot(NO_ATOMS, np.eye(3) * any(trajectory.filename.pbc), trajectory.filename.pbc)]
-        elif type(trajectory).__name__ in _LOSSY_READERS:
+        self._frames_match = True
+        self._box_will_be_lost = False
+        if isinstance(trajectory, SourceReader | StoredReader):
+            self._box_will_be_lost = _has_passing_box(trajectory)
+        elif _may_have_lost_boundaries(trajectory):
             self._recover(trajectory)
 
     def _recover(self, trajectory: Any) -> None:
+        """Read the boundaries of all frames from the trajectory's files."""
         names = [name for name in getattr(trajectory, "filenames", [trajectory.filename]) if name is not None]
-        try:
-            files = [stated for name in names if (stated := _stated(os.path.abspath(name), os.stat(name).st_mtime_ns))]
-        except (OSError, TypeError, InputError):
-            files = []
-            if self._pbc is None and trajectory.ts.dimensions is not None:
-                self._warn(f"{names[0]} cannot be read again for its boundary flags, so its box is taken as periodic")
-            elif self._pbc is None:
-                self._warn(f"{names[0]} cannot be read again for its cell, so it is taken to have none")
+        files = self._read_again(names, has_box=trajectory.ts.dimensions is not None)
         if not files:
             return
         counts = [count for file in files for count in file.atom_counts]
         if len(set(counts)) > 1 and type(trajectory).__name__ != "MemoryReader":
             raise varying_count_error(str(names[0]), counts)
+        self._format = files[0].format
         self._boxes = [box for file in files for box in file.boxes]
-        self._cell_is_lost = files[0].cell_is_lost
-        if len(self._boxes) != len(trajectory):  # frames were left out, and there is no telling which
-            first = self._boxes[0]
-            if any(
-                box.pbc != first.pbc or (self._cell_is_lost and (box.cell != first.cell).any()) for box in self._boxes
-            ):
-                self._warn(f"The boundaries in {names[0]} change, and those of its first frame are used throughout")
-            self._boxes = [first]
+        self._frames_match = len(self._boxes) == len(trajectory)
+        if self._frames_match:
+            return
+        # Frames were left out, and there is no telling which.
+        first = self._boxes[0]
+        flags_change = any(box.pbc != first.pbc for box in self._boxes)
+        cell_changes = any((box.cell != first.cell).any() for box in self._boxes)
+        cell_is_lost = self._format in _LOSE_THE_CELL and trajectory.ts.dimensions is None
+        if flags_change or (cell_is_lost and cell_changes):
+            _warn(f"The boundaries in {names[0]} change, and those of its first frame are used throughout")
 
-    @staticmethod
-    def _warn(what: str) -> None:
-        warnings.warn(f"{what}. Open the file with rlsanalysis.load, or give pbc.", InputWarning, stacklevel=5)
+    def _read_again(self, names: list[Any], has_box: bool) -> list[Stated]:
+        try:
+            return [stated for name in names if (stated := stated_in(name))]
+        except (OSError, TypeError, InputError):
+            if self._pbc is None and has_box:
+                _warn(f"{names[0]} cannot be read again for its boundary flags, so its box is taken as periodic")
+            elif self._pbc is None:
+                _warn(f"{names[0]} cannot be read again for its cell, so it is taken to have none")
+            return []
 
     def geometry(self, ts: Any, positions: np.ndarray) -> Snapshot:
         """Some positions of the timestep, in the file's own orientation, with their cell."""
-        dimensions = ts.dimensions
-        if "dimensions_as_read" in ts.data and _equal(dimensions, ts.data["dimensions_as_read"]):
-            rotation = ts.data["rotation"]
-            found = Snapshot(
-                positions if rotation is None else (positions @ rotation.T).astype(np.float32),
-                ts.data["cell"],
-                ts.data["pbc"],
-                ts.data["origin"],
-                dimensions=ts.data["n_dimensions"],
-            )
+        if "dimensions_as_read" in ts.data:
+            found = self._of_loaded(ts, positions)
         else:
-            found = self._from_dimensions(ts, dimensions, positions)
-        if self._pbc is not None and any(self._pbc) and not found.cell.any():
-            raise InputError(f"pbc={self._pbc} needs a cell, and there is none. Set the Universe's dimensions.")
-        return found if self._pbc is None else replace(found, pbc=self._pbc)
+            found = self._of_foreign(ts, positions)
+        if self._pbc is None:
+            return found
+        if any(self._pbc) and not found.cell.any():
+            raise InputError(
+                f"pbc={self._pbc} needs a cell, and there is none. Give one with rlsanalysis.load(file, cell=...), or "
+                "add the transformation MDAnalysis.transformations.set_dimensions."
+            )
+        return replace(found, pbc=self._pbc)
 
-    def _from_dimensions(self, ts: Any, dimensions: Any, positions: np.ndarray) -> Snapshot:
-        cell = cell_from_dimensions(dimensions)
-        pbc = periodic_where_given(cell)
-        stated = self._boxes[ts.frame if len(self._boxes) > 1 else 0] if self._boxes else None
-        if stated is None or not stated.cell.any():
-            return Snapshot(positions, cell, pbc).without_placeholder_cell("The Universe")
-        if self._cell_is_lost:
+    def _of_loaded(self, ts: Any, positions: np.ndarray) -> Snapshot:
+        """The geometry of a timestep from one of this package's readers."""
+        data = ts.data
+        rotation = data["rotation"]
+        cell = data["cell"]
+        pbc = data["pbc"]
+        if box_was_changed(ts):
+            cell = cell_from_dimensions(ts.dimensions)
+            if not (any(pbc) and cell.any()):
+                pbc = periodic_where_given(cell)
+            if rotation is not None:
+                cell = cell @ rotation.T
+        elif self._box_will_be_lost:
+            self._box_will_be_lost = False
+            warnings.warn(
+                "The box that was set on the Universe held for one frame only, and the file's own cells are used. To "
+                "replace them all, use rlsanalysis.load(file, cell=...).",
+                InputWarning,
+                stacklevel=3,
+            )
+        if rotation is not None:
+            positions = (positions @ rotation.T).astype(np.float32)
+        return Snapshot(positions, cell, pbc, data["origin"], dimensions=data["n_dimensions"])
+
+    def _of_foreign(self, ts: Any, positions: np.ndarray) -> Snapshot:
+        """The geometry of a timestep from one of MDAnalysis's readers."""
+        box = ts.dimensions
+        candidates = [self._boxes[ts.frame]] if self._boxes and self._frames_match else self._boxes
+        stated = candidates[0] if candidates else Snapshot(positions)
+        dimensions = stated.dimensions
+        if self._format == "dump" and dimensions == 2 and not is_flat(ts.positions):
+            dimensions = None
+        for candidate in candidates if self._format == "gsd" else candidates[:1]:
+            if self._stands_for(box, candidate, positions):
+                found = Snapshot(positions, candidate.cell, candidate.pbc, candidate.origin, dimensions=dimensions)
+                return found.without_placeholder_cell("The Universe")
+        cell = cell_from_dimensions(box)
+        if stated.cell.any() and cell.any():
+            return Snapshot(positions, cell, stated.pbc, dimensions=dimensions)
+        found = Snapshot(positions, cell, periodic_where_given(cell), dimensions=dimensions)
+        return found.without_placeholder_cell("The Universe")
+
+    def _stands_for(self, box: np.ndarray | None, stated: Snapshot, positions: np.ndarray) -> bool:
+        """Whether a Universe's box is what MDAnalysis makes of the stated cell, rather than the user's choice."""
+        if not stated.cell.any():
+            return False
+        if box is None:
+            return self._format in _LOSE_THE_CELL
+        if self._format == "gsd":
+            return np.allclose(box, dimensions_in_mdanalysis(stated.cell), rtol=1e-6, equal_nan=True)
+        if self._format == "xyz":  # the same lengths and angles, but the file knows the orientation too
             own = standard_box(stated.cell, stated.pbc, positions).dimensions
-            if dimensions is None or (own is not None and np.allclose(dimensions, own, rtol=1e-5)):
-                return Snapshot(positions, stated.cell, stated.pbc).without_placeholder_cell("The Universe")
-        return Snapshot(positions, cell, stated.pbc if any(pbc) else pbc)
+            return own is not None and np.allclose(box, own, rtol=1e-5)
+        return False
 
 
-def _equal(one: Any, other: Any) -> bool:
-    return one is other if one is None or other is None else one.tobytes() == other.tobytes()
+def _may_have_lost_boundaries(trajectory: Any) -> bool:
+    """Whether the file may say more about the boundaries than this reader of MDAnalysis's reports."""
+    kind = type(trajectory).__name__
+    if kind == "PDBReader":  # a single model keeps its cell
+        return len(trajectory) > 1
+    return kind in _LOSSY_READERS
 
 
-@functools.lru_cache(maxsize=4)
-def _stated(name: str, modified: int) -> _Stated | None:
-    """None for a format that has nothing to add. The time of modification only keeps the cache fresh."""
-    format = detect_format(Path(name))
-    if format not in ("dump", "xyz", "ase:traj"):
-        return None
-    source = open_file(Path(name), format)
-    whole = range(len(source) - bool(source.damage))
-    if isinstance(source, TextSource):
-        boxes = [source.header(index).box for index in whole]
-    else:
-        boxes = [replace(source.read(index), positions=NO_ATOMS) for index in whole]
-    source.close()
-    return _Stated(boxes, source.atom_counts, format == "xyz")
+def _has_passing_box(trajectory: Any) -> bool:
+    """Whether the user has replaced the file's cell in the current frame, which no other frame will know of."""
+    ts = trajectory.ts
+    if trajectory.transformations or ts.data["dimensions_as_read"] is None:
+        return False
+    return box_was_changed(ts)
+
+
+def _warn(what: str) -> None:
+    warnings.warn(f"{what}. Open the file with rlsanalysis.load, or give pbc.", InputWarning, stacklevel=6)

@@ -1,5 +1,6 @@
 """HOOMD-blue's GSD files. MDAnalysis takes their tilt factors for cosines, which distorts a sheared box."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,23 +24,45 @@ class GsdSource(ForeignSource):
             raise FileError(f"{self.name} is a GSD file, which needs the gsd package: pip install gsd") from None
         return gsd.hoomd.open(path)
 
-    def _count_atoms(self) -> list[int]:
+    def _chunk(self, index: int, name: str, default: list[float]) -> np.ndarray:
+        """A frame's value. A frame that lacks one takes that of the first frame, or else the schema's default."""
         file = self._reader.file
+        for frame in (index, 0):
+            if file.chunk_exists(frame, name):
+                return file.read_chunk(frame, name)
+        return np.array(default)
 
-        def stated(index: int, default: int) -> int:
-            return int(file.read_chunk(index, "particles/N")[0]) if file.chunk_exists(index, "particles/N") else default
+    def _count_atoms(self) -> list[int]:
+        return [int(self._chunk(index, "particles/N", [0])[0]) for index in range(len(self._reader))]
 
-        return [stated(index, stated(0, 0)) for index in range(len(self._reader))]
+    def box(self, index: int) -> Snapshot:
+        """A frame without its particles."""
+        x, y, z, xy, xz, yz = self._chunk(index, "configuration/box", [1, 1, 1, 0, 0, 0]).tolist()
+        cell = np.array([[x, 0, 0], [xy * y, y, 0], [xz * z, yz * z, z]], float)
+        # HOOMD-blue 2 states two dimensions and gives the box any height. Later versions give it none.
+        is_planar = self._chunk(index, "configuration/dimensions", [3])[0] == 2 or z == 0
+        return Snapshot(
+            np.empty((0, 3)),
+            cell,
+            (True, True, not is_planar),
+            origin=-cell.sum(axis=0) / 2,
+            timestep=int(self._chunk(index, "configuration/step", [0])[0]),
+            dimensions=2 if is_planar else 3,
+        )
 
     def _read(self, index: int) -> Snapshot:
-        frame = self._reader[index]
-        x, y, z, xy, xz, yz = np.array(frame.configuration.box, float)
-        cell = np.array([[x, 0, 0], [xy * y, y, 0], [xz * z, yz * z, z]])
-        return Snapshot(
-            np.array(frame.particles.position, float),
-            cell,
-            (True, True, bool(frame.configuration.dimensions == 3 and z > 0)),
-            origin=-cell.sum(axis=0) / 2,
-            types=as_bytes(frame.particles.types)[frame.particles.typeid],
-            timestep=int(frame.configuration.step),
-        ).without_placeholder_cell(self.name)
+        particles = self._reader[index].particles
+        # The positions keep their type, which tells the methods how precise they are.
+        positions = np.array(particles.position)
+        types = as_bytes(particles.types)[particles.typeid]
+        return replace(self.box(index), positions=positions, types=types).without_placeholder_cell(self.name)
+
+
+def dimensions_in_mdanalysis(cell: np.ndarray) -> np.ndarray:
+    """The lengths and angles that MDAnalysis reports for a GSD file with this cell. A tilt beyond 1 gives NaN."""
+    x, y, z = cell.diagonal()
+    tilts = [cell[1, 0] / y, 0.0, 0.0]
+    if z:
+        tilts[1:] = cell[2, :2] / z
+    with np.errstate(invalid="ignore"):
+        return np.array([x, y, z, *np.degrees(np.arccos(np.float32(tilts)))])
