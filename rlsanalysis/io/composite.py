@@ -138,6 +138,8 @@ class WithTopology(Source):
                 missing.update(cell=box.cell, pbc=box.pbc, origin=box.origin)
             elif topology.source.states_periodicity and box.cell.any() and not self.states_periodicity:
                 missing.update(pbc=box.pbc)
+            if snapshot.dimensions is None and box.dimensions == 2 and not snapshot.positions[:, 2].any():
+                missing.update(dimensions=2)
         return replace(snapshot, **missing)
 
     def topology(self) -> Any:

@@ -14,6 +14,7 @@ from rlsanalysis.frame import PbcOption, checked_dimensions, periodicity
 from rlsanalysis.io.cells import checked_cell
 from rlsanalysis.io.composite import Chosen, Joined, TopologyFile, WithTopology
 from rlsanalysis.io.detect import checked_format, detect_format, open_file
+from rlsanalysis.io.formats.dump_plane import Dump
 from rlsanalysis.io.source import FileError, Source
 
 FramesOption = int | slice | Sequence[int] | None
@@ -34,7 +35,9 @@ def open_source(
     if not items:
         raise InputError("There is nothing to read. Give a file name, or ASE Atoms.")
     if all(isinstance(item, str | os.PathLike) for item in items):
-        source = _open_files([path for item in items for path in _expanded(item)], format)
+        source = _open_files(
+            [path for item in items for path in _expanded(item)], format, checked_dimensions(dimensions)
+        )
     else:
         from rlsanalysis.io.formats.with_ase import AtomsSource
 
@@ -67,7 +70,7 @@ def _numeric_order(path: Path) -> list[Any]:
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", str(path)))]
 
 
-def _open_files(paths: list[Path], format: str | None) -> Source:
+def _open_files(paths: list[Path], format: str | None, dimensions: int | None) -> Source:
     formats = {path: checked_format(format) if format else detect_format(path) for path in paths[1:] or paths}
     first = formats.get(paths[0]) or _format_of_first(paths[0], format and formats[paths[1]])
     topology = None
@@ -80,6 +83,8 @@ def _open_files(paths: list[Path], format: str | None) -> Source:
     for path in paths:
         parts.append(open_file(path, formats[path], topology.n_atoms if topology else None))
         parts[-1].close()
+        if isinstance(parts[-1], Dump):
+            parts[-1].given_dimensions = dimensions
     source = parts[0] if len(parts) == 1 else Joined(parts)
     return WithTopology(source, topology) if topology else source
 
