@@ -1,47 +1,52 @@
-"""The `rlsanalysis` command: its subcommands, its messages and its exit codes."""
+"""The `rlsanalysis` command: its messages and its exit codes.
+
+Everything that takes time to import is imported inside `main`, where Ctrl-C is handled.
+"""
 
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
-import click
-
-from rlsanalysis._version import __version__
-from rlsanalysis.cli import domains, order
-from rlsanalysis.cli.classify import classify
-from rlsanalysis.cli.demo import demo
-from rlsanalysis.cli.voronoi import voronoi
+from rlsanalysis.cli.interrupts import Interrupts
 from rlsanalysis.errors import InputError, InputWarning
 
-
-class _Stopped(BaseException):
-    """A signal, raised so that the outputs are closed on the way out."""
+_BROKEN_PIPE = 141
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
-@click.version_option(__version__, prog_name="rlsanalysis")
-def commands() -> None:
-    """Tell which crystal structure each atom of a simulation sits in."""
+def __getattr__(name: str) -> Any:
+    """The click group, `commands`, is imported when it is first used."""
+    if name != "commands":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from rlsanalysis.cli.commands import commands
 
-
-for _command in (classify, demo, *order.COMMANDS, voronoi, *domains.COMMANDS):
-    commands.add_command(_command)
-
-
-def _say(kind: str, message: object) -> None:
-    text = "".join(letter if letter.isprintable() else " " for letter in str(message))
-    print(f"{kind}: {text}", file=sys.stderr)
-
-
-def _stop(number: int, _: Any) -> None:
-    raise _Stopped(number)
+    return commands
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. Returns 0, 1 for input that cannot be used, 2 for wrong usage, or 128 plus a signal."""
+    interrupts = Interrupts()
+    code = 1
+    try:
+        with interrupts:
+            code = _run(arguments)
+    except BaseException as error:
+        # After a signal, any exception is its consequence, whatever a library has wrapped it in.
+        if interrupts.number is None:
+            return _explain(error)
+    if interrupts.number is None:
+        return code
+    _say("error", "interrupted.")
+    return 128 + interrupts.number
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    """Run a subcommand, and show each of its warnings once."""
+    import click
+
+    from rlsanalysis.cli.commands import commands
+
     said: set[str] = set()
 
     def show_once(message: Warning | str, *_: Any) -> None:
@@ -49,7 +54,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             said.add(str(message))
             _say("warning", message)
 
-    handlers = {number: signal.signal(number, _stop) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", InputWarning)
@@ -58,20 +62,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except click.ClickException as error:
         error.show()
         return error.exit_code
-    except _Stopped as stopped:
-        _say("error", "interrupted.")
-        return 128 + stopped.args[0]
-    except SystemExit:  # click's answer to a reader, such as head, that has closed the pipe
-        return 141
-    except (InputError, OSError) as error:
+
+
+def _explain(error: BaseException) -> int:
+    """Say what went wrong, and return the exit code."""
+    if isinstance(error, SystemExit):  # click's answer to a reader, such as head, that has closed the pipe
+        return _BROKEN_PIPE
+    if isinstance(error, InputError | OSError):
         _say("error", error)
-    except MemoryError:
+    elif isinstance(error, MemoryError):
         _say("error", "out of memory. Analyse fewer atoms with --only, or use a larger machine.")
-    except Exception as error:
-        if os.environ.get("RLSANALYSIS_TRACEBACK"):
-            raise
+    elif not isinstance(error, Exception) or os.environ.get("RLSANALYSIS_TRACEBACK"):
+        raise error
+    else:
         _say("error", f"{type(error).__name__}: {error}. Set RLSANALYSIS_TRACEBACK=1 to see where.")
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
     return 1
+
+
+def _say(kind: str, message: object) -> None:
+    text = "".join(letter if letter.isprintable() else " " for letter in str(message))
+    print(f"{kind}: {text}", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""The two decorators that compile this package's hot loops.
+"""The decorators that compile this package's hot loops.
 
 Compiled code allocates nothing: callers pass in every array, scratch space included. That lets Numba drop
 reference counting, whose atomic operations would make threads that share an array wait for each other.
@@ -14,6 +14,8 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+
+from rlsanalysis.runtime.cache import enable_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,10 +34,10 @@ def kernel(function: Function) -> Function:
     Putting a digest of everything the kernel imports into its name makes a stale entry unreachable.
     """
     function.__qualname__ += "_" + _digest(function.__module__)
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the package nor the user's cache folder is writable
-        return numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    if compiled is not function:  # as it is with NUMBA_DISABLE_JIT
+        enable_cache(compiled)
+    return compiled
 
 
 def step(function: Function) -> Function:
