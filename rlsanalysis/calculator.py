@@ -1,15 +1,18 @@
 """The RLS method behind ASE's calculator protocol."""
 
+import copy
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from ase import Atoms
-from ase.calculators.calculator import Calculator, all_changes, compare_atoms
+from ase.calculators.calculator import Calculator, PropertyNotImplementedError, all_changes, compare_atoms
+from ase.outputs import Properties
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.frame import PbcOption, periodicity
+from rlsanalysis.frame import Frame, PbcOption, checked_dimensions, periodicity
 from rlsanalysis.io.bridge import configuration
+from rlsanalysis.methods.method import flattened
 from rlsanalysis.methods.options import Cutoff
 from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, Rls, StructuresOption, recognise
 from rlsanalysis.runtime.threads import thread_count
@@ -19,14 +22,22 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
+class _StructureProperties(Properties):
+    """ASE's mapping of results, without its check that each is an energy, a force or the like."""
+
+    def __init__(self, results: dict[str, Any]) -> None:
+        super().__init__({})
+        self._dct.update(results)
+
+
 class RLSCalculator(Calculator):
     """Structure labels as an ASE calculator property, cached until the atoms or the options change.
 
     It need not be attached as ``atoms.calc``, so an energy calculator can stay there. The options are those of
     `classify`. An automatic cutoff is found anew for each configuration, except by an `observer`.
 
-    The properties are "structure" (the labels), "counts", "fractions", "coverage", "coordination", "cutoff" and
-    "denoised_positions" (None without denoising).
+    The properties are "structure" (the labels), "counts", "fractions", "coverage", "coordination", "cutoff",
+    "denoised_positions" (None without denoising) and "dimensions".
 
     Examples
     --------
@@ -43,6 +54,7 @@ class RLSCalculator(Calculator):
         "coordination",
         "cutoff",
         "denoised_positions",
+        "dimensions",
     ]
     discard_results_on_any_change = True
 
@@ -54,10 +66,17 @@ class RLSCalculator(Calculator):
         structures: StructuresOption = DEFAULT_STRUCTURES,
         select: Any = None,
         pbc: PbcOption = None,
+        dimensions: int | None = None,
         n_threads: int | None = None,
     ) -> None:
         super().__init__(
-            cutoff=cutoff, denoise=denoise, structures=structures, select=select, pbc=pbc, n_threads=n_threads
+            cutoff=cutoff,
+            denoise=denoise,
+            structures=structures,
+            select=select,
+            pbc=pbc,
+            dimensions=dimensions,
+            n_threads=n_threads,
         )
 
     def set(self, **options: Any) -> dict[str, Any]:
@@ -69,6 +88,7 @@ class RLSCalculator(Calculator):
         self._n_threads = thread_count(merged["n_threads"])
         if merged["pbc"] is not None:
             periodicity(merged["pbc"])
+        checked_dimensions(merged["dimensions"])
         self.parameters.update(options)
         self.reset()
         return options
@@ -76,6 +96,8 @@ class RLSCalculator(Calculator):
     def check_state(self, atoms: Atoms, tol: float = 0.0) -> list[str]:
         """What has changed. ASE's own tolerance would hide real moves in a small length unit, such as metres."""
         changes = compare_atoms(self.atoms, atoms, tol=tol)
+        if not changes and not np.array_equal(atoms.info.get("dimensions"), self.atoms.info.get("dimensions")):
+            return ["pbc"]
         if not changes and isinstance(self.parameters["select"], str):
             columns = ((atoms.arrays.get(name), self.atoms.arrays.get(name)) for name in ("type", "id"))
             return [] if all(np.array_equal(*pair) for pair in columns) else ["numbers"]
@@ -93,12 +115,35 @@ class RLSCalculator(Calculator):
     ) -> None:
         """Fill `results` with every property."""
         super().calculate(atoms, properties, system_changes)
-        found = recognise(*self._configuration(self.atoms), self._method, self._n_threads)
-        self.results = {name: getattr(found, name) for name in self.implemented_properties[1:]}
-        self.results["structure"] = found.labels
+        frame, selected = self._configuration(self.atoms)
+        found = recognise(frame, selected, self._method, self._n_threads)
+        self.results = {
+            "structure": found.labels,
+            "counts": found.counts,
+            "fractions": found.fractions,
+            "coverage": found.coverage,
+            "coordination": found.coordination,
+            "cutoff": found.cutoff,
+            "denoised_positions": found.denoised_positions,
+            "dimensions": frame.dimensions,
+        }
 
-    def _configuration(self, atoms: Atoms) -> tuple[Any, Any]:
-        return configuration(atoms, self.parameters["select"], self.parameters["pbc"])
+    def calculate_properties(self, atoms: Atoms, properties: Sequence[str]) -> Properties:
+        """All the properties, for ``atoms.get_properties``. ASE's own version accepts only ASE's names."""
+        for name in properties:
+            if name not in self.implemented_properties:
+                raise PropertyNotImplementedError(
+                    f"{name!r} is not a property of RLSCalculator. It has {', '.join(self.implemented_properties)}."
+                )
+        self.get_property("structure", atoms)
+        return self.export_properties()
+
+    def export_properties(self) -> Properties:
+        """A copy of the latest results, as a read-only mapping that is empty before the first calculation."""
+        return _StructureProperties(copy.deepcopy(self.results))
+
+    def _configuration(self, atoms: Atoms) -> tuple[Frame, np.ndarray | None]:
+        return configuration(atoms, self.parameters["select"], self.parameters["pbc"], self.parameters["dimensions"])
 
     def observer(self, atoms: Atoms) -> "Observer":
         """A function for ``dyn.attach(..., interval=n)`` that records the fractions each time it is called."""
@@ -115,7 +160,9 @@ class Observer:
     """
 
     def __init__(self, calculator: RLSCalculator, atoms: Atoms) -> None:
-        self._calculator, self._atoms, self._method = calculator, atoms, calculator._method
+        self._calculator = calculator
+        self._atoms = atoms
+        self._method = calculator._method
         self._summaries: list[dict[str, Any]] = []
         self.labels: np.ndarray | None = None
 
@@ -135,7 +182,5 @@ class Observer:
     def to_dataframe(self) -> "DataFrame":
         """One row a call, with the columns of `RLS.to_dataframe`."""
         from pandas import DataFrame
-
-        from rlsanalysis.methods.method import flattened
 
         return DataFrame([flattened(summary) for summary in self._summaries]).rename_axis("call")

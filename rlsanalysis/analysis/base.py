@@ -6,22 +6,26 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from MDAnalysis.analysis.backends import BackendSerial
 from MDAnalysis.analysis.base import AnalysisBase
 from MDAnalysis.analysis.results import Results, ResultsGroup
 from MDAnalysis.core.groups import UpdatingAtomGroup
 
 from rlsanalysis.analysis.distributed import DistributedBackend
 from rlsanalysis.errors import InputError
-from rlsanalysis.frame import Frame, PbcOption, periodicity
+from rlsanalysis.frame import PbcOption, checked_dimensions, periodicity
 from rlsanalysis.io.boundaries import Boundaries
 from rlsanalysis.io.bridge import is_mdanalysis, trajectory_of
+from rlsanalysis.io.dimensions import dimensions_of_run, in_dimensions_of_run, overridden
 from rlsanalysis.io.radii import with_radii
-from rlsanalysis.io.selection import mask_in_group
+from rlsanalysis.io.selection import mask_in_group, warn_of_empty_selection
 from rlsanalysis.io.series import stacked, table
+from rlsanalysis.io.snapshot import Snapshot
 from rlsanalysis.io.source import FileError
 from rlsanalysis.io.writers.outputs import Entry, Outputs
-from rlsanalysis.methods.method import Method, Record
+from rlsanalysis.methods.method import Method, Record, frame_summary
 from rlsanalysis.methods.options import checked_flag
+from rlsanalysis.runtime.messages import collected, hints_once, replay
 from rlsanalysis.runtime.threads import available_cores, thread_count
 
 if TYPE_CHECKING:
@@ -41,7 +45,15 @@ class TrajectoryAnalysis(AnalysisBase):
         return "serial", "multiprocessing", "dask"
 
     def __init__(
-        self, atoms: Any, method: Method, select: Any, pbc: PbcOption, keep: bool, n_threads: int | None, verbose: bool
+        self,
+        atoms: Any,
+        method: Method,
+        select: Any,
+        pbc: PbcOption,
+        dimensions: int | None,
+        keep: bool,
+        n_threads: int | None,
+        verbose: bool,
     ) -> None:
         if not is_mdanalysis(atoms):
             raise TypeError(
@@ -51,7 +63,10 @@ class TrajectoryAnalysis(AnalysisBase):
         super().__init__(trajectory_of(atoms), verbose=verbose)
         self._updating = isinstance(atoms, UpdatingAtomGroup)
         self._group = atoms if self._updating else atoms.atoms
-        self._method, self._select, self._keep = method, select, checked_flag("keep_labels or keep_values", keep)
+        self._method = method
+        self._select = select
+        self._keep = checked_flag("keep_labels or keep_values", keep)
+        self._dimensions_asked = checked_dimensions(dimensions)
         if len(self._group) == 0 and not self._updating:
             raise InputError("There are no atoms to analyse. Check the file or the selection.")
         if select is not None:
@@ -87,50 +102,72 @@ class TrajectoryAnalysis(AnalysisBase):
             choices = ", ".join(map(repr, self.get_supported_backends()))
             raise InputError(f"backend={backend!r} is not known. Give {choices}, or a dask.distributed Client.")
         frames = list(frames) if isinstance(frames, range | tuple) else frames
-        workers = getattr(backend, "n_workers", 1 if backend in (None, "serial") else n_workers) or 1
+        self._is_serial = backend in (None, "serial") or isinstance(backend, BackendSerial)
+        workers = 1 if self._is_serial else getattr(backend, "n_workers", n_workers) or 1
         self._n_threads = self._threads_asked or max(1, available_cores() // max(1, workers))
         self.results = Results()
         numbers = self._setup_computation_groups(1, start, stop, step, frames)[0][:, 1]
         if len(numbers) == 0:
             raise InputError(f"No frame was chosen among the {len(self._trajectory)} there are. Check start and stop.")
-        self._settled = self._settled_method(int(numbers[0]))
-        if not self._updating:
-            self._settled = with_radii(self._settled, self._group)
         if isinstance(backend, DistributedBackend):
-            self._n_threads, unsupported_backend = self._threads_asked or 1, True
+            self._n_threads = self._threads_asked or 1
+            unsupported_backend = True
             n_parts = n_parts or max(workers, min(len(numbers), _PARTS_A_WORKER * workers))
-            backend.show_progress, verbose = bool(self._verbose if verbose is None else verbose), False
-        with warnings.catch_warnings():
+            backend.show_progress = bool(self._verbose if verbose is None else verbose)
+            verbose = False
+        with warnings.catch_warnings(), hints_once():
             warnings.filterwarnings("ignore", "Reader has no dt information|Set `n_parts`")
+            self._settle(int(numbers[0]), int(numbers[-1]))
             options = {"unsupported_backend": unsupported_backend, "progressbar_kwargs": progressbar_kwargs}
             return super().run(start, stop, step, frames, verbose, n_workers, n_parts, backend, **options)
 
-    def _settled_method(self, first: int) -> Method:
-        """Fix the automatic cutoff before the frames are split among workers."""
-        if not self._method.needs_first_frame():
-            return self._method
-        ts = self._trajectory[first]
+    def _settle(self, first: int, last: int) -> None:
+        """Fix the dimensions, the automatic cutoff and the radii before the frames are split among workers."""
+        self._settled = self._method
         try:
-            return self._method.settled(self._frame(ts), self._threads_asked or available_cores())
+            self.dimensions = self._dimensions_asked or self._dimensions_of_frames(first, last)
+            if self._method.needs_first_frame():
+                snapshot = in_dimensions_of_run(self._read(first), self.dimensions)
+                self._settled = self._method.settled(snapshot.frame(), self._threads_asked or available_cores())
         except InputError as error:
-            raise _in_frame(ts.frame, error) from None
+            raise _in_frame(first, error) from None
+        if not self._updating:
+            self._settled = with_radii(self._settled, self._group)
 
-    def _frame(self, ts: Any) -> Frame:
+    def _dimensions_of_frames(self, first: int, last: int) -> int:
+        """The number of dimensions that the input states or implies."""
+        current = self._trajectory.ts
+        if current.frame == first and self._snapshot(current).n_dimensions() == 3:
+            return 3  # without reading the frame again
+        return dimensions_of_run(self._read(first), lambda: self._read(last))
+
+    def _read(self, number: int) -> Snapshot:
+        """Move the trajectory to a frame. The positions are valid until it moves again."""
+        return self._snapshot(self._trajectory[number])
+
+    def _snapshot(self, ts: Any) -> Snapshot:
+        """The analysed atoms at the current timestep."""
         positions = ts.positions if self._whole else self._group.positions
-        return self._boundaries.geometry(ts, positions).frame()
+        return overridden(self._boundaries.geometry(ts, positions), self._dimensions_asked)
 
     def _prepare(self) -> None:
-        self.results.summaries, self.results.tables, self.results.per_atom = [], [], {}
+        self.results.summaries = []
+        self.results.tables = []
+        self.results.per_atom = {}
+        self.results.messages = []
+        self.results.frames_with_empty_selection = []
 
     def _single_frame(self) -> None:
         selected = None if self._select is None else mask_in_group(self._group, self._select)
+        if selected is not None and not selected.any():
+            self.results.frames_with_empty_selection.append(self._ts.frame)
         try:
-            frame = self._frame(self._ts)
+            frame = in_dimensions_of_run(self._snapshot(self._ts), self.dimensions).frame()
             method = with_radii(self._settled, self._group) if self._updating else self._settled
             summary, per_atom, tables = method.record(frame, selected, self._n_threads)
         except InputError as error:
             raise _in_frame(self._ts.frame, error) from None
-        self.results.summaries.append({"n_atoms": frame.n_atoms, **summary})
+        self.results.summaries.append(frame_summary(frame, summary))
         self.results.tables.append(tables)
         if not self._keep:
             return
@@ -146,22 +183,32 @@ class TrajectoryAnalysis(AnalysisBase):
     def _compute(self, indexed_frames: np.ndarray, *args: Any, **kwargs: Any) -> Any:
         """Return only this part's results. The serial backend reuses `self`, and a worker need not send it back."""
         self.results = Results()
-        super()._compute(indexed_frames, *args, **kwargs)
+        if self._is_serial:
+            super()._compute(indexed_frames, *args, **kwargs)
+        else:
+            with collected() as messages:
+                super()._compute(indexed_frames, *args, **kwargs)
+            self.results.messages = messages
         return _Part(self.frames, self.times, self.results)
 
     def _get_aggregator(self) -> ResultsGroup:
-        return ResultsGroup(
-            {**dict.fromkeys(("summaries", "tables"), ResultsGroup.flatten_sequence), "per_atom": _joined}
-        )
+        lists = ("summaries", "tables", "messages", "frames_with_empty_selection")
+        return ResultsGroup({**dict.fromkeys(lists, ResultsGroup.flatten_sequence), "per_atom": _joined})
 
     def _conclude(self) -> None:
         self.n_frames = len(self.frames)
-        summaries, per_atom = self.results.summaries, self.results.per_atom
+        summaries = self.results.summaries
+        per_atom = self.results.per_atom
+        messages = self.results.messages
+        n_empty = len(self.results.frames_with_empty_selection)
         self._series = stacked(summaries)
         self._per_atom_names = list(per_atom)
         self._tables = self.results.tables
         tables = {name: [frame[name] for frame in self._tables] for name in self._tables[0]}
         self.results = Results({**self._series, **per_atom, **tables})
+        replay(messages)
+        if n_empty:
+            warn_of_empty_selection(self._select, f" in {n_empty} of {self.n_frames} frames")
 
     def _finished_series(self) -> dict[str, Any]:
         if "n_atoms" not in self.results:
@@ -182,6 +229,8 @@ class TrajectoryAnalysis(AnalysisBase):
         inputs += getattr(getattr(self._trajectory, "source", None), "paths", [])
         select = self._select if isinstance(self._select, str | None) else "(given as atoms)"
         options = {**self._method.options(), "select": select, "pbc": self._pbc}
+        if self._dimensions_asked is not None:
+            options["dimensions"] = self._dimensions_asked
         with Outputs([path], self._method, options, inputs, with_positions=False) as outputs:
             for entry in self._entries(series):
                 outputs.write(entry)

@@ -34,12 +34,13 @@ class Grains(TrajectoryAnalysis):
         denoise: bool = False,
         select: Any = None,
         pbc: PbcOption = None,
+        dimensions: int | None = None,
         keep_labels: bool = True,
         n_threads: int | None = None,
         verbose: bool = False,
     ) -> None:
         method = GrainSearch.checked(on_lattices(cutoff, denoise), max_misorientation, min_size)
-        super().__init__(atoms, method, select, pbc, keep_labels, n_threads, verbose)
+        super().__init__(atoms, method, select, pbc, dimensions, keep_labels, n_threads, verbose)
 
 
 class PlanarFaults(TrajectoryAnalysis):
@@ -64,12 +65,13 @@ class PlanarFaults(TrajectoryAnalysis):
         denoise: bool = False,
         select: Any = None,
         pbc: PbcOption = None,
+        dimensions: int | None = None,
         keep_labels: bool = True,
         n_threads: int | None = None,
         verbose: bool = False,
     ) -> None:
         method = FaultSearch(on_lattices(cutoff, denoise), checked_integer("min_size", min_size, 1, 2**31))
-        super().__init__(atoms, method, select, pbc, keep_labels, n_threads, verbose)
+        super().__init__(atoms, method, select, pbc, dimensions, keep_labels, n_threads, verbose)
 
 
 class Profile(TrajectoryAnalysis):
@@ -86,12 +88,13 @@ class Profile(TrajectoryAnalysis):
         structures: StructuresOption = DEFAULT_STRUCTURES,
         select: Any = None,
         pbc: PbcOption = None,
+        dimensions: int | None = None,
         n_threads: int | None = None,
         verbose: bool = False,
     ) -> None:
         method = Profiling.checked(Rls.checked(cutoff, structures, denoise), axis, n_bins)
         self._axis = method.axis
-        super().__init__(atoms, method, select, pbc, False, n_threads, verbose)
+        super().__init__(atoms, method, select, pbc, dimensions, False, n_threads, verbose)
 
     def _conclude(self) -> None:
         super()._conclude()
@@ -117,12 +120,13 @@ class CrossSection(TrajectoryAnalysis):
         structures: StructuresOption = DEFAULT_STRUCTURES,
         select: Any = None,
         pbc: PbcOption = None,
+        dimensions: int | None = None,
         n_threads: int | None = None,
         verbose: bool = False,
     ) -> None:
         method = Sectioning.checked(Rls.checked(cutoff, structures, denoise), axis, center, thickness)
         self._axis = method.axis
-        super().__init__(atoms, method, select, pbc, False, n_threads, verbose)
+        super().__init__(atoms, method, select, pbc, dimensions, False, n_threads, verbose)
 
     def _conclude(self) -> None:
         super()._conclude()
@@ -145,11 +149,12 @@ class BondDirections(TrajectoryAnalysis):
         structures: StructuresOption = DEFAULT_STRUCTURES,
         select: Any = None,
         pbc: PbcOption = None,
+        dimensions: int | None = None,
         n_threads: int | None = None,
         verbose: bool = False,
     ) -> None:
         method = Directions.checked(Rls.checked(cutoff, structures, denoise), n_bins)
-        super().__init__(atoms, method, select, pbc, False, n_threads, verbose)
+        super().__init__(atoms, method, select, pbc, dimensions, False, n_threads, verbose)
 
     def _conclude(self) -> None:
         super()._conclude()
@@ -168,10 +173,11 @@ class PairCorrelation(TrajectoryAnalysis):
         n_bins: int = 200,
         select: Any = None,
         pbc: PbcOption = None,
+        dimensions: int | None = None,
         n_threads: int | None = None,
         verbose: bool = False,
     ) -> None:
-        super().__init__(atoms, Correlating.checked(r_max, n_bins), select, pbc, False, n_threads, verbose)
+        super().__init__(atoms, Correlating.checked(r_max, n_bins), select, pbc, dimensions, False, n_threads, verbose)
 
     def _conclude(self) -> None:
         super()._conclude()

@@ -1,7 +1,7 @@
 """The order parameters for trajectories.
 
-Each class takes the options of its function, and those of `RLS`: `select`, `pbc`, `n_threads` and `verbose`, a
-cutoff of "auto" or "per-frame", and `keep_values=False` to keep only the time series.
+Each class takes the options of its function, and those of `RLS`: `select`, `pbc`, `dimensions`, `n_threads` and
+`verbose`, a cutoff of "auto" or "per-frame", and `keep_values=False` to keep only the time series.
 """
 
 from collections.abc import Iterable
@@ -25,11 +25,12 @@ class CNP(TrajectoryAnalysis):
         cutoff: Cutoff = "auto",
         select: Any = None,
         pbc: PbcOption = None,
+        dimensions: int | None = None,
         keep_values: bool = True,
         n_threads: int | None = None,
         verbose: bool = False,
     ) -> None:
-        super().__init__(atoms, Cnp.checked(cutoff), select, pbc, keep_values, n_threads, verbose)
+        super().__init__(atoms, Cnp.checked(cutoff), select, pbc, dimensions, keep_values, n_threads, verbose)
 
 
 class Centrosymmetry(TrajectoryAnalysis):
@@ -42,11 +43,12 @@ class Centrosymmetry(TrajectoryAnalysis):
         nnn: int | str = 12,
         select: Any = None,
         pbc: PbcOption = None,
+        dimensions: int | None = None,
         keep_values: bool = True,
         n_threads: int | None = None,
         verbose: bool = False,
     ) -> None:
-        super().__init__(atoms, Csp.checked(nnn), select, pbc, keep_values, n_threads, verbose)
+        super().__init__(atoms, Csp.checked(nnn), select, pbc, dimensions, keep_values, n_threads, verbose)
 
 
 class CNA(TrajectoryAnalysis):
@@ -59,11 +61,12 @@ class CNA(TrajectoryAnalysis):
         cutoff: Cutoff = "adaptive",
         select: Any = None,
         pbc: PbcOption = None,
+        dimensions: int | None = None,
         keep_labels: bool = True,
         n_threads: int | None = None,
         verbose: bool = False,
     ) -> None:
-        super().__init__(atoms, Cna.checked(cutoff), select, pbc, keep_labels, n_threads, verbose)
+        super().__init__(atoms, Cna.checked(cutoff), select, pbc, dimensions, keep_labels, n_threads, verbose)
 
 
 class Steinhardt(TrajectoryAnalysis):
@@ -87,6 +90,7 @@ class Steinhardt(TrajectoryAnalysis):
         weighted: bool = False,
         select: Any = None,
         pbc: PbcOption = None,
+        dimensions: int | None = None,
         keep_values: bool = True,
         n_threads: int | None = None,
         verbose: bool = False,
@@ -94,7 +98,7 @@ class Steinhardt(TrajectoryAnalysis):
         method = BondOrder.checked(
             degrees, nnn, cutoff, components, wl=wl, wl_hat=wl_hat, average=average, weighted=weighted
         )
-        super().__init__(atoms, method, select, pbc, keep_values, n_threads, verbose)
+        super().__init__(atoms, method, select, pbc, dimensions, keep_values, n_threads, verbose)
 
 
 class SolidClusters(TrajectoryAnalysis):
@@ -115,9 +119,10 @@ class SolidClusters(TrajectoryAnalysis):
         cutoff: Cutoff | None = None,
         select: Any = None,
         pbc: PbcOption = None,
+        dimensions: int | None = None,
         keep_values: bool = True,
         n_threads: int | None = None,
         verbose: bool = False,
     ) -> None:
         method = SolidBonds.checked(degree, threshold, min_bonds, nnn, cutoff)
-        super().__init__(atoms, method, select, pbc, keep_values, n_threads, verbose)
+        super().__init__(atoms, method, select, pbc, dimensions, keep_values, n_threads, verbose)

@@ -17,7 +17,7 @@ class RLS(TrajectoryAnalysis):
         The atoms that exist for the analysis. With an updating group, per-atom results cover the whole Universe.
     cutoff : float, "auto", "per-frame" or "adaptive"
         "auto" is found on the first analysed frame, as in the paper, and "per-frame" on every frame.
-    denoise, structures, pbc, n_threads
+    denoise, structures, pbc, dimensions, n_threads
         As for `classify`.
     select : str, AtomGroup, indices or mask, optional
         The atoms to label and count. A string or an updating group is evaluated in every frame.
@@ -37,6 +37,10 @@ class RLS(TrajectoryAnalysis):
     results.cutoff, results.mean_coordination, results.n_atoms : (n_frames,) ndarray
     results.selected : (n_frames, n_atoms) bool ndarray
         Only with a selection or an updating group.
+    results.dimensions : (n_frames,) ndarray
+        Only for a two-dimensional system.
+    dimensions : int
+        2 or 3, after the run. The first and the last analysed frame must both be two-dimensional for 2.
     """
 
     def __init__(
@@ -48,13 +52,14 @@ class RLS(TrajectoryAnalysis):
         structures: StructuresOption = DEFAULT_STRUCTURES,
         select: Any = None,
         pbc: PbcOption = None,
+        dimensions: int | None = None,
         keep_labels: bool = True,
         keep_positions: bool = False,
         n_threads: int | None = None,
         verbose: bool = False,
     ) -> None:
         method = Rls.checked(cutoff, structures, denoise, keep_positions)
-        super().__init__(atoms, method, select, pbc, keep_labels, n_threads, verbose)
+        super().__init__(atoms, method, select, pbc, dimensions, keep_labels, n_threads, verbose)
 
     def _conclude(self) -> None:
         super()._conclude()

@@ -43,6 +43,7 @@ class Voronoi(TrajectoryAnalysis):
         patterns: Mapping[Any, Any] | None = None,
         select: Any = None,
         pbc: PbcOption = None,
+        dimensions: int | None = None,
         keep_values: bool = True,
         n_threads: int | None = None,
         verbose: bool = False,
@@ -50,4 +51,4 @@ class Voronoi(TrajectoryAnalysis):
         method = Tessellate.checked(edge_threshold, area_threshold, relative_area_threshold)
         contraction = checked_contraction(x, y, patterns)
         method = replace(method, radii=radii, contraction=contraction if checked_flag("contract", contract) else None)
-        super().__init__(atoms, method, select, pbc, keep_values, n_threads, verbose)
+        super().__init__(atoms, method, select, pbc, dimensions, keep_values, n_threads, verbose)

@@ -80,7 +80,13 @@ _INPUT: list[Decorator] = [
     click.option(
         "--cell",
         type=_converter("NUMBERS", lambda text: [float(word) for word in _words(text)], "40,40,60"),
-        help="1 or 3 lengths, 3 lengths and 3 angles, or 9 components, parted by commas.",
+        help="1 or 3 lengths, 3 lengths and 3 angles, or 9 components, separated by commas.",
+    ),
+    click.option(
+        "--dimensions",
+        type=click.IntRange(2, 3),
+        metavar="2|3",
+        help="2 for a layer in the xy plane, with no neighbours along z.  [default: as the file states or implies]",
     ),
     click.option("--threads", "--n-threads", "n_threads", type=int, help="Threads to use.  [default: all cores]"),
     click.option(

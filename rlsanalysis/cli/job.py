@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.frame import Periodicity
 from rlsanalysis.io.composite import Chosen
+from rlsanalysis.io.dimensions import dimensions_of_run, in_dimensions_of_run
 from rlsanalysis.io.radii import with_radii
 from rlsanalysis.io.selection import SnapshotSelector
-from rlsanalysis.io.snapshot import Snapshot
+from rlsanalysis.io.snapshot import OPEN, Snapshot
 from rlsanalysis.io.writers.outputs import Entry
-from rlsanalysis.methods.method import Method, Record
+from rlsanalysis.methods.method import Method, Record, frame_summary
 from rlsanalysis.runtime.cluster import connected, map_in_order, worker_threads
+from rlsanalysis.runtime.messages import Message, collected, replay
 
 # A task of about this many atoms outweighs the cost of sending it and of opening the file again.
 _ATOMS_A_TASK = 2_000_000
@@ -31,6 +34,9 @@ class Job:
     only: str | None
     n_threads: int
     with_positions: bool
+    dimensions: int = 3
+    pbc: Periodicity = OPEN
+    """Of the first frame. `settle` finds this and the dimensions."""
 
     def __post_init__(self) -> None:
         self.indices = [index for index, count in enumerate(self.source.atom_counts) if count]
@@ -44,16 +50,22 @@ class Job:
 
     def atoms(self, index: int) -> tuple[Snapshot, np.ndarray | None]:
         """A frame without the atoms that are to be ignored, and the selection among the rest."""
+        snapshot, selected = self._read(index)
+        return in_dimensions_of_run(snapshot, self.dimensions), selected
+
+    def _read(self, index: int) -> tuple[Snapshot, np.ndarray | None]:
+        """Like `atoms`, but with the frame's own number of dimensions."""
         snapshot = self.source.read(index)
         selected = None if self.select is None else self._selector.mask(snapshot, self.select)
+        if self.only is not None:
+            kept = self._selector.mask(snapshot, self.only)
+            if snapshot.ids is None:  # so that the outputs still tell which atoms these are
+                snapshot = replace(snapshot, ids=np.arange(1, len(kept) + 1))
+            snapshot = snapshot.subset(kept)
+            selected = None if selected is None else selected[kept]
         if selected is not None and not selected.any():
             warnings.warn(f"The selection {self.select!r} matches no atoms in some frames.", InputWarning, stacklevel=1)
-        if self.only is None:
-            return snapshot, selected
-        kept = self._selector.mask(snapshot, self.only)
-        if snapshot.ids is None:  # so that the outputs still tell which atoms these are
-            snapshot = replace(snapshot, ids=np.arange(1, len(kept) + 1))
-        return snapshot.subset(kept), None if selected is None else selected[kept]
+        return snapshot, selected
 
     @contextlib.contextmanager
     def _in_frame(self, index: int) -> Iterator[None]:
@@ -63,30 +75,36 @@ class Job:
             raise self.source.failure(index, error) from None
 
     def settle(self) -> None:
-        """Take what the method needs from the first frame."""
-        if self.method.needs_first_frame():
-            with self._in_frame(self.indices[0]):
-                self.method = self.method.settled(self.atoms(self.indices[0])[0].frame(), self.n_threads)
+        """Find the run's dimensions and periodicity, and take what the method needs from the first frame."""
+        with self._in_frame(self.indices[0]):
+            first, _ = self._read(self.indices[0])
+            self.dimensions = dimensions_of_run(first, lambda: self._read(self.indices[-1])[0])
+            self.pbc = first.pbc
+            if self.method.needs_first_frame():
+                frame = in_dimensions_of_run(first, self.dimensions).frame()
+                self.method = self.method.settled(frame, self.n_threads)
 
     def entry(self, index: int) -> Entry:
+        """Read and analyse one frame."""
         with self._in_frame(index):
             snapshot, selected = self.atoms(index)
-            summary, per_atom, tables = with_radii(self.method, snapshot).record(
-                snapshot.frame(), selected, self.n_threads
-            )
-        per_atom = per_atom if selected is None else {**per_atom, "selected": selected}
-        record = Record({"n_atoms": len(snapshot.positions), **summary}, per_atom, tables)
+            frame = snapshot.frame()
+            summary, per_atom, tables = with_radii(self.method, snapshot).record(frame, selected, self.n_threads)
+        if selected is not None:
+            per_atom = {**per_atom, "selected": selected}
+        record = Record(frame_summary(frame, summary), per_atom, tables)
         number = self.source.numbers[index]
         return Entry(number, snapshot.clock(number), record, snapshot.ids, snapshot if self.with_positions else None)
 
-    def __call__(self, indices: Sequence[int]) -> tuple[list[Entry], InputError | None]:
+    def __call__(self, indices: Sequence[int]) -> tuple[list[Entry], list[Message], InputError | None]:
         """One task for a worker. Frames before a bad one are still returned."""
         entries: list[Entry] = []
-        try:
-            entries.extend(map(self.entry, indices))
-        except InputError as error:
-            return entries, error
-        return entries, None
+        with collected() as messages:
+            try:
+                entries.extend(map(self.entry, indices))
+            except InputError as error:
+                return entries, messages, error
+        return entries, messages, None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_selector": SnapshotSelector(self._selector.topology)}
@@ -100,7 +118,8 @@ class Job:
             fair_share = len(self.indices) // (4 * worker_threads(client))
             size = max(1, min(fair_share, _ATOMS_A_TASK // max(self.source.atom_counts)))
             tasks = (self.indices[start : start + size] for start in range(0, len(self.indices), size))
-            for entries, error in map_in_order(client, self, tasks):
+            for entries, messages, error in map_in_order(client, self, tasks):
+                replay(messages)
                 yield from entries
                 if error:
                     raise error

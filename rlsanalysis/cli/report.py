@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from rlsanalysis import plot
 from rlsanalysis._version import __version__
+from rlsanalysis.cli.hints import hints_printed
 from rlsanalysis.cli.job import Job
 from rlsanalysis.cli.stream import progress_bar
 from rlsanalysis.errors import InputError
@@ -31,9 +32,10 @@ _MOST_ROWS = 200
 Row = dict[str, Any]
 
 
+@hints_printed()
 def write_report(method: Rls, axis: str, detail: int | None, output: str, *, files: list[str], **given: Any) -> None:
     profiling, target = Profiling.checked(method, axis, 40), Path(output).expanduser()
-    source = open_source(files, *(given[name] for name in ("format", "pbc", "cell", "frames")))
+    source = open_source(files, *(given[name] for name in ("format", "pbc", "cell", "frames", "dimensions")))
     check_destination(target, source.paths)
     job = Job(source, method, given["select"], given["only"], thread_count(given["n_threads"]), False)
     numbers = [source.numbers[index] for index in job.indices]

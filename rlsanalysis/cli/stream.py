@@ -7,15 +7,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from tqdm import tqdm
 
+from rlsanalysis.cli.hints import hints_printed
 from rlsanalysis.cli.job import Job
 from rlsanalysis.cli.table import Shown, Table
 from rlsanalysis.io.opening import FramesOption, open_source
-from rlsanalysis.io.snapshot import Snapshot
 from rlsanalysis.io.writers.outputs import Entry, Outputs
 from rlsanalysis.methods.method import Method, flattened
 from rlsanalysis.runtime.threads import thread_count
 
 
+@hints_printed()
 def stream(
     method: Method,
     files: Sequence[str],
@@ -29,6 +30,7 @@ def stream(
     format: str | None = None,
     pbc: tuple[bool, ...] | None = None,
     cell: list[float] | None = None,
+    dimensions: int | None = None,
     outputs: Sequence[str] = (),
     as_json: bool = False,
     n_threads: int | None = None,
@@ -37,8 +39,10 @@ def stream(
 ) -> None:
     """`shown` picks the table's columns, `text` replaces the table, and `watch` sees each frame once it is written."""
     threads = thread_count(n_threads)
-    source = open_source(files, format, pbc, cell, frames)
+    source = open_source(files, format, pbc, cell, frames, dimensions)
     options = {**method.options(), "select": select, "only": only, "pbc": pbc, "cell": cell}
+    if dimensions is not None:
+        options["dimensions"] = dimensions
     writers = Outputs(outputs, method, options, source.paths)
     job = Job(source, method, select, only, threads, writers.need_positions)
     job.settle()
@@ -47,6 +51,8 @@ def stream(
     table = Table(_caption(job), shown)
     bar = progress_bar(len(job.indices), progress)
     with writers, bar:
+        if text and not as_json and job.dimensions == 2:
+            print(_caption(job))
         for index, entry in zip(job.indices, job.entries(scheduler), strict=True):
             writers.write(entry)
             line = _as_json(entry) if as_json else (text or table.lines)(entry)
@@ -76,8 +82,12 @@ def _as_json(entry: Entry) -> str:
 
 
 def _caption(job: Job) -> str:
-    snapshot: Snapshot = job.source.read(job.indices[0])
-    axes = [axis for axis, periodic in zip("abc", snapshot.pbc, strict=True) if periodic]
-    boundaries = f"periodic along {', '.join(axes)}" if axes else "not periodic"
+    """The line above the table: the file, its number of frames, and its geometry."""
     name = "".join(letter if letter.isprintable() else "?" for letter in job.source.name)
-    return f"{name}: {len(job.indices)} frame{'s' * (len(job.indices) != 1)}, {boundaries}"
+    n_frames = len(job.indices)
+    parts = ["1 frame" if n_frames == 1 else f"{n_frames} frames"]
+    if job.dimensions == 2:
+        parts.append("two-dimensional (2D)")
+    axes = ["abc"[axis] for axis in range(job.dimensions) if job.pbc[axis]]
+    parts.append(f"periodic along {', '.join(axes)}" if axes else "not periodic")
+    return f"{name}: {', '.join(parts)}"

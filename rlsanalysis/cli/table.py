@@ -33,6 +33,7 @@ class Table:
 
     def lines(self, entry: "Entry") -> str:
         row = {"frame": entry.number, **self._shown(entry.record.summary)}
+        row.pop("dimensions", None)  # the caption states it
         cells = [f"{value:.5g}" if isinstance(value, float) else str(value) for value in row.values()]
         rows = [cells] if self._widths else [list(row), cells]
         caption = [] if self._widths else [self._caption]

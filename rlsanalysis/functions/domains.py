@@ -14,9 +14,10 @@ from rlsanalysis.runtime.threads import thread_count
 
 
 def _labelled(
-    method: OnLabels, atoms: Any, select: Any, pbc: PbcOption, n_threads: int | None
+    method: OnLabels, atoms: Any, select: Any, pbc: PbcOption, dimensions: int | None, n_threads: int | None
 ) -> tuple[Frame, Classification, int]:
-    threads, (frame, selected) = thread_count(n_threads), configuration(atoms, select, pbc)
+    threads = thread_count(n_threads)
+    frame, selected = configuration(atoms, select, pbc, dimensions)
     return frame, recognise(frame, selected, method.labelling, threads), threads
 
 
@@ -29,6 +30,7 @@ def grains(
     denoise: bool = False,
     select: Any = None,
     pbc: PbcOption = None,
+    dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> GrainResult:
     """Connected fcc, hcp and bcc domains of one orientation, across periodic boundaries.
@@ -44,7 +46,8 @@ def grains(
     [64]
     """
     method = GrainSearch.checked(on_lattices(cutoff, denoise), max_misorientation, min_size)
-    return method.compute(*_labelled(method, atoms, select, pbc, n_threads))
+    frame, found, threads = _labelled(method, atoms, select, pbc, dimensions, n_threads)
+    return method.compute(frame, found, threads)
 
 
 def planar_faults(
@@ -54,11 +57,14 @@ def planar_faults(
     denoise: bool = False,
     select: Any = None,
     pbc: PbcOption = None,
+    dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> np.ndarray:
     """Each atom's `PlanarFault`: whether an hcp atom is in a stacking fault, a twin plane or bulk hcp."""
     method = FaultSearch(on_lattices(cutoff, denoise))
-    return method.compute(*_labelled(method, atoms, select, pbc, n_threads)[1:])[0]
+    _, found, threads = _labelled(method, atoms, select, pbc, dimensions, n_threads)
+    kinds, _ = method.compute(found, threads)
+    return kinds
 
 
 def fault_planes(
@@ -69,11 +75,14 @@ def fault_planes(
     denoise: bool = False,
     select: Any = None,
     pbc: PbcOption = None,
+    dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> list[FaultPlane]:
     """Stacking faults and twin planes of at least `min_size` atoms, largest first: (`kind`, `atoms`, `normal`)."""
     method = FaultSearch(on_lattices(cutoff, denoise), checked_integer("min_size", min_size, 1, 2**31))
-    return method.compute(*_labelled(method, atoms, select, pbc, n_threads)[1:])[1]
+    _, found, threads = _labelled(method, atoms, select, pbc, dimensions, n_threads)
+    _, planes = method.compute(found, threads)
+    return planes
 
 
 def profile(
@@ -86,6 +95,7 @@ def profile(
     structures: StructuresOption = DEFAULT_STRUCTURES,
     select: Any = None,
     pbc: PbcOption = None,
+    dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> ProfileData:
     """Each structure's coverage and fraction in slices along an axis.
@@ -94,7 +104,8 @@ def profile(
     slices span the cell along a periodic direction, and the atoms along any other.
     """
     method = Profiling.checked(Rls.checked(cutoff, structures, denoise), axis, n_bins)
-    return method.compute(*_labelled(method, atoms, select, pbc, n_threads)[:2])
+    frame, found, _ = _labelled(method, atoms, select, pbc, dimensions, n_threads)
+    return method.compute(frame, found)
 
 
 def cross_section(
@@ -108,6 +119,7 @@ def cross_section(
     structures: StructuresOption = DEFAULT_STRUCTURES,
     select: Any = None,
     pbc: PbcOption = None,
+    dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> Section:
     """The atoms in a slice across an axis, with their labels and orientations. The slice may be empty.
@@ -116,7 +128,8 @@ def cross_section(
     neighbour distance thick.
     """
     method = Sectioning.checked(Rls.checked(cutoff, structures, denoise), axis, center, thickness)
-    return method.compute(*_labelled(method, atoms, select, pbc, n_threads)[:2])
+    frame, found, _ = _labelled(method, atoms, select, pbc, dimensions, n_threads)
+    return method.compute(frame, found)
 
 
 def bond_directions(
@@ -128,6 +141,7 @@ def bond_directions(
     structures: StructuresOption = DEFAULT_STRUCTURES,
     select: Any = None,
     pbc: PbcOption = None,
+    dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> DirectionData:
     """The angular distribution of the directions to relevant neighbours, for all atoms and for each structure.
@@ -135,4 +149,5 @@ def bond_directions(
     `n_bins` is for θ and φ. The odd defaults keep the cube's directions off the edges of the bins.
     """
     method = Directions.checked(Rls.checked(cutoff, structures, denoise), n_bins)
-    return method.compute(*_labelled(method, atoms, select, pbc, n_threads)[1:])
+    _, found, threads = _labelled(method, atoms, select, pbc, dimensions, n_threads)
+    return method.compute(found, threads)

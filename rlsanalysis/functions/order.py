@@ -16,7 +16,13 @@ from rlsanalysis.runtime.threads import thread_count
 
 
 def cnp(
-    atoms: Any, *, cutoff: Cutoff = "auto", select: Any = None, pbc: PbcOption = None, n_threads: int | None = None
+    atoms: Any,
+    *,
+    cutoff: Cutoff = "auto",
+    select: Any = None,
+    pbc: PbcOption = None,
+    dimensions: int | None = None,
+    n_threads: int | None = None,
 ) -> np.ndarray:
     """The common neighbourhood parameter of each atom, as LAMMPS's compute cnp/atom has it, in length squared.
 
@@ -25,11 +31,17 @@ def cnp(
     for an atom with no neighbours and outside the selection. See `recommended_cutoff`, and `classify` for the
     options.
     """
-    return _per_atom(Cnp.checked(cutoff), atoms, select, pbc, n_threads)
+    return _per_atom(Cnp.checked(cutoff), atoms, select, pbc, dimensions, n_threads)
 
 
 def centrosymmetry(
-    atoms: Any, *, nnn: int | str = 12, select: Any = None, pbc: PbcOption = None, n_threads: int | None = None
+    atoms: Any,
+    *,
+    nnn: int | str = 12,
+    select: Any = None,
+    pbc: PbcOption = None,
+    dimensions: int | None = None,
+    n_threads: int | None = None,
 ) -> np.ndarray:
     """The centrosymmetry parameter of each atom, as LAMMPS's compute centro/atom has it, in length squared.
 
@@ -37,34 +49,52 @@ def centrosymmetry(
     12, and "bcc" 8), after Kelchner, Plimpton and Hamilton (1998). It is 0 outside the selection and if there are
     not that many other atoms. The other options are those of `classify`.
     """
-    return _per_atom(Csp.checked(nnn), atoms, select, pbc, n_threads)
+    return _per_atom(Csp.checked(nnn), atoms, select, pbc, dimensions, n_threads)
 
 
 def cna(
-    atoms: Any, *, cutoff: Cutoff = "adaptive", select: Any = None, pbc: PbcOption = None, n_threads: int | None = None
+    atoms: Any,
+    *,
+    cutoff: Cutoff = "adaptive",
+    select: Any = None,
+    pbc: PbcOption = None,
+    dimensions: int | None = None,
+    n_threads: int | None = None,
 ) -> np.ndarray:
     """Each atom's `Structure` by common neighbour analysis: FCC, HCP, BCC, ICO or OTHER.
 
     A length or "auto" gives the conventional analysis of LAMMPS's compute cna/atom, and "adaptive" that of
     Stukowski (2012), as in OVITO. The other options are those of `classify`.
     """
-    return _per_atom(Cna.checked(cutoff), atoms, select, pbc, n_threads)
+    return _per_atom(Cna.checked(cutoff), atoms, select, pbc, dimensions, n_threads)
 
 
 def cna_signatures(
-    atoms: Any, *, cutoff: Cutoff = "adaptive", select: Any = None, pbc: PbcOption = None, n_threads: int | None = None
+    atoms: Any,
+    *,
+    cutoff: Cutoff = "adaptive",
+    select: Any = None,
+    pbc: PbcOption = None,
+    dimensions: int | None = None,
+    n_threads: int | None = None,
 ) -> BondSignatures:
     """The three indices behind `cna` for each bond of each selected atom, as a named tuple (`pairs`, `indices`).
 
     With "adaptive", an atom's bonds are those to its 12 nearest neighbours, or to 14 if that makes it bcc.
     """
-    method, threads = Cna.checked(cutoff), thread_count(n_threads)
-    return method.signatures(*configuration(atoms, select, pbc), threads)
-
-
-def _per_atom(method: Method, atoms: Any, select: Any, pbc: PbcOption, n_threads: int | None) -> np.ndarray:
+    method = Cna.checked(cutoff)
     threads = thread_count(n_threads)
-    (values,) = method.record(*configuration(atoms, select, pbc), threads).per_atom.values()
+    frame, selected = configuration(atoms, select, pbc, dimensions)
+    return method.signatures(frame, selected, threads)
+
+
+def _per_atom(
+    method: Method, atoms: Any, select: Any, pbc: PbcOption, dimensions: int | None, n_threads: int | None
+) -> np.ndarray:
+    """The result of a method that has one per-atom array."""
+    threads = thread_count(n_threads)
+    frame, selected = configuration(atoms, select, pbc, dimensions)
+    (values,) = method.record(frame, selected, threads).per_atom.values()
     return values
 
 
@@ -81,6 +111,7 @@ def steinhardt(
     weighted: bool = False,
     select: Any = None,
     pbc: PbcOption = None,
+    dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> SteinhardtResult:
     """Bond-orientational order parameters, as the manual of LAMMPS's compute orientorder/atom defines them.
@@ -106,7 +137,7 @@ def steinhardt(
     weighted : bool
         Use the Voronoi neighbours, each weighted by the area of its face (Mickel and others, 2013). An atom with
         an open cell has none.
-    atoms, select, pbc, n_threads
+    atoms, select, pbc, dimensions, n_threads
         As for `classify`.
 
     Examples
@@ -119,7 +150,8 @@ def steinhardt(
         degrees, nnn, cutoff, components, wl=wl, wl_hat=wl_hat, average=average, weighted=weighted
     )
     threads = thread_count(n_threads)
-    return method.compute(*configuration(atoms, select, pbc), threads)
+    frame, selected = configuration(atoms, select, pbc, dimensions)
+    return method.compute(frame, selected, threads)
 
 
 def solid_clusters(
@@ -132,6 +164,7 @@ def solid_clusters(
     cutoff: Cutoff | None = None,
     select: Any = None,
     pbc: PbcOption = None,
+    dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> SolidClusterResult:
     """Solid-like atoms and their clusters (ten Wolde, Ruiz-Montero and Frenkel, J. Chem. Phys. 104, 9932, 1996).
@@ -140,5 +173,7 @@ def solid_clusters(
     has at least `min_bonds` such bonds. Solid-like neighbours belong to one cluster. The result has `n_bonds`,
     `ids`, `sizes` and `largest`. The other options are those of `steinhardt`.
     """
-    method, threads = SolidBonds.checked(degree, threshold, min_bonds, nnn, cutoff), thread_count(n_threads)
-    return method.compute(*configuration(atoms, select, pbc), threads)
+    method = SolidBonds.checked(degree, threshold, min_bonds, nnn, cutoff)
+    threads = thread_count(n_threads)
+    frame, selected = configuration(atoms, select, pbc, dimensions)
+    return method.compute(frame, selected, threads)

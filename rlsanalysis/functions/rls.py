@@ -21,6 +21,7 @@ def classify(
     structures: StructuresOption = DEFAULT_STRUCTURES,
     select: Any = None,
     pbc: PbcOption = None,
+    dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> Classification:
     """Find the crystal structure that each atom sits in.
@@ -43,6 +44,9 @@ def classify(
         The atoms to label and count. All atoms still serve as neighbours. A string is an MDAnalysis selection.
     pbc : bool or three bools, optional
         Replaces the periodicity of the atoms.
+    dimensions : 2 or 3, optional
+        Replaces the number of dimensions that the input states or implies. A two-dimensional system lies in the xy
+        plane and has no neighbours along z. A buckled layer is projected on that plane.
     n_threads : int, optional
         Every available core by default. The result does not depend on it.
 
@@ -52,17 +56,22 @@ def classify(
     >>> classify(bulk("Fe") * 3).counts["bcc"]
     27
     """
-    method, threads = Rls.checked(cutoff, structures, denoise), thread_count(n_threads)
-    return recognise(*configuration(atoms, select, pbc), method, threads)
+    method = Rls.checked(cutoff, structures, denoise)
+    threads = thread_count(n_threads)
+    frame, selected = configuration(atoms, select, pbc, dimensions)
+    return recognise(frame, selected, method, threads)
 
 
-def denoised_positions(atoms: Any, *, pbc: PbcOption = None, n_threads: int | None = None) -> np.ndarray:
+def denoised_positions(
+    atoms: Any, *, pbc: PbcOption = None, dimensions: int | None = None, n_threads: int | None = None
+) -> np.ndarray:
     """The (n_atoms, 3) positions that ``classify(atoms, denoise=True)`` works on. `atoms` is not changed.
 
     Each atom stays in its periodic image, and atoms of a perfect lattice stay exactly where they are.
     """
     threads = thread_count(n_threads)
-    return denoising.denoised_positions(configuration(atoms, None, pbc)[0], threads)
+    frame, _ = configuration(atoms, None, pbc, dimensions)
+    return denoising.denoised_positions(frame, threads)
 
 
 def pair_correlation(
@@ -72,13 +81,16 @@ def pair_correlation(
     n_bins: int = 200,
     select: Any = None,
     pbc: PbcOption = None,
+    dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> PairData:
     """The pair correlation function, as a named tuple of `r`, `g`, the running `coordination` and the `cutoff`.
 
     `r_max` may exceed the cell, and is three neighbour distances by default. g is relative to the cell's density
-    or, where some direction is not periodic, to the mean density within `r_max`. `select` picks the centres. The
-    other options are those of `classify`.
+    or, where some direction is not periodic, to the mean density within `r_max`. In two dimensions, densities are
+    per area. `select` picks the centres. The other options are those of `classify`.
     """
-    method, threads = Correlating.checked(r_max, n_bins), thread_count(n_threads)
-    return method.compute(*configuration(atoms, select, pbc), threads)
+    method = Correlating.checked(r_max, n_bins)
+    threads = thread_count(n_threads)
+    frame, selected = configuration(atoms, select, pbc, dimensions)
+    return method.compute(frame, selected, threads)

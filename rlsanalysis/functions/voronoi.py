@@ -19,6 +19,7 @@ def tessellate(
     relative_area_threshold: float = 0.0,
     select: Any = None,
     pbc: PbcOption = None,
+    dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> Tessellation:
     """The Voronoi tessellation or, with radii, the radical one. Its `contract` method recognises structures.
@@ -33,7 +34,7 @@ def tessellate(
         Drop the faces up to this area, or up to this share of the cell's surface. No threshold changes a volume.
     select : optional
         The centres. All atoms are still neighbours.
-    atoms, pbc, n_threads
+    atoms, pbc, dimensions, n_threads
         As for `classify`.
 
     Examples
@@ -43,5 +44,6 @@ def tessellate(
     [0, 6, 0, 8]
     """
     method = replace(Tessellate.checked(edge_threshold, area_threshold, relative_area_threshold), radii=radii)
-    threads, (frame, selected) = thread_count(n_threads), configuration(atoms, select, pbc)
+    threads = thread_count(n_threads)
+    frame, selected = configuration(atoms, select, pbc, dimensions)
     return Tessellation(frame, selected, with_radii(method, atoms), threads)

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.frame import Frame, PbcOption, periodicity
-from rlsanalysis.io.selection import SnapshotSelector, mask_from_numbers, mask_in_group
+from rlsanalysis.frame import Frame, PbcOption, Periodicity, checked_dimensions, periodicity
+from rlsanalysis.io.dimensions import overridden
+from rlsanalysis.io.selection import SnapshotSelector, mask_from_numbers, mask_in_group, warn_of_empty_selection
+from rlsanalysis.io.snapshot import Snapshot
 
 
 def is_mdanalysis(atoms: Any) -> bool:
@@ -22,15 +24,40 @@ def trajectory_of(group: Any) -> Any:
         raise InputError("The Universe has no coordinates. Load a trajectory into it.") from None
 
 
-def configuration(atoms: Any, select: Any, pbc: PbcOption) -> tuple[Frame, np.ndarray | None]:
+def configuration(
+    atoms: Any, select: Any, pbc: PbcOption, dimensions: int | None = None
+) -> tuple[Frame, np.ndarray | None]:
     """The frame of ASE Atoms, or the current one of a Universe or AtomGroup, and the mask of the selected atoms."""
     flags = None if pbc is None else periodicity(pbc)
+    dimensions = checked_dimensions(dimensions)
     if is_mdanalysis(atoms):
-        from rlsanalysis.io.boundaries import Boundaries
+        snapshot = _snapshot_of_group(atoms, flags)
+    else:
+        snapshot = _snapshot_of_atoms(atoms, flags, with_names=isinstance(select, str))
+    frame = overridden(snapshot, dimensions).frame()
+    if select is None:
+        return frame, None
+    if is_mdanalysis(atoms):
+        selected = mask_in_group(atoms.atoms, select)
+    elif isinstance(select, str):
+        selected = SnapshotSelector().mask(snapshot, select)
+    else:
+        selected = mask_from_numbers(select, frame.n_atoms)
+    if not selected.any():
+        warn_of_empty_selection(select)
+    return frame, selected
 
-        group, trajectory = atoms.atoms, trajectory_of(atoms)
-        frame = Boundaries(trajectory, flags).geometry(trajectory.ts, group.positions).frame()
-        return frame, None if select is None else mask_in_group(group, select)
+
+def _snapshot_of_group(atoms: Any, pbc: Periodicity | None) -> Snapshot:
+    """The current frame of a Universe or AtomGroup."""
+    from rlsanalysis.io.boundaries import Boundaries
+
+    trajectory = trajectory_of(atoms)
+    return Boundaries(trajectory, pbc).geometry(trajectory.ts, atoms.atoms.positions)
+
+
+def _snapshot_of_atoms(atoms: Any, pbc: Periodicity | None, with_names: bool) -> Snapshot:
+    """ASE Atoms. Their names take time to convert, and only a selection string needs them."""
     if not hasattr(atoms, "get_chemical_symbols"):
         raise TypeError(
             f"Expected ASE Atoms, or an MDAnalysis Universe or AtomGroup, not {type(atoms).__name__}. For a file or "
@@ -38,9 +65,7 @@ def configuration(atoms: Any, select: Any, pbc: PbcOption) -> tuple[Frame, np.nd
         )
     from rlsanalysis.io.formats.with_ase import geometry_of, snapshot_of
 
-    snapshot = snapshot_of(atoms) if isinstance(select, str) else geometry_of(atoms)
-    snapshot = snapshot if flags is None else replace(snapshot, pbc=flags)
-    frame = snapshot.frame()
-    if isinstance(select, str):
-        return frame, SnapshotSelector().mask(snapshot, select)
-    return frame, None if select is None else mask_from_numbers(select, frame.n_atoms)
+    snapshot = snapshot_of(atoms) if with_names else geometry_of(atoms)
+    if pbc is None:
+        return snapshot
+    return replace(snapshot, pbc=pbc)

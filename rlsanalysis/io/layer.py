@@ -1,12 +1,13 @@
 """Recognise a two-dimensional system, and check that what is declared to be one is a single layer."""
 
 import itertools
-import warnings
+import math
 
 import numpy as np
 
-from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Periodicity
+from rlsanalysis.runtime.messages import warn_caller
 
 # Heights that differ by less than this fraction of the width of the system differ by float64 rounding alone.
 _EQUAL_HEIGHTS = 1e-10
@@ -25,6 +26,10 @@ _SMALL_CELL = 1000
 def is_flat(positions: np.ndarray, cell: np.ndarray, pbc: Periodicity) -> bool:
     """Whether all atoms have the same z, and no periodic image has another."""
     if pbc[2] or np.ndim(positions) != 2 or positions.shape[1] != 3 or len(positions) == 0:
+        return False
+    first = positions[0].tolist()
+    last = positions[-1].tolist()
+    if abs(last[2] - first[2]) > _LEVEL_VECTOR * math.dist(first, last):  # a quick answer for most systems
         return False
     sample = positions[:: len(positions) // 64 + 1].astype(float)
     if not np.isfinite(sample).all():
@@ -73,7 +78,7 @@ def single_layer(positions: np.ndarray, cell: np.ndarray, pbc: Periodicity) -> n
             "Some atoms lie above or below the layer, and become its neighbours when they are projected on the xy "
             "plane. Remove them, as with --only 'prop z < 2' or a group of the layer's atoms."
         )
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn_caller(message)
     return positions
 
 

@@ -7,6 +7,13 @@ import numpy as np
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.cells import standard_box
 from rlsanalysis.io.snapshot import Snapshot
+from rlsanalysis.runtime.messages import warn_caller
+
+
+def warn_of_empty_selection(select: Any, where: str = "") -> None:
+    """Say that the results describe no atom. `where` names the frames, as in " in 2 of 5 frames"."""
+    name = f"The selection {select!r}" if isinstance(select, str) else "The selection"
+    warn_caller(f"{name} matches no atoms{where}, so the counts, fractions and means are 0. Check the selection.")
 
 
 def mask_from_numbers(select: Any, n_atoms: int) -> np.ndarray:

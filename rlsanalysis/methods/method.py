@@ -51,6 +51,14 @@ class Method(ABC):
         return replace(self, **changes)
 
 
+def frame_summary(frame: Frame, summary: dict[str, Any]) -> dict[str, Any]:
+    """A method's summary with what every method reports. Only a two-dimensional frame states its dimensions."""
+    complete = {"n_atoms": frame.n_atoms, **summary}
+    if frame.dimensions == 2:
+        complete["dimensions"] = 2
+    return complete
+
+
 def mean_of(values: np.ndarray, selected: np.ndarray | None) -> float:
     """The mean over the selected atoms, or 0 if there are none."""
     chosen = values if selected is None else values[selected]
