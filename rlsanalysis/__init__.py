@@ -19,7 +19,7 @@ if TYPE_CHECKING:
         PlanarFaults,
         Profile,
     )
-    from rlsanalysis.analysis.order import CNA, CNP, Centrosymmetry, SolidClusters, Steinhardt
+    from rlsanalysis.analysis.order import CNA, CNP, Centrosymmetry, Hexatic, SolidClusters, Steinhardt
     from rlsanalysis.analysis.rls import RLS
     from rlsanalysis.analysis.voronoi import Voronoi
     from rlsanalysis.calculator import RLSCalculator
@@ -34,7 +34,15 @@ if TYPE_CHECKING:
         planar_faults,
         profile,
     )
-    from rlsanalysis.functions.order import centrosymmetry, cna, cna_signatures, cnp, solid_clusters, steinhardt
+    from rlsanalysis.functions.order import (
+        centrosymmetry,
+        cna,
+        cna_signatures,
+        cnp,
+        hexatic,
+        solid_clusters,
+        steinhardt,
+    )
     from rlsanalysis.functions.rls import classify, denoised_positions, pair_correlation
     from rlsanalysis.functions.voronoi import tessellate
     from rlsanalysis.io.loading import iter_frames, load
@@ -46,7 +54,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "analysis.distributed": "DistributedBackend",
     "analysis.domains": "BondDirections CrossSection Grains PairCorrelation PlanarFaults Profile",
-    "analysis.order": "CNA CNP Centrosymmetry SolidClusters Steinhardt",
+    "analysis.order": "CNA CNP Centrosymmetry Hexatic SolidClusters Steinhardt",
     "analysis.rls": "RLS",
     "analysis.voronoi": "Voronoi",
     "calculator": "RLSCalculator",
@@ -54,7 +62,7 @@ _HOMES = {
     "emb": "EMB",
     "errors": "InputError InputWarning",
     "functions.domains": "bond_directions cross_section fault_planes grains planar_faults profile",
-    "functions.order": "centrosymmetry cna cna_signatures cnp solid_clusters steinhardt",
+    "functions.order": "centrosymmetry cna cna_signatures cnp hexatic solid_clusters steinhardt",
     "functions.rls": "classify denoised_positions pair_correlation",
     "functions.voronoi": "tessellate",
     "io.loading": "iter_frames load",
@@ -75,6 +83,7 @@ __all__ = [
     "CrossSection",
     "DistributedBackend",
     "Grains",
+    "Hexatic",
     "InputError",
     "InputWarning",
     "PairCorrelation",
@@ -97,6 +106,7 @@ __all__ = [
     "denoised_positions",
     "fault_planes",
     "grains",
+    "hexatic",
     "iter_frames",
     "load",
     "load_results",

@@ -9,9 +9,10 @@ from typing import Any
 
 from rlsanalysis.analysis.base import TrajectoryAnalysis
 from rlsanalysis.frame import PbcOption
+from rlsanalysis.methods.hexatic import HexaticOrder
 from rlsanalysis.methods.options import Cutoff
+from rlsanalysis.methods.planar_solid import SolidBondsInAnyDimension
 from rlsanalysis.methods.scalars import Cna, Cnp, Csp
-from rlsanalysis.methods.solid import SolidBonds
 from rlsanalysis.methods.steinhardt import DEFAULT_DEGREES, BondOrder
 
 
@@ -101,6 +102,56 @@ class Steinhardt(TrajectoryAnalysis):
         super().__init__(atoms, method, select, pbc, dimensions, keep_values, n_threads, verbose)
 
 
+class Hexatic(TrajectoryAnalysis):
+    """The k-fold bond-orientational order parameter ψ_k in each frame of a two-dimensional system.
+
+    Parameters
+    ----------
+    atoms : Universe or AtomGroup
+        One layer in the xy plane.
+    k, nnn, cutoff, weighted
+        As for `hexatic`. A cutoff of "auto" is found on the first frame, and "per-frame" on every frame.
+    select, pbc, dimensions, n_threads, verbose
+        As for `RLS`.
+    keep_values : bool
+        False keeps only the time series.
+
+    Attributes
+    ----------
+    results.psi : (n_frames, n_atoms) complex ndarray
+    results.mean_magnitude : (n_frames,) ndarray
+        The mean of ``abs(psi)`` over the selected atoms, which measures local order.
+    results.global_magnitude : (n_frames,) ndarray
+        The magnitude of the mean of `psi`, which is near 1 only if one orientation spans the system.
+
+    Examples
+    --------
+    >>> from ase.build import fcc100
+    >>> from rlsanalysis import load
+    >>> square = Hexatic(load(fcc100("Cu", (4, 4, 1))), k=4).run()
+    >>> square.results.global_magnitude.round(4).tolist()
+    [1.0]
+    """
+
+    def __init__(
+        self,
+        atoms: Any,
+        *,
+        k: int = 6,
+        nnn: int | str | None = "k",
+        cutoff: Cutoff | None = None,
+        weighted: bool = False,
+        select: Any = None,
+        pbc: PbcOption = None,
+        dimensions: int | None = None,
+        keep_values: bool = True,
+        n_threads: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        method = HexaticOrder.checked(k, nnn, cutoff, weighted)
+        super().__init__(atoms, method, select, pbc, dimensions, keep_values, n_threads, verbose)
+
+
 class SolidClusters(TrajectoryAnalysis):
     """`solid_clusters` in each frame.
 
@@ -124,5 +175,5 @@ class SolidClusters(TrajectoryAnalysis):
         n_threads: int | None = None,
         verbose: bool = False,
     ) -> None:
-        method = SolidBonds.checked(degree, threshold, min_bonds, nnn, cutoff)
+        method = SolidBondsInAnyDimension.checked(degree, threshold, min_bonds, nnn, cutoff)
         super().__init__(atoms, method, select, pbc, dimensions, keep_values, n_threads, verbose)

@@ -23,6 +23,8 @@ class Voronoi(TrajectoryAnalysis):
         Faces with 3, 4, ... edges. The last column counts those with 12 or more.
     results.mean_volume, results.mean_faces, results.n_open, results.n_empty : (n_frames,) ndarray
         The means are over closed cells.
+    results.areas, results.n_sides, results.mean_area, results.mean_sides
+        Only in two dimensions, where the volumes are areas and the faces are sides: the same under plain names.
     results.labels, results.counts, results.fractions
         After contraction, as `RLS` has them.
     results.simplices : dict of (n_frames,) ndarray

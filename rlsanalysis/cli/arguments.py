@@ -51,10 +51,15 @@ def _length_or_word(text: str) -> float | str:
         return text
 
 
+def _count_or_none(text: str) -> int | None:
+    return None if text in ("none", "null") else int(text)
+
+
 CUTOFF = _converter("LENGTH", _length_or_word, "a length")
 WORDS = _converter("NAMES", _words, "fcc,hcp")
 INTEGERS = _converter("N,N,...", lambda text: [int(word) for word in _words(text)], "4,6")
-COUNT_OR_NONE = _converter("N", lambda text: None if text in ("none", "null") else int(text), "12 or none")
+COUNT_OR_NONE = _converter("N", _count_or_none, "12 or none")
+COUNT_K_OR_NONE = _converter("N", lambda text: text if text == "k" else _count_or_none(text), "6, k or none")
 RADII = _converter(
     "NAME=R,...",
     lambda text: {name: float(r) for name, r in (word.split("=") for word in _words(text))},

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from rlsanalysis.cli.arguments import COUNT_OR_NONE, CUTOFF, INTEGERS, common_arguments
+from rlsanalysis.cli.arguments import COUNT_K_OR_NONE, COUNT_OR_NONE, CUTOFF, INTEGERS, common_arguments
 from rlsanalysis.cli.table import percentages
 
 _NNN = click.option("--nnn", type=COUNT_OR_NONE, default="12", show_default=True, help="Nearest neighbours, or none.")
@@ -65,6 +65,19 @@ def steinhardt(degrees: list[int], nnn: Any, cutoff: Any, components: int | None
     _stream(BondOrder.checked(degrees, nnn, cutoff, components, **flags), **common)
 
 
+@click.command()
+@click.option("-k", "--k", "k", type=int, default=6, show_default=True, help="The symmetry: 4 for a square lattice.")
+@click.option("--nnn", type=COUNT_K_OR_NONE, default="k", show_default=True, help="Nearest neighbours, or none.")
+@_LIMIT
+@click.option("--weighted", is_flag=True, help="Weight Voronoi neighbours by the lengths of their sides.")
+@common_arguments
+def hexatic(k: int, nnn: Any, cutoff: Any, weighted: bool, **common: Any) -> None:
+    """The hexatic order parameter in 2D, as LAMMPS's hexorder/atom."""
+    from rlsanalysis.methods.hexatic import HexaticOrder
+
+    _stream(HexaticOrder.checked(k, nnn, cutoff, weighted), **common)
+
+
 @click.command("solid-clusters")
 @click.option("--degree", type=int, default=6, show_default=True)
 @click.option("--threshold", type=float, default=0.7, show_default=True, help="Above this, a bond is solid-like.")
@@ -74,9 +87,9 @@ def steinhardt(degrees: list[int], nnn: Any, cutoff: Any, components: int | None
 @common_arguments
 def solid_clusters(degree: int, threshold: float, min_bonds: int, nnn: Any, cutoff: Any, **common: Any) -> None:
     """Solid-like atoms and their largest cluster (ten Wolde)."""
-    from rlsanalysis.methods.solid import SolidBonds
+    from rlsanalysis.methods.planar_solid import SolidBondsInAnyDimension
 
-    _stream(SolidBonds.checked(degree, threshold, min_bonds, nnn, cutoff), **common)
+    _stream(SolidBondsInAnyDimension.checked(degree, threshold, min_bonds, nnn, cutoff), **common)
 
 
-COMMANDS = (cnp, centrosymmetry, cna, steinhardt, solid_clusters)
+COMMANDS = (cnp, centrosymmetry, cna, steinhardt, hexatic, solid_clusters)

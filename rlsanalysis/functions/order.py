@@ -7,10 +7,12 @@ import numpy as np
 
 from rlsanalysis.frame import PbcOption
 from rlsanalysis.io.bridge import configuration
+from rlsanalysis.methods.hexatic import HexaticOrder
 from rlsanalysis.methods.method import Method
 from rlsanalysis.methods.options import Cutoff
+from rlsanalysis.methods.planar_solid import SolidBondsInAnyDimension
 from rlsanalysis.methods.scalars import BondSignatures, Cna, Cnp, Csp
-from rlsanalysis.methods.solid import SolidBonds, SolidClusterResult
+from rlsanalysis.methods.solid import SolidClusterResult
 from rlsanalysis.methods.steinhardt import DEFAULT_DEGREES, BondOrder, SteinhardtResult
 from rlsanalysis.runtime.threads import thread_count
 
@@ -154,6 +156,63 @@ def steinhardt(
     return method.compute(frame, selected, threads)
 
 
+def hexatic(
+    atoms: Any,
+    *,
+    k: int = 6,
+    nnn: int | str | None = "k",
+    cutoff: Cutoff | None = None,
+    weighted: bool = False,
+    select: Any = None,
+    pbc: PbcOption = None,
+    dimensions: int | None = None,
+    n_threads: int | None = None,
+) -> np.ndarray:
+    r"""The k-fold bond-orientational order parameter of each atom of a two-dimensional system.
+
+    .. math:: \psi_k = \frac{1}{n} \sum_{j=1}^{n} e^{i k \theta_j}
+
+    The sum is over the atom's n neighbours, and θ_j is the angle between the x axis and the bond. As in LAMMPS's
+    compute hexorder/atom, a bond points from the neighbour to the atom. For odd k, freud has the opposite sign.
+
+    Parameters
+    ----------
+    atoms : ase.Atoms, MDAnalysis.Universe or AtomGroup
+        One layer in the xy plane. Three-dimensional input is refused.
+    k : int
+        The symmetry: 6 for a triangular lattice, 4 for a square one, and 3 for a honeycomb.
+    nnn : int, "k" or None
+        The number of nearest neighbours, up to 200. By default it is `k`. None takes all within the cutoff.
+    cutoff : float or "auto", optional
+        No neighbour is further than this. By default there is no limit.
+    weighted : bool
+        Use the Voronoi neighbours, each weighted by the length of its side. An atom with an open cell has none.
+    select, pbc, dimensions, n_threads
+        As for `classify`.
+
+    Returns
+    -------
+    (n_atoms,) complex ndarray
+        The magnitude is 1 for perfect k-fold order, and the phase is k times the angle of the local lattice. The
+        value is 0 outside the selection, and for an atom with no neighbours or with fewer than `nnn`.
+
+    References
+    ----------
+    D. R. Nelson and B. I. Halperin, Phys. Rev. B 19, 2457 (1979).
+
+    Examples
+    --------
+    >>> from ase.build import fcc111
+    >>> psi = hexatic(fcc111("Cu", (4, 4, 1)))
+    >>> print(abs(psi.mean()).round(6))
+    1.0
+    """
+    method = HexaticOrder.checked(k, nnn, cutoff, weighted)
+    threads = thread_count(n_threads)
+    frame, selected = configuration(atoms, select, pbc, dimensions)
+    return method.compute(frame, selected, threads)
+
+
 def solid_clusters(
     atoms: Any,
     *,
@@ -172,8 +231,11 @@ def solid_clusters(
     A bond is solid-like if the scalar product of its atoms' normalised q_lm exceeds `threshold`, and an atom if it
     has at least `min_bonds` such bonds. Solid-like neighbours belong to one cluster. The result has `n_bonds`,
     `ids`, `sizes` and `largest`. The other options are those of `steinhardt`.
+
+    In two dimensions the product is the cosine of the difference between the phases of the two atoms' ψ_l (see
+    `hexatic`). The defaults suit three dimensions and are refused there: give, for example, nnn=6 and min_bonds=5.
     """
-    method = SolidBonds.checked(degree, threshold, min_bonds, nnn, cutoff)
+    method = SolidBondsInAnyDimension.checked(degree, threshold, min_bonds, nnn, cutoff)
     threads = thread_count(n_threads)
     frame, selected = configuration(atoms, select, pbc, dimensions)
     return method.compute(frame, selected, threads)

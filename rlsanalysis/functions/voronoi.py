@@ -24,6 +24,8 @@ def tessellate(
 ) -> Tessellation:
     """The Voronoi tessellation or, with radii, the radical one. Its `contract` method recognises structures.
 
+    The cells of a two-dimensional system are polygons, with `areas` and `n_sides`.
+
     Parameters
     ----------
     radii : dict or (n_atoms,) array_like, optional
@@ -31,7 +33,8 @@ def tessellate(
     edge_threshold : float
         Shorter edges do not count towards the order of a face, and a face left with fewer than three is dropped.
     area_threshold, relative_area_threshold : float
-        Drop the faces up to this area, or up to this share of the cell's surface. No threshold changes a volume.
+        Drop the faces up to this area, or up to this fraction of the cell's surface. No threshold changes a volume.
+        In two dimensions, they apply to the lengths of the sides and to the perimeter.
     select : optional
         The centres. All atoms are still neighbours.
     atoms, pbc, dimensions, n_threads

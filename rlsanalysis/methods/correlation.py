@@ -32,6 +32,14 @@ class PairData(NamedTuple):
     """The automatic cutoff, or 0 if there is none."""
 
 
+def _density(frame: Frame) -> float | None:
+    """Atoms per volume or, in two dimensions, per area. None if some direction is not periodic."""
+    if frame.lattice.n_periodic < frame.dimensions:
+        return None
+    size = frame.lattice.area if frame.dimensions == 2 else frame.lattice.volume
+    return frame.n_atoms / size
+
+
 @dataclass(frozen=True)
 class Correlating(Method):
     name: ClassVar[str] = "pair_correlation"
@@ -55,16 +63,17 @@ class Correlating(Method):
     def compute(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> PairData:
         if self.r_max is None:
             return self.settled(frame, n_threads).compute(frame, selected, n_threads)
-        density = frame.n_atoms / frame.lattice.volume if frame.lattice.n_periodic == 3 else None
-        sphere = 4 / 3 * math.pi * self.r_max**3
-        if density and density * sphere > _MOST_PAIRS_AN_ATOM:
+        density = _density(frame)
+        edges = np.linspace(0, self.r_max, self.n_bins + 1)
+        enclosed = math.pi * edges**2 if frame.dimensions == 2 else 4 / 3 * math.pi * edges**3
+        if density and density * enclosed[-1] > _MOST_PAIRS_AN_ATOM:
             raise InputError(
-                f"r_max={self.r_max:g} takes in {density * sphere:.3g} neighbours an atom. Give a smaller range."
+                f"r_max={self.r_max:g} takes in {density * enclosed[-1]:.3g} neighbours per atom. Give a smaller range."
             )
         centres = np.ones(frame.n_atoms, bool) if selected is None else selected
         pairs = count_pairs(build_grid(frame, self.r_max, n_threads), centres, self.n_bins, n_threads)
-        per_centre, edges = pairs.counts / max(1, pairs.n_centres), np.linspace(0, self.r_max, self.n_bins + 1)
-        expected = (density or per_centre.sum() / sphere or 1.0) * 4 / 3 * math.pi * np.diff(edges**3)
+        per_centre = pairs.counts / max(1, pairs.n_centres)
+        expected = (density or per_centre.sum() / enclosed[-1] or 1.0) * np.diff(enclosed)
         try:
             cutoff = automatic_cutoff(frame, n_threads)
         except InputError:  # a gas still has a pair correlation function

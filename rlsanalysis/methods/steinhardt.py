@@ -14,6 +14,7 @@ from rlsanalysis.methods.method import Method, Record, mean_of
 from rlsanalysis.methods.options import MOST_NEAREST, Cutoff, checked_cutoff, checked_flag, checked_integer, length_for
 from rlsanalysis.order import harmonics
 from rlsanalysis.order.pooling import Links, averaged
+from rlsanalysis.order.shells import ShellCheck
 from rlsanalysis.runtime.threads import over_range
 from rlsanalysis.voronoi.tessellation import face_bundles
 
@@ -32,6 +33,8 @@ class SteinhardtResult:
     q, w, w_hat : (n_atoms, n_degrees) ndarray
     components : (n_atoms, 2 l + 1) complex ndarray
         The normalised q_lm for m = -l ... l.
+    dimensions : int
+        Of the system, 2 or 3.
     """
 
     degrees: tuple[int, ...]
@@ -39,6 +42,7 @@ class SteinhardtResult:
     w: np.ndarray | None = None
     w_hat: np.ndarray | None = None
     components: np.ndarray | None = None
+    dimensions: int = 3
 
     def _named_columns(self) -> list[tuple[str, np.ndarray]]:
         tables = {"q": self.q, "w": self.w, "w_hat": self.w_hat}
@@ -76,15 +80,20 @@ class OnNeighbors(Method):
     def _bundles(
         self, frame: Frame, selected: np.ndarray | None, consume: Callable[[Bundle], None], n_threads: int
     ) -> None:
+        """Pass the neighbours of the selected atoms to `consume`, in batches and from any thread."""
+        cutoff = None if self.cutoff is None else length_for(self.cutoff, frame, n_threads)
+        if self.nnn is None:
+            assert cutoff
+            within_cutoff(frame, cutoff, selected, lambda batch: consume(bundled(frame, batch)), n_threads)
+            return
+        shells = ShellCheck(frame, self.nnn, selected)
+
         def convert(batch: Batch) -> None:
+            shells.look_at(batch.grid)
             consume(bundled(frame, batch))
 
-        if self.nnn is None:
-            assert self.cutoff
-            within_cutoff(frame, length_for(self.cutoff, frame, n_threads), selected, convert, n_threads)
-        else:
-            cutoff = None if self.cutoff is None else length_for(self.cutoff, frame, n_threads)
-            nearest_n(frame, self.nnn, cutoff, selected, convert, n_threads)
+        nearest_n(frame, self.nnn, cutoff, selected, convert, n_threads)
+        shells.give_hint()
 
     def _all_harmonics(
         self, frame: Frame, degrees: harmonics.Degrees, n_threads: int
@@ -161,7 +170,7 @@ class BondOrder(OnNeighbors):
 
         if not self.average:
             self._bundles(frame, selected, lambda b: reduce(b.atoms, harmonics.mean_harmonics(b, degrees)), n_threads)
-            return SteinhardtResult(self.degrees, q, w, w_hat, components)
+            return SteinhardtResult(self.degrees, q, w, w_hat, components, frame.dimensions)
         everything, links = self._all_harmonics(frame, degrees, n_threads)
 
         def second_pass(begin: int, end: int) -> None:
@@ -170,7 +179,7 @@ class BondOrder(OnNeighbors):
                 reduce(part.atoms[kept], averaged(everything, part)[kept])
 
         over_range(second_pass, len(links), n_threads, 1)
-        return SteinhardtResult(self.degrees, q, w, w_hat, components)
+        return SteinhardtResult(self.degrees, q, w, w_hat, components, frame.dimensions)
 
     def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
         found = self.compute(frame, selected, n_threads)

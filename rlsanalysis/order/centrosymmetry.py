@@ -5,18 +5,23 @@ import numpy as np
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.batches import Batch, nearest_n
 from rlsanalysis.geometry.search import Shell, measure, new_shell
+from rlsanalysis.order.shells import ShellCheck
 from rlsanalysis.runtime.jit import int64, kernel, step
 from rlsanalysis.runtime.lanes import WIDTH, append_indices, dot, first_lanes, load, store
 
 
 def centrosymmetry_of(frame: Frame, nnn: int, selected: np.ndarray | None, n_threads: int) -> np.ndarray:
     """In length squared; 0 for atoms that are not selected, and if there are no nnn others."""
-    values, size = np.zeros(frame.n_atoms), nnn * (nnn + WIDTH) + WIDTH
+    values = np.zeros(frame.n_atoms)
+    size = nnn * (nnn + WIDTH) + WIDTH
+    shells = ShellCheck(frame, nnn, selected, even_only=True)
 
     def consume(batch: Batch) -> None:
+        shells.look_at(batch.grid)
         _centrosymmetry(batch, new_shell(batch.grid), np.empty(size, np.float32), np.empty(size, np.int32), values)
 
     nearest_n(frame, nnn, None, selected, consume, n_threads)
+    shells.give_hint()
     return values
 
 

@@ -11,6 +11,7 @@ from rlsanalysis.geometry.images import REACH
 from rlsanalysis.geometry.nearest import move_nearest_first, rank
 from rlsanalysis.geometry.search import REACH_SQUARED, Shell, fill_shell
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
+from rlsanalysis.voronoi.polygon import first_corner, flatten, side_from
 from rlsanalysis.voronoi.polyhedron import (
     N_WALLS,
     Polyhedron,
@@ -29,6 +30,8 @@ _N_ORDERED = 48
 _SURE_REACH = 1 - 4 / REACH
 # A small atom's cell can lie far from it, out in a void. It is empty only if it misses a cube of this many reaches.
 _VAST_CUBE = 1e4
+# A polygon's side is the face of a prism, with four edges. A side that is too short to count has none.
+_ORDER_OF_A_SIDE = 4
 
 
 class Problem(NamedTuple):
@@ -44,13 +47,19 @@ class Problem(NamedTuple):
     zero_length: float
     """What the rounding of the input can account for."""
     coincidence: float
+    is_planar: bool
+    """The system is two-dimensional, and its cells are polygons."""
     status: np.ndarray
     needed: np.ndarray
     """Set for the atoms that bound a cell that stays pending."""
 
 
 class Cells(NamedTuple):
-    """Closed cells, in three levels: cell c has faces first_face[c]:first_face[c + 1], and so on."""
+    """Closed cells, in three levels: cell c has faces first_face[c]:first_face[c + 1], and so on.
+
+    The faces of a polygon are its sides. Its volume is then an area, the area of a face is a length, and side k
+    starts at vertex k. It has no `corners`.
+    """
 
     atoms: np.ndarray
     volumes: np.ndarray
@@ -122,7 +131,10 @@ def build_cells(grid: Grid, problem: Problem, begin: int, end: int, scratch: Scr
                 status = OPEN
             elif radius_squared(scratch.cell) <= safe**2:
                 status = CLOSED
-                _describe(grid, problem, slot, scratch, cells, n_cells)
+                if problem.is_planar:
+                    _describe_polygon(grid, problem, slot, scratch, cells, n_cells)
+                else:
+                    _describe(grid, problem, slot, scratch, cells, n_cells)
                 n_cells += 1
         if status == PENDING:
             _mark_neighbors(grid, scratch, problem.needed)
@@ -150,6 +162,8 @@ def _cut_cell(grid: Grid, problem: Problem, slot: int, count: int, cube: float, 
     own_weight, radius, holds_atom = problem.weights[grid.atom[slot]], 2.0, True
     stale, shrink = False, 1 / cube
     start_as_cube(cell)
+    if problem.is_planar:
+        flatten(cell)
     for place in range(count):
         member = np.uint32(scratch.order[place])
         other = np.uint32(shell.slots[member])
@@ -259,3 +273,39 @@ def _describe(grid: Grid, problem: Problem, slot: int, scratch: Scratch, cells: 
             cells.first_corner[face] = corner
     cells.atoms[row], cells.volumes[row] = grid.atom[slot], volume * reach**3 / 6
     cells.first_face[row + 1], cells.first_vertex[row + 1] = face, first_vertex + n_vertices
+
+
+@routine
+def _describe_polygon(grid: Grid, problem: Problem, slot: int, scratch: Scratch, cells: Cells, row: int) -> None:
+    """Walk round the polygon, and add up the triangles between its atom and its sides."""
+    cell = scratch.cell
+    reach = REACH * grid.unit
+    side = cells.first_face[row]
+    area = 0.0
+    start = first_corner(cell)
+    corner = start
+    while True:
+        next_corner, plane = side_from(cell, corner)
+        x = reach * cell.x[corner]
+        y = reach * cell.y[corner]
+        dx = reach * cell.x[next_corner] - x
+        dy = reach * cell.y[next_corner] - y
+        length = math.sqrt(dx * dx + dy * dy)
+        area += 0.5 * (x * dy - y * dx)
+        member = plane - N_WALLS
+        cells.others[side] = grid.atom[scratch.shell.slots[member]]
+        for axis in range(3):
+            cells.vectors[side, axis] = scratch.vectors[member, axis]
+        cells.areas[side] = length
+        cells.orders[side] = _ORDER_OF_A_SIDE if length > problem.shortest_edge else 0
+        cells.vertices[side, 0] = x
+        cells.vertices[side, 1] = y
+        cells.vertices[side, 2] = 0.0
+        side += 1
+        corner = next_corner
+        if corner == start:
+            break
+    cells.atoms[row] = grid.atom[slot]
+    cells.volumes[row] = area
+    cells.first_face[row + 1] = side
+    cells.first_vertex[row + 1] = side

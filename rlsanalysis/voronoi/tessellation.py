@@ -18,8 +18,10 @@ from rlsanalysis.geometry.grid import Grid, build_grid
 from rlsanalysis.geometry.images import REACH
 from rlsanalysis.geometry.search import new_shell
 from rlsanalysis.geometry.spacing import grid_spanning, wider_reach
+from rlsanalysis.runtime.messages import warn_caller
 from rlsanalysis.runtime.threads import over_range
 from rlsanalysis.voronoi.cells import (
+    CLOSED,
     COINCIDENT,
     OPEN,
     PENDING,
@@ -61,14 +63,23 @@ def for_each_cell(
         return np.full(frame.n_atoms, OPEN, np.uint8)
     grid, spacing = found
     weights = np.zeros(frame.n_atoms) if radii is None else radii**2 - radii.max() ** 2
-    status, boundary = np.full(frame.n_atoms, PENDING, np.uint8), np.empty((0, 4))
+    status = np.full(frame.n_atoms, PENDING, np.uint8)
+    boundary = np.empty((0, 4))
     zero = zero_length(frame, spacing)
-    limits = max(shortest_edge, zero), zero, _COINCIDENT * spacing
-    part, members = frame, None
+    part = frame
+    members = None
     while True:
         among = slice(None) if members is None else members
         problem = Problem(
-            exact_frame(part, grid), weights[among], boundary, *limits, status[among], np.zeros(part.n_atoms, bool)
+            exact=exact_frame(part, grid),
+            weights=weights[among],
+            boundary=boundary,
+            shortest_edge=max(shortest_edge, zero),
+            zero_length=zero,
+            coincidence=_COINCIDENT * spacing,
+            is_planar=frame.dimensions == 2,
+            status=status[among],
+            needed=np.zeros(part.n_atoms, bool),
         )
         over_range(partial(_build, grid, problem, members, consume), len(grid.home), n_threads, 256)
         status[among] = problem.status
@@ -108,8 +119,12 @@ def _build(
 def _boundary(frame: Frame, outermost: np.ndarray, margin: float) -> np.ndarray:
     """The convex hull of some atoms, along the directions that are not periodic, moved out by a margin."""
     free = frame.lattice.axes[frame.lattice.n_periodic :]
+    if frame.dimensions == 2:
+        is_along_z = np.abs(free[:, 2]) > 0.5
+        free = free[~is_along_z]
     points = outermost @ free.T
-    normals, offsets = np.vstack([free, -free]), np.concatenate([-points.max(axis=0), points.min(axis=0)])
+    normals = np.vstack([free, -free])
+    offsets = np.concatenate([-points.max(axis=0), points.min(axis=0)])
     if len(free) > 1:
         from scipy.spatial import ConvexHull, QhullError
 
@@ -122,7 +137,8 @@ def _boundary(frame: Frame, outermost: np.ndarray, margin: float) -> np.ndarray:
         supports = np.concatenate(
             [(points @ some.T).max(axis=0) for some in np.array_split(directions, len(directions) // 64 + 1)]
         )
-        normals, offsets = directions @ free, -supports
+        normals = directions @ free
+        offsets = -supports
     return np.column_stack([normals, offsets - margin])
 
 
@@ -139,7 +155,7 @@ def _refuse_coincident(frame: Frame, atoms: np.ndarray) -> None:
     apart = frame.positions[atoms[1:]] - frame.positions[atoms[0]] - np.rint(fractions) @ frame.cell
     twin = atoms[1 + np.argmin(np.linalg.norm(apart, axis=1))] if len(atoms) > 1 else "another"
     raise InputError(
-        f"Atoms {atoms[0]} and {twin} coincide{rest}, so no plane parts their cells. Remove the duplicates."
+        f"Atoms {atoms[0]} and {twin} coincide{rest}, so no plane separates their cells. Remove the duplicates."
     )
 
 
@@ -149,7 +165,7 @@ def _refuse_coincident_heap(frame: Frame) -> None:
     if counts.max() > 1:
         _refuse_coincident(frame, np.flatnonzero(counts[group.ravel()] > 1))
     if frame.n_atoms > 3 or frame.lattice.n_periodic:
-        raise InputError("Most atoms coincide with others, so no plane parts their cells. Remove the duplicates.")
+        raise InputError("Most atoms coincide with others, so no plane separates their cells. Remove the duplicates.")
 
 
 def face_bundles(frame: Frame, selected: np.ndarray | None, consume: Callable[[Bundle], None], n_threads: int) -> None:
@@ -161,4 +177,15 @@ def face_bundles(frame: Frame, selected: np.ndarray | None, consume: Callable[[B
         first = np.append(0, np.cumsum(kept))[np.append(cells.first_face[:-1][wanted], len(kept))]
         consume(Bundle(cells.atoms[wanted], first, cells.others[kept], cells.vectors[kept], cells.areas[kept]))
 
-    for_each_cell(frame, None, 0.0, convert, n_threads)
+    status = for_each_cell(frame, None, 0.0, convert, n_threads)
+    of_selected = status if selected is None else status[selected]
+    if len(of_selected) and CLOSED not in of_selected:
+        warn_of_no_closed_cell(frame, "the weighted order parameters are 0")
+
+
+def warn_of_no_closed_cell(frame: Frame, consequence: str) -> None:
+    """Say that the results describe no cell, and what may be the cause."""
+    cure = "If the system is periodic, give its cell and pbc."
+    if frame.dimensions == 3:
+        cure += " If it is one layer in the xy plane, give dimensions=2 (--dimensions 2)."
+    warn_caller(f"Every Voronoi cell of the analysed atoms is open or empty, so {consequence}. {cure}")

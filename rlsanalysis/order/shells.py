@@ -1,0 +1,139 @@
+"""Notice when a fixed number of nearest neighbours ends in the middle of a crystal's shell.
+
+Which atoms of that shell are taken then depends on noise, and so do the order parameters.
+"""
+
+import math
+import threading
+
+import numpy as np
+
+from rlsanalysis.frame import Frame
+from rlsanalysis.geometry.grid import Grid
+from rlsanalysis.geometry.images import REACH
+from rlsanalysis.geometry.nearest import Nearest, fill_row, new_nearest
+from rlsanalysis.geometry.search import REACH_SQUARED, Shell, new_shell
+from rlsanalysis.runtime.jit import int64, kernel, step
+from rlsanalysis.runtime.messages import LOGGER
+
+_N_PROBES = 32
+# How far beyond nnn to look for the end of its shell. Few shells near an atom hold more than 12 atoms.
+_LOOK_AHEAD = 13
+# Each of these is a ratio of the distances of two successive neighbours.
+# Within a shell of a crystal, even a hot one, the ratio is below this for most atoms.
+_SAME_SHELL = 1.03
+# A crystal has a gap that exceeds this for three quarters of its atoms, and a liquid has none.
+_CLEAR_GAP = 1.1
+# In a crystal, such a smaller gap is worth naming too, like the one after the eighth neighbour in warm bcc.
+_GAP = 1.04
+# One or two near neighbours make a molecule or a chain, not a shell.
+_SMALLEST_SHELL = 3
+_USUAL_NNN = 12
+
+
+class ShellCheck:
+    """Looks at a sample of atoms, on a grid that the search for the nnn nearest neighbours has built anyway."""
+
+    def __init__(self, frame: Frame, nnn: int, selected: np.ndarray | None, even_only: bool = False) -> None:
+        self._frame = frame
+        self._nnn = nnn
+        self._selected = selected
+        self._even_only = even_only
+        self._lock = threading.Lock()
+        self._unit_tried = 0.0
+        self._ratios: np.ndarray | None = None
+
+    def look_at(self, grid: Grid) -> None:
+        """Sample the first grid that reaches the nnn-th neighbour of most atoms. May be called from any thread."""
+        with self._lock:
+            if self._ratios is not None or grid.unit == self._unit_tried:
+                return
+            self._unit_tried = grid.unit
+            wanted = np.ones(self._frame.n_atoms, bool) if self._selected is None else self._selected
+            rows = new_nearest(1, self._nnn + _LOOK_AHEAD)
+            ratios = np.empty((_N_PROBES, rows.k))
+            shell = new_shell(grid)
+            n_probes, n_reached = _probe(grid, wanted, self._nnn, rows, shell, np.empty_like(shell.slots), ratios)
+            if 2 * n_reached > n_probes:
+                self._ratios = np.sort(ratios[:n_probes], axis=0)
+
+    def give_hint(self) -> None:
+        """Name the numbers of neighbours that close a shell, if nnn is a poor choice."""
+        if self._ratios is None:
+            return
+        n_probes = len(self._ratios)
+        cuts_a_shell = self._ratios[n_probes // 2, self._nnn] < _SAME_SHELL
+        is_meant_for_3d = self._frame.dimensions == 2 and self._nnn == _USUAL_NNN
+        if not (cuts_a_shell or is_meant_for_3d):
+            return
+        counts = self._closing_counts(self._ratios[n_probes // 4])
+        if not counts:
+            return
+        if self._frame.dimensions == 2:
+            counts = counts[:1]
+        if cuts_a_shell:
+            problem = "end in the middle of a shell of equally distant atoms, so noise decides which of them count"
+        elif counts[0] < self._nnn:
+            problem = "reach beyond the first shell of this two-dimensional system"
+        else:
+            return
+        LOGGER.warning(
+            f"The {self._nnn} nearest neighbours {problem}. A shell closes at {' or '.join(map(str, counts))} "
+            f"neighbours: give such a number, as in nnn={counts[0]} (--nnn {counts[0]}).",
+            extra={"topic": "shells"},
+        )
+
+    def _closing_counts(self, gaps: np.ndarray) -> list[int]:
+        """The numbers of neighbours that a gap follows, up to the first beyond nnn. None in a liquid."""
+        if gaps[_SMALLEST_SHELL:].max() < _CLEAR_GAP:
+            return []
+        counts = []
+        for count in range(_SMALLEST_SHELL, len(gaps)):
+            if gaps[count] < _GAP or (self._even_only and count % 2):
+                continue
+            counts.append(count)
+            if count > self._nnn:
+                break
+        return counts
+
+
+@kernel
+def _probe(
+    grid: Grid, wanted: np.ndarray, nnn: int, rows: Nearest, shell: Shell, ranks: np.ndarray, ratios: np.ndarray
+) -> tuple[int, int]:
+    """Fill a row of ratios for the first wanted atom in each of some equal stretches of the slots.
+
+    Returns the number of rows, and how many of their atoms have nnn neighbours within the grid's reach.
+    """
+    n_slots = len(grid.home)
+    n_stretches = len(ratios)
+    n_probes = 0
+    n_reached = 0
+    for stretch in range(n_stretches):
+        for slot in range(stretch * n_slots // n_stretches, (stretch + 1) * n_slots // n_stretches):
+            if grid.home[slot] != slot or not wanted[grid.atom[slot]]:
+                continue
+            fill_row(grid, slot, REACH_SQUARED, REACH_SQUARED, rows, int64(0), shell, ranks)
+            _store_ratios(rows, nnn, ratios[n_probes])
+            n_probes += 1
+            if rows.r2[nnn - 1] < np.inf:
+                n_reached += 1
+            break
+    return n_probes, n_reached
+
+
+@step
+def _store_ratios(rows: Nearest, nnn: int, ratios: np.ndarray) -> None:
+    """ratios[n] is the distance of neighbour n + 1 over that of neighbour n, or 1 where it is not known."""
+    ratios[0] = 1.0
+    for n in range(1, rows.k):
+        inner = rows.r2[n - 1]
+        outer = rows.r2[n]
+        if inner == 0 or inner == np.inf:
+            ratios[n] = 1.0
+        elif outer < np.inf:
+            ratios[n] = math.sqrt(outer / inner)
+        elif n == nnn:
+            ratios[n] = np.inf  # the next neighbour is out of reach, so nothing suggests that it is as near
+        else:
+            ratios[n] = REACH / math.sqrt(inner)  # it is at least this
