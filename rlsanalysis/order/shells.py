@@ -21,7 +21,7 @@ _N_PROBES = 32
 _LOOK_AHEAD = 13
 # Each of these is a ratio of the distances of two successive neighbours.
 # Within a shell of a crystal, even a hot one, the ratio is below this for most atoms.
-_SAME_SHELL = 1.03
+_SAME_SHELL = 1.04
 # A crystal has a gap that exceeds this for three quarters of its atoms, and a liquid has none.
 _CLEAR_GAP = 1.1
 # In a crystal, such a smaller gap is worth naming too, like the one after the eighth neighbour in warm bcc.
