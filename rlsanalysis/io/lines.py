@@ -1,5 +1,6 @@
 """Walk through the lines of a text file, and skip the rows of atoms at the speed of the disk."""
 
+import re
 from typing import IO
 
 import numpy as np
@@ -59,11 +60,25 @@ class Lines:
                 return True
         return False
 
+    def peek(self, size: int) -> bytes:
+        """The next bytes, or as many as are left. Looks ahead without moving."""
+        if len(self._buffer) - self._at < size:
+            self._refill()
+        return self._buffer[self._at : self._at + size]
+
     def next_holds(self, text: bytes) -> bool:
         """Whether the next line that is not blank contains some text. Looks ahead without moving."""
-        if len(self._buffer) - self._at < 1024:
-            self._refill()
-        return text in self._buffer[self._at : self._at + 1024].lstrip().partition(b"\n")[0]
+        return text in self.peek(1024).lstrip().partition(b"\n")[0]
+
+    def skip_matching(self, whole_lines: re.Pattern[bytes]) -> None:
+        """Pass a run of lines of any length, given a pattern that matches any number of them."""
+        while True:
+            match = whole_lines.match(self._buffer, self._at)
+            if match:
+                self._at = match.end()
+            stopped_at_another_line = self._buffer.find(b"\n", self._at) >= 0
+            if stopped_at_another_line or not self._refill():
+                return
 
     def skip_rows(self, n_rows: int) -> int:
         """Pass up to this many lines that are not blank, and return how many there were."""

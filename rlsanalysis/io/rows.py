@@ -1,12 +1,15 @@
 """Parse the rows of atoms in a text file, at a few hundred megabytes a second."""
 
+import math
+import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from rlsanalysis.errors import InputError
+from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.io.snapshot import Snapshot, decode
 from rlsanalysis.runtime.jit import int64, kernel, step
 
@@ -15,6 +18,8 @@ _LOWER_CASE_BIT = 32
 _POWERS = 10.0 ** np.arange(309)
 _FULL_MANTISSA = 10**17  # more digits than float64 holds, and one fewer than overflows int64
 _FINE, _NOT_A_NUMBER, _WRONG_LENGTH = range(3)
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD][-+]?[0-9]+)?")
+_FIRST_ROW = re.compile(rb"\s*(.*)")
 
 
 class Rows(NamedTuple):
@@ -29,19 +34,24 @@ def parse_rows(
     data: bytes, n_rows: int, numbers: Sequence[int], words: Sequence[int] = (), n_columns: int | None = None
 ) -> Rows:
     """Read some columns as numbers and others as text. With `n_columns`, each row must have exactly that many."""
-    needed = max([*numbers, *words]) + 1
-    targets = np.full((2, needed), -1)
-    targets[0, list(numbers)], targets[1, list(words)] = range(len(numbers)), range(len(words))
-    values, width = np.empty((n_rows, len(numbers))), 4
+    n_needed = max([*numbers, *words]) + 1
+    targets = np.full((2, n_needed), -1)
+    targets[0, list(numbers)] = range(len(numbers))
+    targets[1, list(words)] = range(len(words))
+    values = np.empty((n_rows, len(numbers)))
+    width = 4
     while True:
         letters = np.zeros((len(words), n_rows, width), np.uint8)
         problem, row, at, longest = _parse(np.frombuffer(data, np.uint8), targets, n_columns or 0, values, letters)
         if problem != _FINE:
             line = decode(data[data.rfind(b"\n", 0, at) + 1 :].split(b"\n", 1)[0]).strip()[:120]
-            cause = f"does not have {n_columns or f'at least {needed}'} columns"
             if problem == _NOT_A_NUMBER:
                 cause = f"has {decode(data[at : at + 40].split()[0])!r} where a finite number belongs"
-            raise InputError(f"atom row {row + 1} of {n_rows}, {line!r}, {cause}. Mend or remove the frame.")
+            elif n_columns:
+                cause = f"does not have {n_columns} columns"
+            else:
+                cause = f"does not have at least {n_needed} columns"
+            raise InputError(f"atom row {row + 1} of {n_rows}, {line!r}, {cause}. Fix or remove the frame.")
         if longest <= width:
             return Rows(values, list(letters.view(f"S{width}")[:, :, 0]))
         if longest > 256:
@@ -74,6 +84,68 @@ def with_atoms(box: Snapshot, data: bytes, n_rows: int, columns: Columns) -> Sna
     ).sorted_by_id()
 
 
+def with_atoms_in_free_rows(box: Snapshot, data: bytes, n_rows: int, columns: Columns, name: str) -> Snapshot:
+    """Like `with_atoms`, for formats that let anything follow the coordinates.
+
+    Remarks may differ from row to row. More or fewer numbers in one row may have shifted its coordinates, and get a
+    warning.
+    """
+    n_columns = max(len(first_row(data)), max(columns.xyz) + 1)
+    try:
+        return with_atoms(box, data, n_rows, columns._replace(n_columns=n_columns))
+    except InputError:
+        snapshot = with_atoms(box, data, n_rows, columns)
+    rows = sample_rows(data, n_rows)
+    widths = [len(leading_numbers(row[columns.xyz[0] :])) for row in rows]
+    usual_width = np.bincount(widths).argmax()
+    for row, width in zip(rows, widths, strict=True):
+        if width != usual_width:
+            message = (
+                f"{name}: the row {' '.join(row)[:80]!r} has {width} numbers, where others have {usual_width}. "
+                "The first three are taken as its position. Check the row."
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
+            break
+    return snapshot
+
+
+def first_row(data: bytes) -> list[bytes]:
+    """The words of the first line that is not blank, without its comment."""
+    match = _FIRST_ROW.match(data)
+    assert match  # the pattern also matches nothing
+    return match[1].partition(b" #")[0].split()
+
+
+def sample_rows(data: bytes, n_rows: int) -> list[list[str]]:
+    """The words of up to this many lines that are not blank, without their comments."""
+    rows: list[list[str]] = []
+    for match in re.finditer(rb"[^\x00- ].*", data):
+        if len(rows) == n_rows:
+            break
+        words = re.findall(r"[^\x00- ]+", re.split(r"\s#", decode(match[0]))[0])
+        rows.append(words)
+    return rows
+
+
+def number_or_none(word: str) -> float | None:
+    """The value of a word that is one finite number, perhaps with a decimal comma or a Fortran exponent."""
+    if not _NUMBER.fullmatch(word):
+        return None
+    value = float(word.lower().replace(",", ".").replace("d", "e"))
+    return value if math.isfinite(value) else None
+
+
+def leading_numbers(words: Sequence[str]) -> list[float]:
+    """The values of the words before the first that is not a number."""
+    values = []
+    for word in words:
+        value = number_or_none(word)
+        if value is None:
+            break
+        values.append(value)
+    return values
+
+
 def whole_numbers(values: np.ndarray, what: str) -> np.ndarray:
     """Parsed numbers that must be integers."""
     inexact = (values != np.rint(values)) | (np.abs(values) >= 2**53)
@@ -89,14 +161,16 @@ def floats(text: str, count: int, what: str) -> list[float]:
     except ValueError:
         values = []
     if len(values) < count or not np.isfinite(values).all():
-        raise InputError(f"expected {what}, but found {text[:80]!r}. Mend or remove the frame.")
+        raise InputError(f"expected {what}, but found {text[:80]!r}. Fix or remove the frame.")
     return values
 
 
 def count(text: str, what: str) -> int:
-    """A header line that holds one count."""
-    word = text.split(None, 1)[0] if text else ""
-    if not (word.isascii() and word.isdecimal()) or len(word) > 30:
+    """A header line that holds one count, and perhaps a remark."""
+    words = text.split(None, 3)
+    word = words[0] if words else ""
+    is_atom_row = len(words) > 2 and len(leading_numbers(words[1:3])) == 2
+    if not (word.isascii() and word.isdecimal()) or len(word) > 30 or is_atom_row:
         raise InputError(
             f"expected {what}, but found {text[:80]!r}. The frame before may have more or fewer rows than it states."
         )

@@ -8,14 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from rlsanalysis.errors import InputError
+from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.io.lines import Lines
-from rlsanalysis.io.rows import count, floats
+from rlsanalysis.io.rows import count, leading_numbers, number_or_none
 from rlsanalysis.io.snapshot import Snapshot, decode, periodic_where_given
 from rlsanalysis.io.text import NO_ATOMS, Header, TextSource
 
-_ANGSTROM_A_NANOMETRE = 10.0
-_NAME, _FIRST_COORDINATE = slice(10, 15), 20
+_ANGSTROMS_PER_NANOMETRE = 10.0
+_NAME = slice(10, 15)
+_FIRST_COORDINATE = 20
+_TIME = re.compile(r"\bt=\s*(-?\d+\.?\d*(?:e[-+]?\d+)?)", re.IGNORECASE)
+_STEP = re.compile(r"\bstep=\s*(\d{1,18})\b", re.IGNORECASE)
 
 
 class GroSource(TextSource):
@@ -26,27 +29,37 @@ class GroSource(TextSource):
     def _header(self, lines: Lines) -> Header:
         title = lines.line()
         second = lines.filled_line()
-        if not title and not second.isdecimal():
-            title, second = second, lines.filled_line()
-        time = re.search(r"\bt=\s*(-?\d+\.?\d*)", title)
-        box = Snapshot(NO_ATOMS, time=float(time[1]) if time else None)
+        if not title and not second.isdecimal():  # a blank line has crept in above the real title
+            title = second
+            second = lines.filled_line()
+        time = _TIME.search(title)
+        step = _STEP.search(title)
+        box = Snapshot(
+            NO_ATOMS, timestep=int(step[1]) if step else None, time=number_or_none(time[1]) if time else None
+        )
         return Header(count(second, "the number of atoms"), box, n_closing_rows=1)
 
+    def _is_cut(self, tail: bytes) -> bool:
+        """Whether the box has lost numbers or decimals, judged by the frame before or else by its own first number."""
+        line = _last_line(tail)
+        words = _box_words(line)
+        if len(words) not in (3, 9):
+            return True
+        if self._offsets:
+            _, rows, end = self._offsets[-1]
+            words_before = _box_words(_last_line(self._bytes(max(rows, end - 512), end)))
+            if len(words) < len(words_before):
+                return True
+        n_decimals = [len(word.partition(".")[2]) for word in words]
+        return n_decimals[0] == n_decimals[1] > n_decimals[-1] and n_decimals[0] > 3
+
     def _atoms(self, header: Header, rows: bytes) -> Snapshot:
-        *atoms, box = (line for line in rows.splitlines() if line.strip())
-        values = floats(decode(box), 9 if len(box.split()) > 3 else 3, "the box")
-        cell = np.diag(values[:3])
-        if len(values) == 9:
-            cell[[0, 0, 1, 1, 2, 2], [1, 2, 0, 2, 0, 1]] = values[3:]
-        points = [match.start() for match in re.finditer(rb"\.", atoms[0][_FIRST_COORDINATE:])] if atoms else [0, 8]
-        if len(points) < 2:
-            raise InputError(f"{decode(atoms[0])[:80]!r} has no coordinates from column 21 on. Mend the frame.")
-        width = points[1] - points[0]  # columns are fixed, but their width is free
-        fields = np.array([line[_FIRST_COORDINATE:] for line in atoms], f"S{3 * width}").view(f"S{width}")
+        *atoms, box = (line for line in rows.split(b"\n") if line.strip(b" \t\r\x00\x1a"))
+        cell = _cell(_last_line(box))
         return replace(
             header.box,
-            positions=fields.astype(float).reshape(-1, 3) * _ANGSTROM_A_NANOMETRE,
-            cell=cell * _ANGSTROM_A_NANOMETRE,
+            positions=_positions(atoms) * _ANGSTROMS_PER_NANOMETRE,
+            cell=cell * _ANGSTROMS_PER_NANOMETRE,
             pbc=periodic_where_given(cell),
             species=np.array([line[_NAME].strip() for line in atoms], bytes),
         )
@@ -56,7 +69,80 @@ class GroSource(TextSource):
         from MDAnalysis.lib.util import NamedStream
         from MDAnalysis.topology.GROParser import GROParser
 
-        rows = [line for line in decode(self._bytes(*self._offsets[0][1:])).splitlines() if line.strip()]
+        rows = [line for line in decode(self._bytes(*self._offsets[0][1:])).split("\n") if line.strip()]
         text = io.StringIO("\n".join(["", str(self.atom_counts[0]), *rows, ""]))
-        with warnings.catch_warnings(action="ignore"):  # about masses that it cannot guess
-            return Universe(GROParser(NamedStream(text, "frame.gro")).parse())._topology
+        try:
+            with warnings.catch_warnings(action="ignore"):  # about masses that it cannot guess
+                return Universe(GROParser(NamedStream(text, "frame.gro")).parse())._topology
+        except (OSError, ValueError, IndexError):
+            message = f"{self.name}: the residue and atom numbers cannot be read, so the atoms have only their names."
+            warnings.warn(message, InputWarning, stacklevel=2)
+            return None
+
+
+def _last_line(text: bytes) -> str:
+    return decode(text.rstrip(b" \t\r\n\x00\x1a").rpartition(b"\n")[2]).strip()
+
+
+def _box_words(line: str) -> list[str]:
+    """The numbers of the box. Those that fill their fields touch, and are separated by their number of decimals."""
+    words = line.split()
+    if all(word.count(".") < 2 for word in words):
+        return words
+    n_decimals = len(line.rpartition(".")[2])
+    fields = re.findall(rf"-?\d+\.\d{{{n_decimals}}}", line)
+    is_evenly_spaced = len({match.start() % (n_decimals + 5) for match in re.finditer(r"\.", line)}) == 1
+    return fields if "".join(fields) == "".join(words) and is_evenly_spaced else words
+
+
+def _cell(line: str) -> np.ndarray:
+    """The vectors, from the three diagonal components and perhaps the six others."""
+    words = _box_words(line)
+    values = leading_numbers(words)
+    has_damaged_number = any(not word.isalpha() for word in words[len(values) : len(values) + 1])
+    if len(values) not in (3, 9) or has_damaged_number or leading_numbers(words[len(values) + 1 :]):
+        raise InputError(
+            f"expected the box, as three or nine numbers, but found {line[:80]!r}. Check it and the number of atoms."
+        )
+    cell = np.diag(values[:3])
+    if len(values) == 9:
+        cell[[0, 0, 1, 1, 2, 2], [1, 2, 0, 2, 0, 1]] = values[3:]
+    return cell
+
+
+def _positions(atoms: list[bytes]) -> np.ndarray:
+    """The coordinates, whose fields are as wide as the first row's decimal points are far apart."""
+    if not atoms:
+        return NO_ATOMS
+    points = [match.start() for match in re.finditer(rb"\.", atoms[0][_FIRST_COORDINATE:])]
+    if len(points) < 3 or points[0] >= points[1] - points[0]:
+        raise _misplaced(atoms, 0)
+    width = points[1] - points[0]
+    fields = np.array([line[_FIRST_COORDINATE:] for line in atoms], f"S{3 * width}").view(f"S{width}").reshape(-1, 3)
+    letters = fields.view(np.uint8).reshape(-1, 3, width)
+    # A row that is shifted or cut can still be read as numbers, but its decimal points and last digits are elsewhere.
+    is_aligned = (letters[:, :, points[0]] == ord(".")) & (letters[:, :, -1] > ord(" "))
+    if not is_aligned.all():
+        for row in np.flatnonzero(~is_aligned.all(axis=1)):
+            words = atoms[row][_FIRST_COORDINATE:].split()
+            is_retyped = words[:3] == [field.strip() for field in fields[row]] and len(words) == len(points)
+            if not is_retyped or len(atoms[row].rstrip()) != len(atoms[row - 1].rstrip()):
+                raise _misplaced(atoms, row)
+    after_z = _FIRST_COORDINATE + 3 * width
+    for row, line in enumerate(atoms):
+        if line[after_z : after_z + 1].isdigit() and line.count(b".", after_z) != 3:  # a velocity in place of z
+            raise _misplaced(atoms, row)
+    try:
+        positions = fields.astype(float)
+    except ValueError:
+        positions = np.array([[number_or_none(decode(field).strip()) for field in row] for row in fields], float)
+    if not np.isfinite(positions).all():
+        raise _misplaced(atoms, np.flatnonzero(~np.isfinite(positions).all(axis=1))[0])
+    return positions
+
+
+def _misplaced(atoms: list[bytes], row: int) -> InputError:
+    return InputError(
+        f"atom row {row + 1} of {len(atoms)}, {decode(atoms[row]).rstrip()[:80]!r}, does not have three coordinates "
+        "in fields of equal width from column 21 on. Fix or remove the frame."
+    )

@@ -1,109 +1,279 @@
-"""VASP's POSCAR and XDATCAR.
+"""VASP's POSCAR and XDATCAR, as https://www.vasp.at/wiki/index.php/POSCAR describes them.
 
 ASE's readers trust the atom counts before reading a row, need a POTCAR for files without species names, and
 hold a whole XDATCAR in memory.
 """
 
+import io
 import re
+import warnings
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from rlsanalysis.errors import InputError
+from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.io.lines import Lines
-from rlsanalysis.io.rows import count, floats, parse_rows
-from rlsanalysis.io.snapshot import PERIODIC, Snapshot, as_bytes
-from rlsanalysis.io.text import NO_ATOMS, Header, TextSource
+from rlsanalysis.io.rows import Columns, count, leading_numbers, with_atoms_in_free_rows
+from rlsanalysis.io.snapshot import PERIODIC, Snapshot, as_bytes, decode
+from rlsanalysis.io.source import Unfamiliar
+from rlsanalysis.io.text import NO_ATOMS, Header, TextSource, last_row_is_cut
 
-_CONFIGURATION = re.compile(r"(?:direct|cartesian)\s+configuration\s*=?\s*(\d*)", re.IGNORECASE)
+_CONFIGURATION = re.compile(r"(?:direct|cartesian)\s+configuration\s*=?\s*(\d{0,18})", re.IGNORECASE)
+# Fortran's fixed widths leave no space before a long negative number.
+_TOUCHING_MINUS = re.compile(rb"-(?<=\d-)(?=\d*\.)")
+_VECTOR_ROWS = re.compile(rb"(?:[ \t]*+[-+.\deE]++[ \t]++[-+.\deE]++[ \t]++[-+.\deE]++[ \t\r]*+\n)*+")
+_LONGEST_HEADER = 16384
+_MOST_SPECIES_LINES = 200
+_POSITIONS = Columns((0, 1, 2))
 
 
 class _System(NamedTuple):
+    """The lines from the title to the numbers of atoms."""
+
     cell: np.ndarray
     scale: np.ndarray
     names: list[str]
     counts: list[int]
 
 
-class PoscarSource(TextSource):
-    """One frame. What follows its positions, such as velocities, is passed over."""
+class _Configuration(NamedTuple):
+    """All that is needed to read a frame's rows."""
 
-    _FRAME_START = re.compile(rb"configuration", re.IGNORECASE)
-    _SINGLE_FRAME = True
+    system: _System
+    mode: str
+    timestep: int | None
+
+    def header(self) -> Header:
+        box = Snapshot(NO_ATOMS, self.system.cell, PERIODIC, timestep=self.timestep)
+        return Header(sum(self.system.counts), box, self)
+
+
+class PoscarSource(TextSource):
+    """One POSCAR or several in a row. Velocities, lattice velocities and the predictor block are passed over."""
+
+    _FRAME_START = re.compile(rb"^[ \t]*(?:direct|cartesian)", re.IGNORECASE | re.MULTILINE)
+
+    def __init__(self, path: Path) -> None:
+        self._configurations: list[_Configuration] = []
+        super().__init__(path)
+
+    def header(self, index: int) -> Header:
+        return self._configurations[index].header()
 
     def _header(self, lines: Lines) -> Header:
-        system = _system(lines, lines.filled_line())
-        mode = lines.filled_line()
-        return _with_mode(system, lines.filled_line() if mode[0] in "sS" else mode)
+        """A frame with no cell of its own takes that of the frame before."""
+        first = lines.line()
+        follows_blank_line = not first
+        first = first or lines.filled_line()
+        if self._configurations and _CONFIGURATION.match(first):
+            system = self._configurations[-1].system
+            mode = first
+        else:
+            system, mode = _system_and_mode(lines, first, follows_blank_line)
+        self._check_mode(mode)
+        match = _CONFIGURATION.match(mode)
+        timestep = int(match[1]) if match and match[1] else None
+        return _Configuration(system, mode[0].lower(), timestep).header()
+
+    def _check_mode(self, mode: str) -> None:
+        if not mode[0].isalpha():
+            raise InputError(f"expected 'Direct' or 'Cartesian', but found {mode[:80]!r}. Fix the header.")
+        if mode[0].lower() not in "ckdf":
+            message = (
+                f"{self.name}: {mode[:80]!r} stands where 'Direct' or 'Cartesian' belongs. "
+                "The coordinates are taken as direct, as VASP takes them."
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
+
+    def _is_cut(self, tail: bytes) -> bool:
+        return last_row_is_cut(_TOUCHING_MINUS.sub(b" -", tail))
+
+    def _skip_trailer(self, lines: Lines, header: Header) -> None:
+        self._skip_velocities(lines, header.n_atoms)
+        self._configurations.append(header.layout)
+
+    def _skip_velocities(self, lines: Lines, n_atoms: int) -> None:
+        """Pass everything up to the next frame, and warn if it holds numbers that VASP would not have put there."""
+        follows_positions = True
+        n_mode_lines = 0
+        remark = None
+        has_warned = False
+        while not lines.at_end():
+            ahead = lines.peek(_LONGEST_HEADER)
+            if _starts_frame(ahead):
+                return
+            is_separated = not ahead.partition(b"\n")[0].strip()
+            line = lines.filled_line()
+            numbers = _numbers(line)
+            if len(numbers) >= 3 and follows_positions and not is_separated:
+                raise InputError(f"the header claims {n_atoms} atoms, but more follow: {line[:80]!r}. Fix the counts.")
+            follows_positions = False
+            if numbers and remark and not has_warned:
+                has_warned = True
+                message = (
+                    f"{self.name}: what follows frame {len(self)}, near {remark[:80]!r}, is neither velocities nor a "
+                    "whole POSCAR, and is ignored. If it is a frame, it is damaged or was cut short."
+                )
+                warnings.warn(message, InputWarning, stacklevel=2)
+            if len(numbers) >= 3:
+                lines.skip_matching(_VECTOR_ROWS)
+            elif numbers or line.lower().startswith(("lattice velocities", "#", "!")):
+                continue
+            elif n_mode_lines == 0 and line[0].lower() in "ckd":
+                n_mode_lines += 1
+            else:
+                remark = remark or line
 
     def _atoms(self, header: Header, rows: bytes) -> Snapshot:
-        transform, system = header.layout
-        positions = parse_rows(rows, header.n_atoms, [0, 1, 2]).numbers @ transform
-        return replace(header.box, positions=positions, species=np.repeat(as_bytes(system.names), system.counts))
+        system, mode, _ = header.layout
+        try:
+            snapshot = with_atoms_in_free_rows(header.box, rows, header.n_atoms, _POSITIONS, self.name)
+        except InputError:
+            separated = _TOUCHING_MINUS.sub(b" -", rows)
+            snapshot = with_atoms_in_free_rows(header.box, separated, header.n_atoms, _POSITIONS, self.name)
+        positions = snapshot.positions * system.scale if mode in "ck" else snapshot.positions @ system.cell
+        return replace(snapshot, positions=positions, species=np.repeat(as_bytes(system.names), system.counts))
 
 
 class XdatcarSource(PoscarSource):
-    """A frame with no cell of its own takes that of the last frame that had one."""
+    """Frames that each start with "Direct configuration=", after a new header if the cell has changed."""
 
-    _SINGLE_FRAME = False
+    def _check_mode(self, mode: str) -> None:
+        if not _CONFIGURATION.match(mode):
+            raise Unfamiliar(f"expected a cell and then 'Direct configuration=', but found {mode[:80]!r}.")
 
-    def _index(self) -> None:
-        self._latest: _System | None = None
-        self._systems: list[_System | None] = []
-        super()._index()
+    def _is_cut(self, tail: bytes) -> bool:
+        """No one types this format, so all numbers in a row have the same number of decimals."""
+        n_decimals = [len(word.partition(".")[2]) for word in _words(decode(tail.rpartition(b"\n")[2]))]
+        return super()._is_cut(tail) or (len(n_decimals) == 3 and n_decimals[0] == n_decimals[1] > n_decimals[2] > 3)
 
-    def _index_frame(self, lines: Lines, room: float) -> None:
-        super()._index_frame(lines, room)
-        self._systems.append(self._latest)
-
-    def header(self, index: int) -> Header:
-        self._latest = self._systems[index]
-        return super().header(index)
-
-    def _header(self, lines: Lines) -> Header:
-        line = lines.filled_line()
-        if not _CONFIGURATION.match(line):
-            self._latest = _system(lines, line)
-            line = lines.filled_line()
-        match = _CONFIGURATION.match(line)
-        if not match or self._latest is None:
-            raise InputError(f"expected a cell and then 'Direct configuration=', but found {line[:80]!r}.")
-        return _with_mode(self._latest, line, int(match[1]) if match[1] else None)
+    def _skip_velocities(self, lines: Lines, n_atoms: int) -> None:
+        """There are none, so a row after the last atom must not pass for the title of a frame that was cut short."""
+        ahead = lines.peek(_LONGEST_HEADER if lines.next_holds(b".") else 0)
+        line = decode(ahead.lstrip().partition(b"\n")[0]).strip()
+        if len(_numbers(line)) >= 3 and not _starts_frame(ahead):
+            raise InputError(f"the header claims {n_atoms} atoms, but more follow: {line[:80]!r}. Fix the counts.")
 
 
-def _with_mode(system: _System, mode: str, timestep: int | None = None) -> Header:
-    if not mode[0].isalpha():
-        raise InputError(f"expected 'Direct' or 'Cartesian', but found {mode[:80]!r}. Mend the header.")
-    transform = np.eye(3) * system.scale if mode[0] in "cCkK" else system.cell
-    return Header(sum(system.counts), Snapshot(NO_ATOMS, system.cell, PERIODIC, timestep=timestep), (transform, system))
+def _starts_frame(text: bytes) -> bool:
+    """Whether some text starts with a whole header, or with the line that stands for one in an XDATCAR."""
+    lines = Lines(io.BytesIO(text))
+    try:
+        first = lines.line()
+        follows_blank_line = not first
+        first = first or lines.filled_line()
+        if _CONFIGURATION.match(first):
+            return True
+        _, mode = _system_and_mode(lines, first, follows_blank_line)
+    except (EOFError, InputError):
+        return False
+    return mode[0].isalpha()
 
 
 def _words(line: str) -> list[str]:
-    return re.split("[!#]", line)[0].split()
+    """The words before any comment."""
+    text = re.split("[!#]", line)[0]
+    return re.sub(r"(?<=\d)-(?=\d*\.)", " -", text).split()
 
 
-def _system(lines: Lines, first: str) -> _System:
-    """The cell and the species. `first` is the title, or the scale if the title was blank."""
+def _numbers(line: str) -> list[float]:
+    """The numbers before any remark."""
+    return leading_numbers([word.rstrip(",") for word in _words(line)])
+
+
+def _system_and_mode(lines: Lines, first: str, follows_blank_line: bool) -> tuple[_System, str]:
+    """The cell, the species and the line that says Direct or Cartesian.
+
+    `first` is the first line that is not blank: the title or, if that is blank, the scale.
+    """
     head = [first, *(lines.filled_line() for _ in range(4))]
-    last = _words(head[4])
-    if len(last) >= 3 and not last[0][0].isalpha() and not _is_counts_after_blank_title(head):
-        head = [*head[1:], lines.filled_line()]
-    three = len(_words(head[0])) == 3 and not _words(head[0])[1][0].isalpha()
-    scale = np.array(floats(head[0], 3 if three else 1, "the scale factor"))
-    cell = np.array([floats(vector, 3, "a cell vector") for vector in head[1:4]])
-    if scale[0] < 0:  # a volume
-        scale = np.cbrt(-scale / abs(np.linalg.det(cell)))
-    names = [re.split("[/_]", name)[0] for name in _words(head[4])]
-    if names and names[0].isdecimal():
-        numbers, names = names, [str(k + 1) for k in range(len(names))]
-    else:
-        numbers = _words(lines.filled_line())
-    if not names or len(numbers) != len(names):
-        raise InputError(f"the species {names} do not match their counts {numbers}. Mend the header.")
-    return _System(cell * scale, scale, names, [count(number, "a number of atoms") for number in numbers])
+    title = ""
+    if _has_title(head, follows_blank_line):
+        title = head.pop(0)
+        head.append(lines.filled_line())
+    vectors = np.array([_vector(line) for line in head[1:4]])
+    scale = _scale(head[0], vectors)
+    names, counts, mode = _species(lines, head[4])
+    if mode[0] in "sS":  # selective dynamics
+        mode = lines.filled_line()
+    names = names or _names_in_title(title, counts) or [str(number + 1) for number in range(len(counts))]
+    return _System(vectors * scale, scale, names, counts), mode
 
 
-def _is_counts_after_blank_title(head: list[str]) -> bool:
-    """Whether five filled lines are a scale, three vectors and counts, rather than a title, a scale and vectors."""
-    return len(_words(head[1])) == 3 and bool(re.fullmatch(r"[-+\d.eE\s]+", head[0]))
+def _has_title(head: list[str], follows_blank_line: bool) -> bool:
+    """Whether five lines are a title, a scale and three vectors, rather than a scale, vectors and species."""
+    if not _numbers(head[0]) or len(_numbers(head[1])) < 3:
+        return True
+    if len(_numbers(head[4])) < 3:
+        return False
+    could_be_counts = all(word.isdecimal() for word in _words(head[4]))
+    return not (could_be_counts and follows_blank_line)
+
+
+def _vector(line: str) -> list[float]:
+    numbers = _numbers(line)
+    if len(numbers) != 3:
+        raise InputError(f"expected a cell vector, but found {line[:80]!r}. Fix the header.")
+    return numbers
+
+
+def _scale(line: str, vectors: np.ndarray) -> np.ndarray:
+    """The factors for x, y and z, from one factor, three factors, or a volume with a minus sign."""
+    numbers = _numbers(line)
+    if len(numbers) == 2 and len(_words(line)) > 2:  # a remark that starts with a number
+        del numbers[1]
+    if len(numbers) == 1 and numbers[0] < 0:
+        volume = abs(np.linalg.det(vectors))
+        if volume == 0:
+            raise InputError("the cell vectors lie in one plane, so they cannot be scaled to a volume. Fix them.")
+        return np.full(3, np.cbrt(-numbers[0] / volume))
+    if len(numbers) not in (1, 3) or min(numbers) <= 0:
+        raise InputError(
+            f"expected the scale factor, three of them or a negative volume, but found {line[:80]!r}. Fix the header."
+        )
+    return np.ones(3) * numbers
+
+
+def _species(lines: Lines, line: str) -> tuple[list[str], list[int], str]:
+    """The names, if there are any, the numbers of atoms, and the line after them. Both lists may be wrapped."""
+    names: list[str] = []
+    for _ in range(_MOST_SPECIES_LINES):
+        if not line[0].isalpha():
+            break
+        names += [re.split("[/_]", name)[0] for name in _words(line)]  # Cu_pv, or Cu/ and a POTCAR's hash
+        line = lines.filled_line()
+    counts: list[int] = []
+    while not counts or (len(counts) < len(names) if names else line.replace(" ", "").isdecimal()):
+        words = _words(line)[: len(_numbers(line))]
+        if not words or not all(word.isdecimal() for word in words):
+            break
+        counts += [count(word, "a number of atoms") for word in words]
+        line = lines.filled_line()
+    if not counts:
+        raise InputError(f"expected the numbers of atoms, but found {line[:80]!r}. Fix the header.")
+    if names and len(names) != len(counts):
+        raise InputError(f"the species {names[:40]} do not match their counts {counts[:40]}. Fix the header.")
+    return names, counts, line
+
+
+def _names_in_title(title: str, counts: list[int]) -> list[str]:
+    """The elements that a title such as "Cu Ni" or "Cu54Ni54" starts with, if there is one for each count.
+
+    VASP 4 has no line for them, and the title is where its users and ASE put them.
+    """
+    from ase.data import atomic_numbers
+
+    parts: list[tuple[str, str]] = []
+    for word in title.split():
+        formula = re.findall(r"([A-Z][a-z]?)([0-9]*)", word)
+        is_whole_word = "".join(symbol + number for symbol, number in formula) == word
+        if not is_whole_word or any(symbol not in atomic_numbers for symbol, _ in formula):
+            break
+        parts += formula
+    if len(parts) != len(counts):
+        return []
+    if any(number not in ("", str(n_atoms)) for (_, number), n_atoms in zip(parts, counts, strict=True)):
+        return []  # "B2" and "C15" are structures
+    return [symbol for symbol, _ in parts]

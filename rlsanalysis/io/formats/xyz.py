@@ -1,83 +1,158 @@
 """Plain and extended XYZ."""
 
 import re
+import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
-from rlsanalysis.errors import InputError
+from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.io.formats.xyz_comment import Comment, parse_comment
 from rlsanalysis.io.lines import Lines
-from rlsanalysis.io.rows import Columns, count, floats, with_atoms
-from rlsanalysis.io.snapshot import Snapshot, periodic_where_given
-from rlsanalysis.io.text import NO_ATOMS, Header, TextSource
+from rlsanalysis.io.rows import (
+    Columns,
+    count,
+    first_row,
+    leading_numbers,
+    number_or_none,
+    sample_rows,
+    with_atoms,
+    with_atoms_in_free_rows,
+)
+from rlsanalysis.io.snapshot import Snapshot, as_bytes, decode, periodic_where_given
+from rlsanalysis.io.source import Unfamiliar
+from rlsanalysis.io.text import Header, TextSource, has_lost_decimals
 
-_PAIR = re.compile(r"""(\w+)\s*=\s*("(?:[^"\\]|\\.)*"|'[^']*'|\{[^}]*\}|\[(?:[^][]|\[[^][]*\])*\]|\S+)""")
-_TRUTH = {"t": True, "true": True, "1": True, "f": False, "false": False, "0": False}
+# Cell vectors after the atoms, as ASE and AMS write them (VEC1) and as Open Babel does (Vector1, and then Offset).
+_CELL_ROW = re.compile(rb"\s*(?:vec|offset)", re.IGNORECASE)
+_CELL_LABELS = (b"tv", b"vec1", b"vec2", b"vec3")
+_ROWS_TO_EXAMINE = 200
+
+
+class UnreadCell(InputWarning):
+    """A file seems to have a cell that cannot be read. This does not concern a user who has given one."""
 
 
 class XyzSource(TextSource):
-    """The comment line's Lattice, pbc, Origin, Properties, Time and Timestep are used, in any letter case."""
+    """The cell comes from the comment line or from VEC rows. A comment that only looks like one gets a warning."""
 
     _FRAME_START = re.compile(rb"^[ \t]*\d+[ \t\r]*\n", re.MULTILINE)
     states_periodicity = True
 
+    def __init__(self, path: Path) -> None:
+        self._latest_comment: tuple[str, Comment] | None = None
+        self._has_warned = False
+        self._cell_rows: dict[int, list[list[float]]] = {}
+        """The numbers in the VEC rows of each frame that has them."""
+        super().__init__(path)
+
     def _header(self, lines: Lines) -> Header:
         n_atoms = count(lines.filled_line(), "the number of atoms")
-        comment = lines.line()
-        while not comment and lines.next_holds(b"="):  # a blank line has crept in above the real comment
-            comment = lines.filled_line()
-        keys = {key.lower(): _unwrapped(value) for key, value in _PAIR.findall(comment)}
-        box = Snapshot(NO_ATOMS)
-        if "lattice" in keys and not keys["lattice"][:1].isalpha():  # "lattice=fcc" is only a remark
-            cell = np.reshape(floats(keys["lattice"], 9, "nine numbers in Lattice"), (3, 3))
-            origin = np.array(floats(keys.get("origin", "0 0 0"), 3, "three numbers in Origin"))
-            box = Snapshot(NO_ATOMS, cell, _flags(keys["pbc"]) if "pbc" in keys else periodic_where_given(cell), origin)
-        timestep, time = (_number_or_none(keys.get(key, "")) for key in ("timestep", "time"))
-        box = replace(box, timestep=None if timestep is None else int(timestep), time=time)
-        return Header(n_atoms, box, _columns(keys["properties"]) if "properties" in keys else None)
+        line = lines.line()
+        while not line and lines.next_holds(b"="):  # a blank line has crept in above the real comment
+            line = lines.filled_line()
+        if self._latest_comment is None or self._latest_comment[0] != line:
+            self._latest_comment = line, parse_comment(line)
+        comment = self._latest_comment[1]
+        return Header(n_atoms, comment.box, comment)
+
+    def _skip_trailer(self, lines: Lines, header: Header) -> None:
+        rows: list[list[float]] = []
+        while _CELL_ROW.match(lines.peek(32)):
+            rows.append(self._cell_row(lines, len(rows)))
+        index = len(self)
+        if len(rows) < len(self._cell_rows.get(index - 1, ())) and lines.at_end():
+            raise EOFError
+        if rows:
+            self._cell_rows[index] = rows
+        elif header.layout.suggests_cell and not self._has_warned and self._latest_comment:
+            self._has_warned = True
+            message = (
+                f"{self.name}: the comment {self._latest_comment[0][:120]!r} suggests a periodic cell, but none can be "
+                "read from it with certainty. Unless you give one with --cell or cell=, the boundaries are open."
+            )
+            warnings.warn(message, UnreadCell, stacklevel=2)
+
+    def _cell_row(self, lines: Lines, n_before: int) -> list[float]:
+        """One of the three cell vectors after the atoms or, after those, the origin."""
+        line = lines.filled_line()
+        label, *words = line.lower().split()
+        numbers = leading_numbers(words)
+        labels = (f"vec{n_before + 1}", f"vector{n_before + 1}") if n_before < 3 else ("offset",)
+        is_whole = label in labels and len(numbers) == 3 and n_before < 4
+        if lines.lacks_line_end and (not is_whole or has_lost_decimals(words[2], words[:2])):
+            self._reject_cut_row()
+        if not is_whole:
+            raise InputError(f"expected {labels[0].upper()} and three numbers, but found {line[:80]!r}. Fix the row.")
+        return numbers
+
+    def header(self, index: int) -> Header:
+        """The frame's header, with the cell from its VEC rows if it has any."""
+        header = super().header(index)
+        if index not in self._cell_rows:
+            return header
+        rows = np.zeros((4, 3))
+        rows[: len(self._cell_rows[index])] = self._cell_rows[index]
+        cell = rows[:3]
+        if not header.box.cell.any():
+            return header._replace(box=replace(header.box, cell=cell, pbc=periodic_where_given(cell), origin=rows[3]))
+        is_given = cell.any(axis=1)
+        if not np.allclose(cell[is_given], header.box.cell[is_given], atol=1e-3):
+            raise InputError("the comment line and the VEC rows give different cells. Remove one of them.")
+        return header
 
     def _atoms(self, header: Header, rows: bytes) -> Snapshot:
-        unnamed = len(rows[:4096].lstrip().split(b"\n", 1)[0].split()) == 3
-        columns = header.layout or (Columns((0, 1, 2), n_columns=3) if unnamed else Columns((1, 2, 3), species=0))
-        return with_atoms(header.box, rows, header.n_atoms, columns).without_placeholder_cell(self.name)
+        comment: Comment = header.layout
+        if comment.columns:
+            snapshot = with_atoms(header.box, rows, header.n_atoms, comment.columns)
+        else:
+            columns = _plain_columns(rows, header.n_atoms)
+            snapshot = with_atoms_in_free_rows(header.box, rows, header.n_atoms, columns, self.name)
+        if snapshot.species is not None and header.n_atoms:
+            if comment.has_atomic_numbers:
+                snapshot = replace(snapshot, species=_symbols(snapshot.species))
+            elif snapshot.species[-1].lower() in _CELL_LABELS:
+                raise InputError(
+                    f"the row {decode(snapshot.species[-1])!r} is a cell vector, but is counted as an atom. "
+                    "Name such rows VEC1, VEC2 and VEC3, and leave them out of the number of atoms."
+                )
+        if comment.length_unit != 1:
+            snapshot = replace(snapshot, positions=snapshot.positions * comment.length_unit)
+        return snapshot.without_placeholder_cell(self.name)
 
 
-def _unwrapped(value: str) -> str:
-    """A value without its quotes or brackets, and without commas that part its items."""
-    value = re.sub(r"""["'{}[\]]""", " ", value).strip()
-    decimal_commas = "." not in value and " " in value and re.search(r",\d", value) and not re.search(r",\s", value)
-    return value if decimal_commas else value.replace(",", " ")
+def _plain_columns(rows: bytes, n_atoms: int) -> Columns:
+    """A name and then x, y and z, or those three alone. Rows that evidently have another order are refused."""
+    standard = Columns((1, 2, 3), species=0)
+    first = first_row(rows)
+    if n_atoms == 0 or not first:
+        return standard
+    if len(first) == 3 and not first[0][:1].isalpha():
+        return Columns((0, 1, 2))
+    if first[0][:1].isalpha() or (len(first) == 4 and first[0].isdigit() and b"." in first[1]):
+        return standard
+    sample = [row for row in sample_rows(rows, min(n_atoms, _ROWS_TO_EXAMINE)) if len(row) > 3]
+    if not sample:
+        return standard
+    found = f"rows such as {' '.join(sample[0])[:80]!r} do not start with a name, x, y and z."
+    cure = "Describe the columns in the comment line, as in Properties=id:I:1:species:S:1:pos:R:3."
+    if all(row[0].isdecimal() and row[1][0].isalpha() for row in sample):  # as in Tinker's files
+        raise Unfamiliar(f"{found} {cure}")
+    first_numbers = [number_or_none(row[0]) for row in sample]
+    starts_with_coordinate = any(number is not None and not number.is_integer() for number in first_numbers)
+    has_two_labels = all(len(row) > 4 and row[0].isdecimal() and row[1].isdecimal() for row in sample)
+    if starts_with_coordinate or (has_two_labels and any("." in row[2] and "." in row[4] for row in sample)):
+        raise InputError(f"{found} {cure}")
+    return standard
 
 
-def _number_or_none(text: str) -> float | None:
-    try:
-        return floats(text, 1, "a number")[0]
-    except InputError:
-        return None
+def _symbols(atomic_numbers: np.ndarray) -> np.ndarray:
+    """The chemical symbols for a column of atomic numbers, which are text."""
+    from ase.data import chemical_symbols
 
-
-def _flags(text: str) -> tuple[bool, bool, bool]:
-    words = text.lower().split()
-    if len(words) not in (1, 3) or not all(word in _TRUTH for word in words):
-        raise InputError(f'pbc="{text[:40]}" is not valid. Write it as in pbc="T T F".')
-    a, b, c = (_TRUTH[word] for word in words * (3 // len(words)))
-    return a, b, c
-
-
-def _columns(properties: str) -> Columns:
-    fields = properties.lower().split(":")
-    starts: dict[str, int] = {}
-    n_columns = 0
-    if len(fields) % 3 == 0 and all(width.isdecimal() and len(width) < 6 for width in fields[2::3]):
-        for name, kind, width in zip(fields[::3], fields[1::3], fields[2::3], strict=True):
-            if name != "id" or kind == "i":
-                starts.setdefault(name, n_columns)
-            n_columns += int(width)
-
-    def first(*choices: str) -> int | None:
-        return next((starts[choice] for choice in choices if choice in starts), None)
-
-    x = first("pos", "positions", "position")
-    if x is None:
-        raise InputError(f"Properties={properties[:80]} has no positions. Write it as in species:S:1:pos:R:3.")
-    return Columns(range(x, x + 3), first("id"), first("type", "z"), first("species", "element", "symbols"), n_columns)
+    distinct, index = np.unique(atomic_numbers, return_inverse=True)
+    for number in distinct:
+        if not number.isdigit() or int(number) >= len(chemical_symbols):
+            raise InputError(f"{decode(number)!r} in the column Z is not an atomic number. Fix or rename the column.")
+    return as_bytes([chemical_symbols[int(number)] for number in distinct])[index]
