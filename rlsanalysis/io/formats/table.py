@@ -1,120 +1,60 @@
 """Tables of x, y and z, as particle tracking and spreadsheets write them."""
 
-import csv
-import itertools
 import math
 import re
-from collections.abc import Iterator
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from rlsanalysis.errors import InputError
+from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.io.formats.table_layout import (
+    MISSING,
+    UNIT,
+    Layout,
+    find_layout,
+    number_in,
+    read_record,
+    without_empty_end,
+)
 from rlsanalysis.io.rows import whole_numbers
 from rlsanalysis.io.snapshot import Snapshot, as_bytes, decode
 from rlsanalysis.io.source import FileError, Source
-from rlsanalysis.io.streams import open_text
+from rlsanalysis.io.streams import ended_early, open_text
+from rlsanalysis.io.text import has_lost_decimals, warn_of_cut_row
 
-_DELIMITERS = (";", "\t", "|", ",", None)  # a comma comes late, because it can be a decimal mark
-_MOST_TITLE_LINES = 200
-_PLACE = r"(?:pos|position|coord|coordinate|cent(?:er|re|roid))"
-_UNIT = r"(?:[munµμ]?m|microns?|px|pix|pixels?|a|å|ang|angstroms?)"
-_AXIS = re.compile(rf"(?:{_PLACE}[ _.-]?)?([xyz])(?:[ _.-]?{_PLACE})?(?:\s*[([](.*)[])]|[ _/]+({_UNIT}))?")
-_OTHER_COLUMNS = {
-    "frame": ("frame", "timestep", "step", "time", "t"),
-    "id": ("id", "particle", "particle_id", "track_id", "trackid"),
-    "type": ("type", "species", "element"),
-}
+__all__ = ["TableSource", "find_layout"]
 
-
-class Layout(NamedTuple):
-    """Where a table starts and what its columns hold."""
-
-    first_line: int
-    delimiter: str | None
-    columns: dict[str, int]
-    n_columns: int
+_SUMMARY = re.compile(
+    r"(?:mean|average|avg|median|(?:grand |sub)?total|sum|sd|std|st\.? ?dev|std\.? ?dev|standard deviation|variance"
+    r"|min|max|minimum|maximum|count)s?[.:]?",
+    re.IGNORECASE,
+)
+_MOST_FOOTER_ROWS = 6
+_ROWS_TO_COMPARE = 40
 
 
-def find_layout(lines: list[str]) -> Layout | None:
-    """From a header that names x, y and z or, failing that, from rows of exactly three numbers."""
-    for number, line in enumerate(lines[:_MOST_TITLE_LINES]):
-        for delimiter in _DELIMITERS:
-            names = [name.lower() for name in _cells(line.lstrip("#% "), delimiter, header=True)]
-            if columns := _named_columns(names):
-                return Layout(number + 1, delimiter, columns, len(names))
-    for number, line in enumerate(lines[:_MOST_TITLE_LINES]):
-        for delimiter in _DELIMITERS:
-            cells = _cells(line, delimiter)
-            if len(cells) > 1 and all(math.isfinite(_number(cell)) for cell in cells):
-                if len(cells) != 3:
-                    return None
-                _refuse_other_names(lines[:number], delimiter)
-                return Layout(number, delimiter, {"x": 0, "y": 1, "z": 2}, 3)
-    return None
-
-
-def _refuse_other_names(above: list[str], delimiter: str | None) -> None:
-    """Three columns are not x, y and z if their header says otherwise, as that of tracks in a plane does."""
-    for line in above:
-        names = [name.lower() for name in _cells(line.lstrip("#% "), delimiter, header=True)]
-        axes = {match[1] for name in names if (match := _AXIS.fullmatch(name))}
-        if len(names) == 3 and (axes or any(names[0] in choices for choices in _OTHER_COLUMNS.values())):
-            missing = " or ".join(sorted(set("xyz") - axes))
-            raise InputError(
-                f"the header {line.strip()[:80]!r} names no {missing}. Structures need three dimensions: "
-                "export x, y and z under those names."
-            )
-
-
-def _cells(line: str, delimiter: str | None, header: bool = False) -> list[str]:
-    if delimiter is None:
-        return [cell.strip('"') for cell in (re.sub(r"\s+(?=[([])", "", line) if header else line).split()]
-    try:
-        cells = (
-            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            if '"' in line
-            else line.split(delimiter)
-        )
-    except csv.Error:
-        return []
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _named_columns(names: list[str]) -> dict[str, int] | None:
-    matches = [(match, column) for column, name in enumerate(names) if (match := _AXIS.fullmatch(name))]
-    if {match[1] for match, _ in matches} != set("xyz"):
-        return None
-    if len(matches) > 3 or len({match[2] or match[3] for match, _ in matches} - {None}) > 1:
-        found = ", ".join(repr(names[column]) for _, column in matches)
-        raise InputError(f"the coordinates {found} are ambiguous. Keep one x, y and z, all in the same unit.")
-    columns = {match[1]: column for match, column in matches}
-    bare = [re.sub(r"\s*[([].*", "", name) for name in names]
-    for role, choices in _OTHER_COLUMNS.items():
-        columns.update(itertools.islice(((role, bare.index(choice)) for choice in choices if choice in bare), 1))
-    return columns
-
-
-def _number(cell: str) -> float:
-    try:
-        return float(cell.replace(",", ".").replace("−", "-").replace("_", " "))
-    except ValueError:
-        return math.nan
+class _Row(NamedTuple):
+    line_number: int
+    cells: list[str]
 
 
 class TableSource(Source):
-    """Points with no cell. A column named frame (or timestep, step, time, t) splits them into frames."""
+    """Points with no cell. A column named frame (or timestep, step, time, t) splits them into frames.
+
+    A table with x and y but no z is two-dimensional.
+    """
 
     def __init__(self, path: Path) -> None:
-        self.name, self.paths = str(path), (path.absolute(),)
+        self.name = str(path)
+        self.paths = (path.absolute(),)
         with open_text(path) as stream:
-            lines = [line.rstrip("\x1a") for line in decode(stream.read()).splitlines()]
+            text = decode(stream.read()).rstrip("\x1a")
+            if ended_early(stream):
+                raise FileError(f"{path}: the compressed file was cut short. Copy or write it again.")
         try:
-            self._points, frames = _parse(lines)
+            self._points, frames = _Table(self.name, text).points()
         except InputError as error:
             raise FileError(f"{path}: {error}") from None
         self._order = np.argsort(frames, kind="stable")
@@ -126,46 +66,186 @@ class TableSource(Source):
         return self._points.subset(self._order[start : start + self.atom_counts[index]]).sorted_by_id()
 
 
-def _rows(lines: list[str], layout: Layout) -> Iterator[tuple[int, list[str]]]:
-    """The line numbers and cells of the data, without comments, repeated headers, or units under the header."""
-    started = False
-    for number, line in enumerate(lines[layout.first_line :], layout.first_line + 1):
-        cells = _cells(line, layout.delimiter)
-        if not cells or cells[0].startswith(("#", "%")) or (layout.first_line and line == lines[layout.first_line - 1]):
-            continue
-        started = started or any(math.isfinite(_number(cell)) for cell in cells)
-        if not started:
-            continue
-        shifted = layout.delimiter is None and len(cells) != layout.n_columns
-        if shifted or not max(layout.columns.values()) < len(cells) <= layout.n_columns:
-            raise InputError(
-                f"line {number}, {line[:80]!r}, has {len(cells)} columns instead of {layout.n_columns}. "
-                "Mend it; with decimal commas, part the columns with semicolons."
+class _Table:
+    """The text of a table, on its way to becoming points."""
+
+    def __init__(self, name: str, text: str) -> None:
+        self._name = name
+        self._lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+        layout = find_layout(self._lines)
+        if layout is None:
+            raise InputError("the coordinates' columns cannot be told. Add a header line that names x, y and z.")
+        self._layout: Layout = layout
+        self._axes = [axis for axis in "xyz" if axis in layout.columns]
+
+    def points(self) -> tuple[Snapshot, np.ndarray]:
+        """All the points, and the value of the frame column for each."""
+        rows = self._data_rows()
+        if not rows:
+            raise InputError("the table has no rows. Check the export.")
+        self._refuse_labelled_summary(rows)
+        self._check_widths(rows)
+        text = {role: [row.cells[column] for row in rows] for role, column in self._layout.columns.items()}
+        numbers = {role: np.array(list(map(number_in, cells))) for role, cells in text.items() if role != "type"}
+        for role, values in numbers.items():
+            if role != "id" and not np.isfinite(values).all():
+                row = int(np.argmin(np.isfinite(values)))
+                raise InputError(
+                    f"line {rows[row].line_number} has {text[role][row]!r} for {role}. "
+                    "Give a number, or remove the line."
+                )
+        coordinates = "".join(cell for axis in self._axes for cell in text[axis])
+        if "." in coordinates and "," in coordinates:
+            raise InputError("the coordinates have both points and commas. Save them without thousands separators.")
+        positions = np.column_stack([numbers.get(axis, np.zeros(len(rows))) for axis in "xyz"])
+        self._warn_of_doubts(rows, positions)
+        types = as_bytes(text["type"]) if "type" in text else None
+        dimensions = None if "z" in numbers else 2
+        points = Snapshot(positions, ids=_ids(numbers.get("id")), types=types, dimensions=dimensions)
+        return points, numbers.get("frame", np.zeros(len(rows)))
+
+    def _warn(self, message: str) -> None:
+        warnings.warn(f"{self._name}: {message}", InputWarning, stacklevel=2)
+
+    def _quoted(self, row: _Row) -> str:
+        """A row's place and text, for messages."""
+        return f"line {row.line_number}, {self._lines[row.line_number - 1][:80]!r},"
+
+    def _data_rows(self) -> list[_Row]:
+        """The rows, without comments, repeated headers, or units under the header."""
+        lines = self._lines
+        layout = self._layout
+        header = lines[layout.first_line - 1] if layout.names else None
+        rows: list[_Row] = []
+        marked: list[_Row] = []
+        at = layout.first_line
+        while at < len(lines):
+            line = lines[at]
+            is_marked = line.lstrip().startswith(("#", "%"))
+            if line == header or (is_marked and not self._is_marked_row(line)):
+                at += 1
+                continue
+            cells, n_lines = read_record(lines, at, layout.delimiter)
+            row = _Row(at + 1, cells)
+            at += n_lines
+            if not any(cells):
+                continue
+            if is_marked and not MISSING.fullmatch(cells[0]):
+                marked.append(row)
+            elif rows or any(math.isfinite(number_in(cell)) or MISSING.fullmatch(cell) for cell in cells):
+                rows.append(row)
+            else:
+                self._refuse_mixed_units(row)
+        if rows and marked:
+            self._warn(
+                f"{self._quoted(marked[0])} looks like a point, but is taken as a comment, with {len(marked) - 1} more "
+                "like it. If they are points, put their first cells in quotes."
             )
-        yield number, cells
+        return rows or marked
+
+    def _is_marked_row(self, line: str) -> bool:
+        """Whether a line that starts like a comment has a spreadsheet's error there, or a label such as #12."""
+        cells = [cell.strip() for cell in line.split(self._layout.delimiter)]
+        if MISSING.fullmatch(cells[0]):
+            return True
+        try:
+            cells, _ = read_record([line], 0, self._layout.delimiter)
+        except InputError:
+            return False
+        columns = [self._layout.columns[axis] for axis in self._axes]
+        if not max(columns) < len(without_empty_end(cells)) <= self._layout.n_columns:
+            return False
+        return all(math.isfinite(number_in(cells[column])) for column in columns)
+
+    def _refuse_mixed_units(self, row: _Row) -> None:
+        columns = [self._layout.columns[axis] for axis in self._axes]
+        units = {row.cells[column].strip("()[] ").lower() for column in columns if column < len(row.cells)}
+        if len(units) > 1 and all(re.fullmatch(UNIT, unit) for unit in units):
+            raise InputError(f"{self._quoted(row)} gives the coordinates different units. Put all in the same unit.")
+
+    def _check_widths(self, rows: list[_Row]) -> None:
+        """A cell too many or too few moves those after it into the wrong columns."""
+        layout = self._layout
+        n_needed = layout.n_columns if layout.delimiter is None else max(layout.columns.values()) + 1
+        widths = np.array([len(row.cells) for row in rows])
+        if (widths == layout.n_columns).all():
+            return
+        for row in rows:
+            n_filled = len(without_empty_end(row.cells))
+            if len(row.cells) < n_needed or n_filled > layout.n_columns:
+                raise InputError(
+                    f"{self._quoted(row)} has {n_filled} columns instead of {layout.n_columns}. "
+                    "Fix it; with decimal commas, separate the columns with semicolons."
+                )
+        usual_width = max(np.bincount(widths).argmax(), layout.n_columns)
+        if n_needed < layout.n_columns and (widths != usual_width).any():
+            row = rows[int(np.argmax(widths != usual_width))]
+            self._warn(
+                f"{self._quoted(row)} has {len(row.cells)} cells instead of {usual_width}. "
+                "Check that its coordinates are in their columns."
+            )
+
+    def _refuse_labelled_summary(self, rows: list[_Row]) -> None:
+        """Spreadsheets and ImageJ put rows such as "Mean" below the points, or below each frame's."""
+        label_columns = {0, self._layout.columns.get("id", 0)}
+        first_footer_row = len(rows) - _MOST_FOOTER_ROWS
+        for column in range(self._layout.n_columns):
+            examined = rows if column in label_columns else rows[max(first_footer_row, 0) :]
+            labels = {row.cells[column] for row in examined if column < len(row.cells)}
+            summaries = set(filter(_SUMMARY.fullmatch, labels))
+            if not summaries:
+                continue
+            found = [row for row in rows if column < len(row.cells) and row.cells[column] in summaries]
+            is_footer = found[0].line_number >= rows[-len(found)].line_number
+            if len(found) < len(rows) and (is_footer or (column in label_columns and 4 * len(found) < len(rows))):
+                raise InputError(f"{self._quoted(found[0])} is a summary of other rows, not a point. Remove it.")
+
+    def _warn_of_doubts(self, rows: list[_Row], positions: np.ndarray) -> None:
+        layout = self._layout
+        if layout.doubt:
+            self._warn(layout.doubt)
+        if not layout.names and positions[0].tolist() == [0, 1, 2] and rows[0].cells == ["0", "1", "2"]:
+            if (positions != np.rint(positions)).any():
+                self._warn(f"{self._quoted(rows[0])} is taken as a point. If it is pandas's header, write x, y, z.")
+        for index in range(max(len(rows) - _MOST_FOOTER_ROWS, _MOST_FOOTER_ROWS), len(rows)):
+            if statistic := self._statistic(rows[index], positions[index], positions[:index]):
+                self._warn(
+                    f"{self._quoted(rows[index])} is the {statistic} of the rows above it, but is taken as a point. "
+                    "If it is a summary, remove it."
+                )
+                break
+        if rows[-1].line_number == len(self._lines) and self._last_coordinate_is_cut(rows):
+            warn_of_cut_row(self._name)
+
+    def _last_coordinate_is_cut(self, rows: list[_Row]) -> bool:
+        """Whether the file ends in a coordinate with fewer decimals than those above it or, failing that, beside it."""
+        *earlier, last = (row.cells for row in rows[-_ROWS_TO_COMPARE:])
+        columns = sorted(self._layout.columns[axis] for axis in self._axes)
+        if columns[-1] != len(last) - 1:
+            return False
+        if not earlier:
+            return has_lost_decimals(last[-1], [last[column] for column in columns[:-1]])
+        above = [cells[columns[-1]] for cells in earlier]
+        return has_lost_decimals(last[-1], above, [cells[column] for cells in earlier for column in columns])
+
+    def _statistic(self, row: _Row, point: np.ndarray, above: np.ndarray) -> str | None:
+        """Whether a row with no id of its own is the mean or the sum of those above, as far as its digits tell."""
+        id_column = self._layout.columns.get("id")
+        if id_column is not None and number_in(row.cells[id_column]).is_integer():
+            return None
+        cells = [row.cells[self._layout.columns[axis]] for axis in self._axes]
+        n_decimals = max(len(cell.replace(",", ".").partition(".")[2]) for cell in cells)
+        size = np.ptp(above, axis=0).max()
+        tolerance = np.clip(10.0**-n_decimals, 1e-9 * size, 2e-3 * size)
+        for name, value in (("mean", above.mean(axis=0)), ("sum", above.sum(axis=0))):
+            if size > 0 and np.abs(point - value).max() <= tolerance:
+                return name
+        return None
 
 
-def _parse(lines: list[str]) -> tuple[Snapshot, np.ndarray]:
-    layout = find_layout(lines)
-    if layout is None:
-        raise InputError("the coordinates' columns cannot be told. Add a header line that names x, y and z.")
-    rows = list(_rows(lines, layout))
-    if not rows:
-        raise InputError("the table has no rows. Check the export.")
-    text = {role: [cells[column] for _, cells in rows] for role, column in layout.columns.items()}
-    numbers = {role: np.array([_number(cell) for cell in cells]) for role, cells in text.items() if role != "type"}
-    for role in numbers.keys() - {"id"}:
-        for row in np.flatnonzero(~np.isfinite(numbers[role]))[:1]:
-            raise InputError(
-                f"line {rows[row][0]} has {text[role][row]!r} for {role}. Give a number, or remove the line."
-            )
-    coordinates = "".join(cell for axis in "xyz" for cell in text[axis])
-    if "." in coordinates and "," in coordinates:
-        raise InputError("the coordinates have both points and commas. Save them without thousands separators.")
+def _ids(values: np.ndarray | None) -> np.ndarray | None:
+    """The ids, unless there are none or they are names rather than numbers."""
     try:
-        ids = whole_numbers(numbers["id"], "id") if "id" in numbers else None
-    except InputError:  # names rather than numbers
-        ids = None
-    types = as_bytes(text["type"]) if "type" in text else None
-    points = Snapshot(np.column_stack([numbers[axis] for axis in "xyz"]), ids=ids, types=types)
-    return points, numbers.get("frame", np.zeros(len(rows)))
+        return None if values is None else whole_numbers(values, "id")
+    except InputError:
+        return None
