@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from rlsanalysis.frame import PbcOption
+from rlsanalysis.io.composite import Chosen
 from rlsanalysis.io.formats.with_ase import atoms_of
 from rlsanalysis.io.opening import FramesOption, open_source
 
@@ -26,22 +27,34 @@ def load(
     ----------
     *inputs
         A file; a topology and then its trajectory; several files or a pattern such as ``"dump.*"``, taken in
-        numeric order; or ASE Atoms, one or a list. Files may be compressed with gzip, bzip2 or xz.
+        numeric order; ASE Atoms, one or a list; or an ASE Trajectory, whole or sliced. Files may be compressed
+        with gzip, bzip2, xz or Zstandard. As in ASE, ``"run.xyz@-1"`` and ``"run.xyz@::10"`` pick frames.
+        LAMMPS's per-processor files, such as ``"dump.%"``, are joined into whole frames.
     format : str, optional
         The format, where neither content nor name tells it.
     pbc : bool or three bools, optional
         Replaces the file's periodicity.
     cell : array_like, optional
         Replaces the file's cell: one or three lengths, three lengths and three angles, or three vectors.
-    frames : int, slice or list of int, optional
-        Keeps only these frames.
+    frames : int, slice, list of int or list of bool, optional
+        Keeps only these frames. A list of bool is a mask, with one flag per frame.
     dimensions : 2 or 3, optional
         Replaces the number of dimensions that the file states or implies.
+
+    Returns
+    -------
+    MDAnalysis.Universe
 
     Raises
     ------
     InputError
         If a file is damaged or ambiguous, or if the number of atoms changes (use `iter_frames` then).
+
+    Examples
+    --------
+    >>> from rlsanalysis import load, sample
+    >>> len(load(sample("emb_melt_fcc"), frames=slice(0, None, 2)).trajectory)
+    4
     """
     from rlsanalysis.io.universe import universe_of
 
@@ -58,9 +71,30 @@ def iter_frames(
     frames: FramesOption = None,
     dimensions: int | None = None,
 ) -> Iterator["Atoms"]:
-    """Yield each frame as ASE Atoms. Takes what `load` takes, and the number of atoms may change.
+    """Yield each frame as ASE Atoms. Unlike in `load`, the number of atoms may change.
 
-    Where the file has them, ``atoms.arrays`` holds "id" and "type", and ``atoms.info`` "timestep" and "time".
+    Parameters
+    ----------
+    *inputs, format, pbc, cell, frames, dimensions
+        As for `load`.
+
+    Returns
+    -------
+    iterator of ase.Atoms
+        ``atoms.info["frame"]`` is the frame's number in the files, from 0. Where the file has them,
+        ``atoms.arrays`` holds "id" and "type", and ``atoms.info`` holds "timestep" and "time".
+
+    Examples
+    --------
+    >>> from rlsanalysis import iter_frames, sample
+    >>> [atoms.info["frame"] for atoms in iter_frames(sample("emb_melt_fcc"), frames=[0, -1])]
+    [0, 6]
     """
-    source = open_source(inputs, format, pbc, cell, frames, dimensions)
-    return (atoms_of(source.read(index)) for index in range(len(source)))
+    return _numbered_atoms(open_source(inputs, format, pbc, cell, frames, dimensions))
+
+
+def _numbered_atoms(source: Chosen) -> Iterator["Atoms"]:
+    for index, number in enumerate(source.numbers):
+        atoms = atoms_of(source.read(index))
+        atoms.info["frame"] = number
+        yield atoms

@@ -2,14 +2,16 @@
 
 import bz2
 import codecs
+import contextlib
 import gzip
+import importlib
 import io
 import lzma
 import re
 import shutil
+import sys
 import tempfile
-import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,9 +19,28 @@ from rlsanalysis.io.snapshot import decode
 from rlsanalysis.io.source import FileError
 
 BLOCK = 1 << 20
-COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
-_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}
-_UNSUPPORTED = {b"\x28\xb5\x2f\xfd": "compressed with Zstandard", b"PK\x03\x04": "a zip archive or a spreadsheet"}
+COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
+
+
+def zstd() -> Any:
+    """The module for Zstandard, which is part of Python from 3.14."""
+    return importlib.import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
+
+
+def _open_zstd(path: Path) -> Any:
+    """Open a file with the largest window allowed, since `zstd --long` exceeds the default limit."""
+    window = zstd().DecompressionParameter.window_log_max
+    return zstd().open(path, options={window: window.bounds()[1]})
+
+
+_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+    b"\x28\xb5\x2f\xfd": _open_zstd,
+    b"\x50\x2a\x4d\x18": _open_zstd,  # a skippable frame, with which pzstd starts
+}
+_ZIP_MAGIC = b"PK\x03\x04"
 _WIDE_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -32,16 +53,25 @@ class _Decompressed(io.RawIOBase):
     """Yields what there is of a compressed file that was cut short, where the library would raise."""
 
     def __init__(self, stream: Any, path: Path) -> None:
-        self._stream, self._path = stream, path
+        self._stream = stream
+        self._path = path
         self.cut_short = False
 
-    def readinto(self, buffer: Any) -> int:
+    @contextlib.contextmanager
+    def _noticing_damage(self) -> Iterator[None]:
         try:
-            data = self._stream.read1(len(buffer))
+            yield
         except EOFError:
-            data, self.cut_short = b"", True
-        except (OSError, zlib.error, lzma.LZMAError) as error:
+            self.cut_short = True
+        except MemoryError:
+            raise
+        except Exception as error:  # each library has an error of its own
             raise FileError(f"{self._path}: the compressed data is damaged ({error}). Copy the file again.") from error
+
+    def readinto(self, buffer: Any) -> int:
+        data = b""
+        with self._noticing_damage():
+            data = self._stream.read1(len(buffer))
         buffer[: len(data)] = data
         return len(data)
 
@@ -52,7 +82,9 @@ class _Decompressed(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = 0) -> int:
-        return self._stream.seek(offset, whence)
+        with self._noticing_damage():
+            return self._stream.seek(offset, whence)
+        return self._stream.tell()
 
     def close(self) -> None:
         self._stream.close()
@@ -63,9 +95,11 @@ def open_bytes(path: Path) -> IO[bytes]:
     """A file's content, decompressed if its first bytes say that it is compressed."""
     with path.open("rb") as file:
         magic = file.read(8)
-    for mark, what in _UNSUPPORTED.items():
-        if magic.startswith(mark):
-            raise FileError(f"{path} is {what}. Unpack it or save it as text; gzip, bzip2 and xz are read directly.")
+    if magic.startswith(_ZIP_MAGIC):
+        raise FileError(
+            f"{path} is a zip archive or a spreadsheet. Unpack it or save it as text; "
+            "gzip, bzip2, xz and Zstandard are read directly."
+        )
     for mark, opener in _DECOMPRESSORS.items():
         if magic.startswith(mark):
             return io.BufferedReader(_Decompressed(opener(path), path))

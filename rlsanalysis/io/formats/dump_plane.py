@@ -28,6 +28,10 @@ class Dump(Source):
     """What the user says. With 2, a dump without z is read whatever its box."""
 
     @abstractmethod
+    def box(self, index: int) -> Snapshot:
+        """A frame without its atoms."""
+
+    @abstractmethod
     def as_written(self, index: int) -> Snapshot:
         """A frame whose `dimensions` is 2 if it has no z column, and otherwise None."""
 

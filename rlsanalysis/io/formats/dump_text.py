@@ -19,13 +19,20 @@ _DEFAULT_COLUMNS = ("id", "type", "xs", "ys", "zs")
 _LONGEST_UNKNOWN_ITEM = 100  # lines
 
 
-class TextDump(Dump, TextSource):
-    """Every coordinate and box style. Atoms are sorted by id."""
+class LineDump(Dump, TextSource):
+    """A dump with one line per atom."""
 
-    _FRAME_START = re.compile(rb"ITEM:", re.IGNORECASE)
+    def box(self, index: int) -> Snapshot:
+        return self.header(index).box
 
     def as_written(self, index: int) -> Snapshot:
         return TextSource._read(self, index)
+
+
+class TextDump(LineDump):
+    """Every coordinate and box style. Atoms are sorted by id."""
+
+    _FRAME_START = re.compile(rb"ITEM:", re.IGNORECASE)
 
     def _atoms(self, header: Header, rows: bytes) -> Snapshot:
         return atoms_from_text(header.box, rows, header.n_atoms, header.layout)
