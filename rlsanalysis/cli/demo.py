@@ -1,5 +1,6 @@
 """The command `demo`."""
 
+import io
 from pathlib import Path
 
 import click
@@ -19,13 +20,22 @@ def demo(output: str) -> None:
     from rlsanalysis.cli.stream import stream
     from rlsanalysis.io.samples import sample
     from rlsanalysis.io.series import stacked
-    from rlsanalysis.io.writers.outputs import check_destination
+    from rlsanalysis.io.writers.destinations import check_destination, write_whole
     from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, Rls
     from rlsanalysis.plot import fractions
 
     summaries = []
     path = sample("emb_melt_fcc")
-    check_destination(Path(output), [path])
+    figure = Figure(figsize=(6, 4), layout="constrained")
+    target = Path(output).expanduser()
+    if not target.suffix and not target.is_dir():
+        target = target.with_suffix(".png")
+    check_destination(target, [path], "image")
+    format = target.suffix.lower().removeprefix(".")
+    formats = figure.canvas.get_supported_filetypes()
+    if format not in formats:
+        message = f"Format {format!r} is not supported. End the name in one of {', '.join(formats)}."
+        raise click.BadParameter(message, param_hint="--output")
     click.echo(f"The RLS paper's model metal, heated through T = {', '.join(map(str, _DEMO_TEMPERATURES))}.")
     stream(
         Rls.checked("auto", DEFAULT_STRUCTURES),
@@ -33,11 +43,9 @@ def demo(output: str) -> None:
         shown=percentages(list(DEFAULT_STRUCTURES)),
         watch=lambda job, index, entry: summaries.append(entry.record.summary),
     )
-    figure = Figure(figsize=(6, 4), layout="constrained")
     axes = fractions(stacked(summaries), x=_DEMO_TEMPERATURES, ax=figure.subplots())
     axes.set(xlabel="Temperature (reduced units)", title="An fcc crystal melts")
-    try:
-        figure.savefig(output, dpi=150)
-    except ValueError as error:  # a suffix that Matplotlib does not know
-        raise click.BadParameter(str(error), param_hint="--output") from None
-    click.echo(f"Saved the plot to {output}")
+    image = io.BytesIO()
+    figure.savefig(image, format=format, dpi=150)
+    write_whole(target, image.getvalue())
+    click.echo(f"Saved the plot to {target}")

@@ -3,6 +3,7 @@
 Everything that takes time to import is imported inside `main`, where Ctrl-C is handled.
 """
 
+import errno
 import os
 import sys
 import warnings
@@ -68,7 +69,9 @@ def _explain(error: BaseException) -> int:
     """Say what went wrong, and return the exit code."""
     if isinstance(error, SystemExit):  # click's answer to a reader, such as head, that has closed the pipe
         return _BROKEN_PIPE
-    if isinstance(error, InputError | OSError):
+    if _is_nameless_full_disk(error):
+        _say("error", f"{error}: the standard output or a temporary file (see TMPDIR) cannot be written.")
+    elif isinstance(error, InputError | OSError):
         _say("error", error)
     elif isinstance(error, MemoryError):
         _say("error", "out of memory. Analyse fewer atoms with --only, or use a larger machine.")
@@ -77,6 +80,13 @@ def _explain(error: BaseException) -> int:
     else:
         _say("error", f"{type(error).__name__}: {error}. Set RLSANALYSIS_TRACEBACK=1 to see where.")
     return 1
+
+
+def _is_nameless_full_disk(error: BaseException) -> bool:
+    """Whether there was no room for a file other than an output, whose error would name it."""
+    if not isinstance(error, OSError) or error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return False
+    return error.filename is None and error.strerror == os.strerror(error.errno)
 
 
 def _say(kind: str, message: object) -> None:

@@ -1,5 +1,6 @@
 """The results file: a .npz without pickles, written a frame at a time. docs/files.md describes the format."""
 
+import contextlib
 import io
 import json
 import os
@@ -29,13 +30,16 @@ class ArchiveWriter:
     """Each frame's summary is written after its arrays, and so marks it as whole."""
 
     def __init__(self, file: IO[bytes], method: str, options: dict[str, Any], inputs: list[str]) -> None:
-        self._file, self._n_frames = file, 0
+        self._file = file
+        self._n_frames = 0
         self._ids: np.ndarray | None = None
         self._zip = zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1)
-        self._put("format_version", FORMAT_VERSION)
-        self._put(
-            "metadata", json.dumps({"method": method, "options": options, "inputs": inputs, "version": __version__})
-        )
+        metadata = {"method": method, "options": options, "inputs": inputs, "version": __version__}
+        with contextlib.ExitStack() as on_failure:
+            on_failure.enter_context(self._zip)
+            self._put("format_version", FORMAT_VERSION)
+            self._put("metadata", json.dumps(metadata))
+            on_failure.pop_all()
 
     def _put(self, name: str, value: Any) -> None:
         buffer = io.BytesIO()
@@ -53,9 +57,9 @@ class ArchiveWriter:
         self._file.flush()
 
     def close(self, complete: bool) -> None:
-        if complete:
-            self._put("complete", True)
-        self._zip.close()
+        with self._zip:
+            if complete:
+                self._put("complete", True)
 
 
 class SavedResults(SimpleNamespace):

@@ -1,11 +1,14 @@
 """Atoms with their results, as a LAMMPS dump or as extended XYZ."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from rlsanalysis.io.cells import completed_cell
+from rlsanalysis.io.formats.dump_plane import looks_planar, mean_spacing
 from rlsanalysis.io.snapshot import Snapshot
+from rlsanalysis.io.writers.elements import spelt_as_elements
 from rlsanalysis.io.writers.numbers import formatted_rows
 from rlsanalysis.structures import COLORS, NAMES
 
@@ -45,7 +48,10 @@ class DumpFormatter:
 
     def __call__(self, number: int, snapshot: Snapshot, results: dict[str, np.ndarray]) -> Iterator[bytes]:
         types, names = self._types_and_names(snapshot)
-        columns = {"id": _ids(snapshot), "type": types, **({} if names is None else {"element": names})}
+        columns = {"id": _ids(snapshot), "type": types}
+        if names is not None:
+            columns["element"] = spelt_as_elements(names, snapshot)
+        snapshot = _in_thin_box(snapshot) if snapshot.dimensions == 2 else _in_full_box(snapshot)
         columns.update(zip("xyz", snapshot.positions.T, strict=True))
         for name, values in results.items():
             columns["StructureType" if name == "labels" else name] = values
@@ -59,33 +65,92 @@ class DumpFormatter:
         yield from formatted_rows(list(columns.values()))
 
 
+def _in_full_box(snapshot: Snapshot) -> Snapshot:
+    """A dump needs three cell vectors. Those that have to be made up are centred on the atoms."""
+    cell = completed_cell(snapshot.cell, snapshot.pbc, snapshot.positions)
+    if cell is snapshot.cell:
+        return snapshot
+    fractions = np.linalg.solve(cell.T, (snapshot.positions - snapshot.origin).T)
+    shifts = (fractions.min(axis=1) + fractions.max(axis=1) - 1) / 2
+    return replace(snapshot, cell=cell, origin=snapshot.origin + np.where(snapshot.pbc, 0, shifts) @ cell)
+
+
+def _projected(snapshot: Snapshot) -> Snapshot:
+    """A two-dimensional system as it is analysed: in the plane z = 0, and not periodic across it."""
+    cell = snapshot.cell.copy()
+    cell[:2, 2] = 0
+    pbc = (snapshot.pbc[0], snapshot.pbc[1], False)
+    return replace(snapshot, positions=snapshot.positions * [1, 1, 0], cell=cell, pbc=pbc)
+
+
+def _in_thin_box(snapshot: Snapshot) -> Snapshot:
+    """A two-dimensional system as LAMMPS dumps one: at z = 0, in a thin periodic box around that plane."""
+    flat = _projected(snapshot)
+    flat = replace(flat, pbc=(flat.pbc[0], flat.pbc[1], True), dimensions=None)
+    if flat.cell[2, 2] > 0 and looks_planar(flat):
+        return _in_full_box(flat)
+    flat = _in_full_box(replace(flat, cell=np.vstack([flat.cell[:2], [0, 0, 1]])))
+    thickness = mean_spacing(flat)
+    cell = np.vstack([flat.cell[:2], [0, 0, thickness]])
+    return replace(flat, cell=cell, origin=np.append(flat.origin[:2], -thickness / 2))
+
+
 def _box_bounds(snapshot: Snapshot) -> str:
-    cell, origin = completed_cell(snapshot.cell, snapshot.pbc, snapshot.positions), snapshot.origin
-    if cell is not snapshot.cell:  # centre the atoms along the vectors that had to be made up
-        fractions = np.linalg.solve(cell.T, (snapshot.positions - origin).T)
-        origin = origin + np.where(snapshot.pbc, 0, (fractions.min(axis=1) + fractions.max(axis=1) - 1) / 2) @ cell
-    flags = " ".join("pp" if periodic else "ff" for periodic in snapshot.pbc)
-    low, high = origin, origin + cell.diagonal()
-    xy, xz, yz = cell[1, 0], cell[2, 0], cell[2, 1]
+    """The item BOX BOUNDS, in the simplest of its three styles that can describe the cell."""
+    cell = snapshot.cell
+    low = snapshot.origin
+    high = low + cell.diagonal()
+    xy, xz, yz = cell[np.tril_indices(3, -1)]
     if np.triu(cell, 1).any() or (cell.diagonal() <= 0).any():
-        style, rows = "abc origin ", np.column_stack([cell, origin])
+        style = "abc origin "
+        rows = np.column_stack([cell, snapshot.origin])
     elif xy or xz or yz:
         low = low + np.array([min(0, xy, xz, xy + xz), min(0, yz), 0])
         high = high + np.array([max(0, xy, xz, xy + xz), max(0, yz), 0])
-        style, rows = "xy xz yz ", np.column_stack([low, high, [xy, xz, yz]])
+        style = "xy xz yz "
+        rows = np.column_stack([low, high, [xy, xz, yz]])
     else:
-        style, rows = "", np.column_stack([low, high])
+        style = ""
+        rows = np.column_stack([low, high])
+    flags = " ".join("pp" if periodic else "ff" for periodic in snapshot.pbc)
     return f"ITEM: BOX BOUNDS {style}{flags}\n" + "\n".join(map(_numbers, rows))
 
 
-def format_xyz(number: int, snapshot: Snapshot, results: dict[str, np.ndarray]) -> Iterator[bytes]:
-    """Atoms that are known only by a number have the species X, and that number in the column `type`."""
-    n_atoms = len(snapshot.positions)
+def _are_the_same_names(one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether two columns differ in letter case at most. The first atom alone usually shows that they do not."""
+    if len(one) and one[0].upper() != other[0].upper():
+        return False
+    return np.array_equal(one, other) or np.array_equal(np.char.upper(one), np.char.upper(other))
+
+
+def _identities_in_xyz(snapshot: Snapshot) -> tuple[np.ndarray, dict[str, list[np.ndarray]]]:
+    """The species, which ASE needs to be elements or X, and the columns for the types and names that are neither."""
     given = [column for column in (snapshot.species, snapshot.types) if column is not None]
-    species = next((column for column in given if not _is_numeric(column)), np.full(n_atoms, b"X"))
+    if len(given) == 2 and _are_the_same_names(*given):
+        del given[1]
+    names = next((column for column in given if not _is_numeric(column)), None)
+    species = np.full(len(snapshot.positions), b"X")
+    names_are_lost = False
+    if names is not None:
+        species = spelt_as_elements(names, snapshot, other=b"X")
+        names_are_lost = species is not names and bool(((species == b"X") & (names != b"X")).any())
+    columns = {}
+    if given and (given[-1] is not names or names_are_lost):
+        kind = "I" if _is_numeric(given[-1]) else "S"
+        columns[f"type:{kind}:1"] = [given[-1]]
+    if names is not None and names_are_lost and given[-1] is not names:
+        columns["name:S:1"] = [names]
+    return species, columns
+
+
+def format_xyz(number: int, snapshot: Snapshot, results: dict[str, np.ndarray]) -> Iterator[bytes]:
+    """Atoms that are not known to be an element have the species X, and their number or name in the column `type`."""
+    n_atoms = len(snapshot.positions)
+    species, identities = _identities_in_xyz(snapshot)
+    if snapshot.dimensions == 2:
+        snapshot = _projected(snapshot)
     properties = {"species:S:1": [species], "pos:R:3": list(snapshot.positions.T), "id:I:1": [_ids(snapshot)]}
-    if given and given[-1] is not species:
-        properties[f"type:{'I' if _is_numeric(given[-1]) else 'S'}:1"] = [given[-1]]
+    properties.update(identities)
     for name, values in results.items():
         if name.startswith("Orientation."):
             properties.setdefault("orientation:R:4", []).append(values)
@@ -97,7 +162,7 @@ def format_xyz(number: int, snapshot: Snapshot, results: dict[str, np.ndarray]) 
     keys = [f'Lattice="{_numbers(snapshot.cell)}"'] if snapshot.cell.any() else []
     keys += [f'Origin="{_numbers(snapshot.origin)}"'] if keys and snapshot.origin.any() else []
     keys += [f"Properties={':'.join(properties)}", f'pbc="{" ".join("FT"[flag] for flag in snapshot.pbc)}"']
-    stamps = {"Frame": number, "Timestep": snapshot.timestep, "Time": snapshot.time}
+    stamps = {"Frame": number, "Timestep": snapshot.timestep, "Time": snapshot.time, "dimensions": snapshot.dimensions}
     keys += [f"{key}={value!r}" for key, value in stamps.items() if value is not None]
     yield f"{n_atoms}\n{' '.join(keys)}\n".encode()
     yield from formatted_rows([column for columns in properties.values() for column in columns])

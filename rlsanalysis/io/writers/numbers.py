@@ -1,5 +1,6 @@
 """Format columns of numbers and names as rows of text, about twenty times as fast as NumPy does."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -29,6 +30,12 @@ def formatted_rows(columns: Sequence[np.ndarray]) -> Iterator[bytes]:
         names = np.array([c for c, name in zip(block, is_name, strict=True) if name], f"S{width}")
         text = np.empty(n_rows * len(columns) * (max(width, _WIDEST_NUMBER) + 1), np.uint8)
         yield text[: _format(numbers, names.view(np.uint8).reshape(-1, n_rows, width), plan, text)].tobytes()
+
+
+@functools.cache
+def prepare_formatting() -> None:
+    """Compile the formatter, or load it from the cache."""
+    list(formatted_rows([np.zeros(1)]))
 
 
 @routine

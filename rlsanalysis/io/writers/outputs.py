@@ -1,16 +1,12 @@
 """Stream results to files, so that neither an input nor an older result can be lost."""
 
-import bz2
 import contextlib
-import functools
-import gzip
 import itertools
-import lzma
 import os
 import signal
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -21,16 +17,12 @@ from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.io.snapshot import Snapshot
 from rlsanalysis.io.writers.archive import ArchiveWriter
 from rlsanalysis.io.writers.atoms import DumpFormatter, format_xyz
+from rlsanalysis.io.writers.compression import COMPRESSORS, Compressor
+from rlsanalysis.io.writers.destinations import PathLike, check_destination, inherit_permissions, naming_the_file
+from rlsanalysis.io.writers.numbers import prepare_formatting
 from rlsanalysis.methods.method import Method, Record, flattened
 
 _KINDS = {".dump": "dump", ".lammpstrj": "dump", ".xyz": "xyz", ".extxyz": "xyz", ".csv": "csv", ".npz": "npz"}
-# Each block is compressed on its own. Joined blocks are a valid file, however many were written.
-_COMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
-    ".gz": functools.partial(gzip.compress, compresslevel=2),
-    ".bz2": bz2.compress,
-    ".xz": functools.partial(lzma.compress, preset=1),
-}
-PathLike = str | os.PathLike[str]
 
 
 class Entry(NamedTuple):
@@ -44,28 +36,30 @@ class Entry(NamedTuple):
 
 
 def _kind_and_suffix(path: Path) -> tuple[str | None, str]:
-    compression = path.suffix if path.suffix.lower() in _COMPRESSORS else ""
+    """The kind of output that a name asks for, if any, and its suffix with that of the compression."""
+    compression = path.suffix if path.suffix.lower() in COMPRESSORS else ""
     suffix = Path(path.name.removesuffix(compression)).suffix
     kind = _KINDS.get(suffix.lower())
-    return None if kind == "npz" and compression else kind, suffix + compression
-
-
-def check_destination(path: Path, inputs: Iterable[PathLike]) -> None:
-    """Refuse a path that is an input, through any link, or that cannot become a file."""
-    if path.exists() and not path.is_file():
-        raise InputError(f"The output {path} is a folder or a device. Give a file name.")
-    if path.exists() and any(os.path.exists(name) and path.samefile(name) for name in inputs):
-        raise InputError(f"The output {path} is an input, and would overwrite it. Give another name.")
-    if not path.resolve().parent.is_dir():
-        raise InputError(f"The folder of the output {path} does not exist. Create it first.")
+    if kind == "npz" and compression:
+        kind = None
+    return kind, suffix + compression
 
 
 class _Output:
     """One file. If there is an older one, this is written beside it and replaces it only when complete."""
 
     def __init__(self, path: Path, method: Method, options: dict[str, Any], inputs: list[str]) -> None:
-        (self.kind, suffix), self._method = _kind_and_suffix(path), method
-        self._target = self._path = path.resolve()
+        self.kind, suffix = _kind_and_suffix(path)
+        self._method = method
+        self._archive_header = (method.name, options, inputs)
+        self._archive: ArchiveWriter | None = None
+        self._compressor = COMPRESSORS.get(path.suffix.lower(), Compressor)()
+        self._format_atoms = DumpFormatter() if self.kind == "dump" else format_xyz
+        self._n_frames = 0
+        self._whole_bytes = 0
+        self._ending = b""
+        self._target = path.resolve()
+        self._path = self._target
         for attempt in itertools.count(1):
             try:
                 self._file = self._path.open("xb")
@@ -73,50 +67,70 @@ class _Output:
             except FileExistsError:
                 mark = ".partial" + (str(attempt) if attempt > 1 else "")
                 self._path = self._target.with_name(path.name.removesuffix(suffix) + mark + suffix)
-        self._compress = _COMPRESSORS.get(path.suffix.lower(), bytes)
-        self._archive = ArchiveWriter(self._file, method.name, options, inputs) if self.kind == "npz" else None
-        self._format_atoms = DumpFormatter() if self.kind == "dump" else format_xyz
-        self._n_frames = self._whole_bytes = 0
+        if self._path != self._target:
+            inherit_permissions(self._path, self._target)
+
+    def start(self) -> None:
+        """Write what comes before the first frame."""
+        if self.kind == "npz":
+            with naming_the_file(self._path):
+                self._archive = ArchiveWriter(self._file, *self._archive_header)
 
     def write(self, entry: Entry) -> None:
-        if self._archive:
-            self._archive.write(entry.number, entry.time, entry.record, entry.ids)
-        else:
-            self._file.writelines(map(self._compress, self._text(entry)))
-            self._file.flush()
-        self._n_frames, self._whole_bytes = self._n_frames + 1, self._file.tell()
+        with naming_the_file(self._path):
+            if self._archive:
+                self._archive.write(entry.number, entry.time, entry.record, entry.ids)
+            else:
+                self._file.writelines(self._compressor.frame(self._text(entry)))
+                self._file.flush()
+        self._n_frames += 1
+        self._whole_bytes = self._file.tell()
+        self._ending = self._compressor.ending()
 
     def _text(self, entry: Entry) -> Iterator[bytes]:
         if self.kind == "csv":
             row = {"frame": entry.number, "time": entry.time, **flattened(entry.record.summary)}
-            yield ((",".join(row) + "\n") * (self._n_frames == 0) + ",".join(map(repr, row.values())) + "\n").encode()
-        else:
-            assert entry.snapshot
-            results, snapshot = dict(entry.record.per_atom), entry.snapshot
-            selection = {"selected": results.pop("selected")} if "selected" in results else {}
-            if "denoised_positions" in results:
-                snapshot = replace(snapshot, positions=results.pop("denoised_positions"))
-            yield from self._format_atoms(entry.number, snapshot, {**self._method.columns(results), **selection})
+            if self._n_frames == 0:
+                yield (",".join(row) + "\n").encode()
+            yield (",".join(map(repr, row.values())) + "\n").encode()
+            return
+        assert entry.snapshot
+        snapshot = entry.snapshot
+        results = dict(entry.record.per_atom)
+        selection = {"selected": results.pop("selected")} if "selected" in results else {}
+        if "denoised_positions" in results:
+            snapshot = replace(snapshot, positions=results.pop("denoised_positions"))
+        yield from self._format_atoms(entry.number, snapshot, {**self._method.columns(results), **selection})
 
     def close(self, complete: bool) -> None:
+        """Put a complete file in its place. Of an incomplete one, keep the frames that are whole."""
         try:
-            with self._file:
+            with naming_the_file(self._path), self._file:
                 if self._archive:
                     self._archive.close(complete)
-        except OSError:  # a full disk, most likely; keep what is whole
+                elif complete:
+                    self._file.write(self._ending)
+        except OSError:  # a full disk, most likely
+            self._keep_whole_frames(is_closed_properly=False)
             if complete:
                 raise
+            return
         if complete:
             os.replace(self._path, self._target)
-        elif self._n_frames == 0:
-            self._path.unlink()
         else:
-            if not self._archive:
-                os.truncate(self._path, self._whole_bytes)
-            older = "" if self._path == self._target else f" The older {self._target.name} is untouched."
-            warnings.warn(
-                f"The {self._n_frames} finished frames are in {self._path}.{older}", InputWarning, stacklevel=2
-            )
+            self._keep_whole_frames(is_closed_properly=self._archive is not None)
+
+    def _keep_whole_frames(self, *, is_closed_properly: bool) -> None:
+        if self._n_frames == 0:
+            self._path.unlink()
+            return
+        if not is_closed_properly:
+            with contextlib.suppress(OSError), self._path.open("r+b") as file:
+                file.truncate(self._whole_bytes)
+                file.seek(self._whole_bytes)
+                file.write(self._ending)
+        older = "" if self._path == self._target else f" The older {self._target.name} is untouched."
+        warnings.warn(f"The {self._n_frames} finished frames are in {self._path}.{older}", InputWarning, stacklevel=3)
 
 
 class Outputs:
@@ -135,8 +149,9 @@ class Outputs:
         self._arguments = method, options, list(dict.fromkeys(os.path.basename(name) for name in inputs))
         allowed = [suffix for suffix, kind in _KINDS.items() if with_positions or kind in ("csv", "npz")]
         for index, path in enumerate(self._paths):
-            check_destination(path, inputs)
-            if _kind_and_suffix(path)[0] not in map(_KINDS.get, allowed):
+            kind, _ = _kind_and_suffix(path)
+            check_destination(path, inputs, kind)
+            if kind not in map(_KINDS.get, allowed):
                 raise InputError(f"The output {path} has no known suffix. End it in {', '.join(allowed)}.")
             if path.resolve() in map(Path.resolve, self._paths[:index]):
                 raise InputError(f"The output {path} is named twice. Name it once.")
@@ -145,14 +160,18 @@ class Outputs:
 
     def __enter__(self) -> Self:
         try:
-            for path in self._paths:
-                self._outputs.append(_Output(path, *self._arguments))
+            with _signals_held():
+                for path in self._paths:
+                    self._outputs.append(_Output(path, *self._arguments))
+                    self._outputs[-1].start()
         except BaseException as error:
             self.__exit__(type(error))
             raise
         return self
 
     def write(self, entry: Entry) -> None:
+        if self.need_positions:
+            prepare_formatting()  # before signals are held, since a first use compiles
         with _signals_held() if self._outputs else contextlib.nullcontext():
             for output in self._outputs:
                 output.write(entry)
