@@ -1,11 +1,34 @@
 """The order parameters and CNA beside every peer that has them."""
 
 import peers
+import planar
 from common import THREADS, Targets, race, show, tiled, timed
 
-from rlsanalysis import centrosymmetry, cna, cnp, steinhardt
+from rlsanalysis import centrosymmetry, cna, cnp, hexatic, steinhardt
 
 CUTOFF, TWELVE_NEAREST = 3.5, 3.9  # Å, for hot aluminium
+
+
+def compare_in_two_dimensions(targets: Targets) -> None:
+    """The hexatic order parameter of a hot triangular lattice, over six neighbours and over Voronoi cells."""
+    atoms = planar.triangular(550, 316, noise=0.1)
+    engine = planar.lammps_with(atoms, "hexorder/atom", reach=1.6)
+    contests = {
+        "Hexatic": {
+            "rlsanalysis": timed(lambda: hexatic(atoms, n_threads=THREADS)),
+            "freud": timed(lambda system: planar.by_freud(system, 6), lambda: planar.freud_system(atoms)),
+            "LAMMPS": timed(lambda: engine.command("run 0 post no")),
+        },
+        "Weighted hexatic": {
+            "rlsanalysis": timed(lambda: hexatic(atoms, weighted=True, n_threads=THREADS)),
+            "freud": timed(lambda system: planar.weighted_by_freud(system, 6), lambda: planar.freud_system(atoms)),
+        },
+    }
+    for name, contestants in contests.items():
+        seconds = race(contestants, 3)
+        show(name, seconds, len(atoms))
+        fastest_peer = min(time for contestant, time in seconds.items() if contestant != "rlsanalysis")
+        targets.check("times as fast as the fastest", fastest_peer / seconds["rlsanalysis"], at_least=1)
 
 
 def main() -> None:
@@ -26,6 +49,7 @@ def main() -> None:
         targets.check(
             "times as fast as the fastest", min(map(seconds.get, others)) / seconds["rlsanalysis"], at_least=factor
         )
+    compare_in_two_dimensions(targets)
     targets.exit()
 
 

@@ -54,3 +54,17 @@ def test_observer_follows_a_quench_and_a_heating_beside_the_energy_calculator():
     assert table["fcc"].iloc[-1] == 1
     assert table["cutoff"].nunique() == 1
     assert atoms.calc is energy
+
+
+def test_properties_can_be_asked_for_together_and_exported():
+    atoms = bulk("Mg")
+    atoms.calc = RLSCalculator()
+    assert len(atoms.calc.export_properties()) == 0
+    properties = atoms.get_properties(["structure", "counts"])
+    assert properties["structure"].tolist() == [2, 2]
+    properties["counts"].clear()
+    exported = atoms.calc.export_properties()
+    assert exported["counts"]["hcp"] == 2
+    assert set(exported) == set(RLSCalculator.implemented_properties)
+    with pytest.raises(PropertyNotImplementedError, match="energy"):
+        atoms.get_properties(["energy"])

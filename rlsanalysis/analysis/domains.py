@@ -10,6 +10,7 @@ from rlsanalysis.methods.correlation import Correlating, PairData
 from rlsanalysis.methods.distributions import DirectionData, Directions, ProfileData, Profiling, Section, Sectioning
 from rlsanalysis.methods.microstructure import FaultSearch, GrainSearch, on_lattices
 from rlsanalysis.methods.options import Cutoff, checked_integer
+from rlsanalysis.methods.planar import check_profile_axis
 from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, Rls, StructuresOption
 
 
@@ -95,6 +96,10 @@ class Profile(TrajectoryAnalysis):
         method = Profiling.checked(Rls.checked(cutoff, structures, denoise), axis, n_bins)
         self._axis = method.axis
         super().__init__(atoms, method, select, pbc, dimensions, False, n_threads, verbose)
+
+    def _settle(self, first: int, last: int) -> None:
+        super()._settle(first, last)
+        check_profile_axis(self._axis, self.dimensions)
 
     def _conclude(self) -> None:
         super()._conclude()

@@ -16,15 +16,17 @@ from rlsanalysis import plot
 from rlsanalysis._version import __version__
 from rlsanalysis.cli.hints import hints_printed
 from rlsanalysis.cli.job import Job
+from rlsanalysis.cli.planar_report import PlanarDetail
 from rlsanalysis.cli.stream import progress_bar
 from rlsanalysis.errors import InputError
+from rlsanalysis.frame import Frame
 from rlsanalysis.io.opening import open_source
 from rlsanalysis.io.series import stacked
 from rlsanalysis.io.writers.outputs import check_destination
-from rlsanalysis.methods.correlation import Correlating
+from rlsanalysis.methods.correlation import Correlating, PairData
 from rlsanalysis.methods.distributions import Directions, Profiling, Sectioning
 from rlsanalysis.methods.microstructure import FaultSearch, GrainSearch
-from rlsanalysis.methods.rls import Rls, recognise
+from rlsanalysis.methods.rls import Classification, Rls, recognise
 from rlsanalysis.runtime.threads import thread_count
 from rlsanalysis.structures import NAMES
 
@@ -90,15 +92,36 @@ def _image(size: tuple[float, float], draw: Callable[[Figure], object]) -> str:
 
 def _detail(job: Job, index: int, profiling: Profiling) -> dict[str, Any]:
     """The figures and tables of one frame."""
-    (snapshot, selected), method, threads = job.atoms(index), job.method, job.n_threads
-    assert isinstance(method, Rls)
+    snapshot, selected = job.atoms(index)
+    assert isinstance(job.method, Rls)
     frame = snapshot.frame()
-    found = recognise(frame, selected, method, threads)
+    found = recognise(frame, selected, job.method, job.n_threads)
+    pairs = Correlating.checked(2.4 * found.cutoff, 150).compute(frame, selected, job.n_threads)
+    histogram = found.coordination_histogram.tolist()
+    common = {
+        "dimensions": frame.dimensions,
+        "periodic": ", ".join(axis for axis, flag in zip("abc", frame.pbc, strict=True) if flag),
+        "coordination": [{str(n): count for n, count in enumerate(histogram) if count}],
+    }
+    if frame.dimensions == 3:
+        return common | _spatial_detail(frame, found, pairs, job.method, profiling, job.n_threads)
+    planar = PlanarDetail(frame, selected, job.n_threads)
+    return common | {
+        "order": planar.order_table(),
+        "maps": _image((11, 4.4), planar.draw_maps),
+        "sides": planar.sides_table(),
+        "curves": _image((5, 3.6), lambda f: plot.pair_correlation(pairs, cutoff=found.cutoff, ax=f.subplots())),
+    }
+
+
+def _spatial_detail(
+    frame: Frame, found: Classification, pairs: PairData, method: Rls, profiling: Profiling, threads: int
+) -> dict[str, Any]:
+    """The figures and tables that only a three-dimensional frame has."""
     sections = [Sectioning.checked(method, axis, None, None).compute(frame, found) for axis in "xyz"]
     directions = Directions.checked(method, (45, 91)).compute(found, threads)
     present = ["all", *(name for name, count in found.counts.items() if count and name != "other")]
     grains = GrainSearch.checked(method, 4.0, 20).compute(frame, found, threads)
-    pairs = Correlating.checked(2.4 * found.cutoff, 150).compute(frame, selected, threads)
 
     def curves(figure: Figure) -> None:
         left, right = figure.subplots(1, 2)
@@ -120,12 +143,10 @@ def _detail(job: Job, index: int, profiling: Profiling) -> dict[str, Any]:
             plot.inverse_pole_key(symmetry=symmetry, ax=ax)
 
     return {
-        "periodic": ", ".join(axis for axis, flag in zip("abc", frame.pbc, strict=True) if flag),
         "curves": _image((10, 3.6), curves),
         "slices": _image((12, 3.8), slices),
         "angles": _image((10, 2.7 * -(-len(present) // 2)), angles),
         "orientations": found.orientations.any() and _image((7, 5), orientations),
-        "coordination": [{str(n): count for n, count in enumerate(found.coordination_histogram.tolist()) if count}],
         "n_grains": len(grains),
         "grains": [
             {"grain": k + 1, "structure": NAMES[grains.structures[k]], "atoms": grains.sizes[k]}

@@ -13,7 +13,11 @@ from rlsanalysis.cli.table import Shown, Table
 from rlsanalysis.io.opening import FramesOption, open_source
 from rlsanalysis.io.writers.outputs import Entry, Outputs
 from rlsanalysis.methods.method import Method, flattened
+from rlsanalysis.runtime.messages import LOGGER
 from rlsanalysis.runtime.threads import thread_count
+
+# The methods whose results mean something in a plane. The rest look for three-dimensional structures.
+_PLANAR_METHODS = ("cnp", "centrosymmetry", "steinhardt", "hexatic", "solid_clusters", "voronoi")
 
 
 @hints_printed()
@@ -60,8 +64,20 @@ def stream(
                 bar.clear()
             print(line, flush=True)
             bar.update()
+            if index == job.indices[0]:
+                _hint_at_planar_methods(job)
             if watch:
                 watch(job, index, entry)
+
+
+def _hint_at_planar_methods(job: Job) -> None:
+    """Explain why a search for three-dimensional structures finds none in a plane."""
+    if job.dimensions == 2 and job.method.name not in _PLANAR_METHODS:
+        LOGGER.warning(
+            "This system is two-dimensional, and the structures that this command looks for are not. The commands "
+            "hexatic and voronoi describe order in a plane.",
+            extra={"topic": "two dimensions"},
+        )
 
 
 def progress_bar(n_frames: int, wanted: bool | None) -> tqdm:

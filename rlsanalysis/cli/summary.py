@@ -1,6 +1,6 @@
 """`classify --summary`: what the RLS paper's program printed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,6 +10,7 @@ from rlsanalysis.frame import Frame
 from rlsanalysis.io.writers.outputs import Entry
 from rlsanalysis.methods.distributions import Profiling
 from rlsanalysis.methods.method import Record
+from rlsanalysis.methods.planar import is_across_the_plane
 from rlsanalysis.methods.rls import Classification
 from rlsanalysis.structures import NAMES
 
@@ -20,8 +21,14 @@ class Summarised(Profiling):
 
     name: ClassVar[str] = "rls"
 
+    def _for_dimensions(self, dimensions: int) -> "Summarised":
+        """A two-dimensional system has no extent along the default axis, so its profile runs along y."""
+        if dimensions == 2 and is_across_the_plane(self.axis):
+            return replace(self, axis="y")
+        return self
+
     def describe(self, frame: Frame, found: Classification, n_threads: int) -> Record:
-        profile = self.compute(frame, found)
+        profile = self._for_dimensions(frame.dimensions).compute(frame, found)
         columns = [*(NAMES[structure] for structure in self.labelling.structures), "1CRY", "2CRY"]
         tables = {f"profile_{name}": profile.coverage[name] for name in columns}
         tables = {
@@ -33,6 +40,7 @@ class Summarised(Profiling):
 
     def text(self, entry: Entry) -> str:
         summary, _, tables = entry.record
+        axis = self._for_dimensions(summary.get("dimensions", 3)).axis
         histogram, position, *columns = tables.values()
         names = [name.removeprefix("profile_") for name in list(tables)[2:]]
         widths = [max(9, len(name) + 2) for name in names]
@@ -48,7 +56,7 @@ class Summarised(Profiling):
                     f"  atoms with {n:2} neighbours {histogram[n]:10}"
                     for n in range(np.argmax(histogram > 0), len(histogram))
                 ),
-                f"coverage along {names_of(self.axis)[0].removeprefix('height along ')}",
+                f"coverage along {names_of(axis)[0].removeprefix('height along ')}",
                 line("position", names),
                 *(
                     line(f"{at:.5g}", [f"{x:.5f}" if x == x else "-" for x in row])

@@ -9,6 +9,7 @@ from rlsanalysis.io.bridge import configuration
 from rlsanalysis.methods.distributions import DirectionData, Directions, ProfileData, Profiling, Section, Sectioning
 from rlsanalysis.methods.microstructure import FaultPlane, FaultSearch, GrainResult, GrainSearch, on_lattices
 from rlsanalysis.methods.options import Cutoff, checked_integer
+from rlsanalysis.methods.planar import check_profile_axis
 from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, Classification, OnLabels, Rls, StructuresOption, recognise
 from rlsanalysis.runtime.threads import thread_count
 
@@ -101,10 +102,12 @@ def profile(
     """Each structure's coverage and fraction in slices along an axis.
 
     `axis` is "x", "y" or "z", a vector, or "a", "b" or "c" for slices parallel to the faces of the cell. The
-    slices span the cell along a periodic direction, and the atoms along any other.
+    slices span the cell along a periodic direction, and the atoms along any other. A two-dimensional system needs an
+    axis in its plane.
     """
     method = Profiling.checked(Rls.checked(cutoff, structures, denoise), axis, n_bins)
     frame, found, _ = _labelled(method, atoms, select, pbc, dimensions, n_threads)
+    check_profile_axis(method.axis, frame.dimensions)
     return method.compute(frame, found)
 
 

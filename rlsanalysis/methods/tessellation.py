@@ -147,10 +147,12 @@ class Tessellation:
         self._method = method
         self._n_threads = n_threads
         self.dimensions = frame.dimensions
+        self._spacing = 1.0
         self.volumes = np.zeros(frame.n_atoms)
         self.indices = np.zeros((frame.n_atoms, _INDEX_WIDTH), np.int32)
         self.n_faces = np.zeros(frame.n_atoms, np.int32)
         status = self._measure_polygons() if frame.dimensions == 2 else self._measure_polyhedra()
+        self._has_polygons = frame.dimensions == 2 and CLOSED in status
         wanted = True if selected is None else selected
         self.is_open = (status == OPEN) & wanted
         self.is_empty = (status == EMPTY) & wanted
@@ -188,7 +190,8 @@ class Tessellation:
             atoms, columns = map(np.concatenate, zip(*large_faces, strict=True))
             self.indices = np.pad(self.indices, ((0, 0), (0, columns.max() + 1 - _INDEX_WIDTH)))
             np.add.at(self.indices, (atoms, columns), 1)
-        self._spacing = float(np.cbrt(np.median(self.volumes[status == CLOSED][::7]))) if CLOSED in status else 1.0
+        if CLOSED in status:
+            self._spacing = float(np.cbrt(np.median(self.volumes[status == CLOSED][::7])))
         self.n_faces = self.indices.sum(axis=1, dtype=np.int32)
         return status
 
@@ -266,7 +269,7 @@ class Tessellation:
     @functools.cached_property
     def _network(self) -> tuple[Network, np.ndarray]:
         """The cells' common vertices and edges."""
-        if self.dimensions == 2:
+        if self._has_polygons:
             raise InputError(
                 "Contraction and simplices need polyhedra, but this system is two-dimensional. To leave out the short "
                 "sides of its polygons, give edge_threshold (--edge-threshold)."
