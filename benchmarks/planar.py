@@ -92,7 +92,6 @@ def main() -> None:
             "lammps_k3": by_lammps(atoms, "degree 3 nnn 3"),
             "lammps_k6_nnn9": by_lammps(atoms, "nnn 9"),
             "lammps_limited": by_lammps(atoms, f"cutoff {CUTOFF}"),
-            "lammps_within": by_lammps(atoms, f"nnn NULL cutoff {CUTOFF}"),
             "freud_k6": by_freud(system, 6),
             "freud_k5": by_freud(system, 5),
             "freud_weighted": weighted_by_freud(system, 6),

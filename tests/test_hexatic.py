@@ -27,13 +27,22 @@ def test_values_are_those_of_lammps_and_freud(name):
         "lammps_k3": hexatic(atoms, k=3),
         "lammps_k6_nnn9": hexatic(atoms, nnn=9),
         "lammps_limited": hexatic(atoms, cutoff=cutoff),
-        "lammps_within": hexatic(atoms, nnn=None, cutoff=cutoff),
         "freud_k6": hexatic(atoms),
         "freud_k5": -hexatic(atoms, k=5),
         "freud_weighted": hexatic(atoms, weighted=True),
     }
     for key, psi in found.items():
         np.testing.assert_allclose(psi, expected[key], atol=1e-6 if "lammps" in key else 3e-5, err_msg=key)
+
+
+def test_all_neighbours_within_a_cutoff_follow_the_definition():
+    atoms = random_sheet(4, 60)
+    psi = hexatic(atoms, nnn=None, cutoff=1.1)
+    for atom in range(60):
+        x, y, _ = atoms.get_distances(atom, range(60), mic=True, vector=True).T
+        bonded = (np.hypot(x, y) > 0) & (np.hypot(x, y) < 1.1)
+        terms = np.exp(6j * np.arctan2(y, x))[bonded]
+        assert psi[atom] == pytest.approx(terms.sum() / max(1, len(terms)))
 
 
 @pytest.mark.parametrize("repeat", [1, 5])

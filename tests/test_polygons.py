@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from ase import Atoms
 from samples import CASES
+from scipy.optimize import linprog
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 from scipy.spatial import Voronoi as SciPyVoronoi
 from sheets import in_box, planar_reference, random_sheet, sheet
@@ -15,8 +16,6 @@ from rlsanalysis import InputError, InputWarning, Voronoi, load, steinhardt, tes
 
 def polygon_by_scipy(atoms, radii, atom):
     """The area and the neighbours of one radical cell, as an intersection of half-planes. None if it is empty."""
-    from scipy.optimize import linprog
-
     shifts = np.array([[i, j, 0] for i in range(-4, 5) for j in range(-4, 5)]) @ atoms.cell.array
     wrapped = atoms.get_positions(wrap=True)
     vectors = (wrapped[None] + shifts[:, None] - wrapped[atom]).reshape(-1, 3)[:, :2]

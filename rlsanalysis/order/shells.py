@@ -22,10 +22,13 @@ _LOOK_AHEAD = 13
 # Each of these is a ratio of the distances of two successive neighbours.
 # Within a shell of a crystal, even a hot one, the ratio is below this for most atoms.
 _SAME_SHELL = 1.04
-# A crystal has a gap that exceeds this for three quarters of its atoms, and a liquid has none.
+# A crystal has a gap that exceeds this for most of its atoms, and a liquid has none.
 _CLEAR_GAP = 1.1
 # In a crystal, such a smaller gap is worth naming too, like the one after the eighth neighbour in warm bcc.
-_GAP = 1.04
+_GAP = 1.07
+# The fraction of atoms that may lack a gap, as they do at surfaces, by the number of dimensions. In a plane there
+# are fewer neighbours, and chance alone opens wider gaps between them.
+_WITHOUT_GAP = {2: 0.2, 3: 0.4}
 # One or two near neighbours make a molecule or a chain, not a shell.
 _SMALLEST_SHELL = 3
 _USUAL_NNN = 12
@@ -66,7 +69,7 @@ class ShellCheck:
         is_meant_for_3d = self._frame.dimensions == 2 and self._nnn == _USUAL_NNN
         if not (cuts_a_shell or is_meant_for_3d):
             return
-        counts = self._closing_counts(self._ratios[n_probes // 4])
+        counts = self._closing_counts(self._ratios[int(_WITHOUT_GAP[self._frame.dimensions] * n_probes)])
         if not counts:
             return
         if self._frame.dimensions == 2:
@@ -87,9 +90,10 @@ class ShellCheck:
         """The numbers of neighbours that a gap follows, up to the first beyond nnn. None in a liquid."""
         if gaps[_SMALLEST_SHELL:].max() < _CLEAR_GAP:
             return []
+        least = _CLEAR_GAP if self._frame.dimensions == 2 else _GAP
         counts = []
         for count in range(_SMALLEST_SHELL, len(gaps)):
-            if gaps[count] < _GAP or (self._even_only and count % 2):
+            if gaps[count] < least or (self._even_only and count % 2):
                 continue
             counts.append(count)
             if count > self._nnn:
