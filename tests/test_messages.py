@@ -7,6 +7,7 @@ from threading import Barrier
 import ase.io
 import numpy as np
 import pytest
+from ase.build import bulk
 from samples import CASES, lattice, snapshot
 from sheets import random_sheet, sheet
 
@@ -93,15 +94,15 @@ def test_the_hint_names_the_counts_that_close_a_shell(function, atoms, counts, c
 
 
 def test_the_hint_is_about_the_selected_atoms(caplog):
-    fcc = lattice("fcc", 12)
-    bcc = lattice("bcc", 12)
-    bcc.translate([40, 0, 0])
+    fcc = bulk("Cu", cubic=True) * 12
+    bcc = bulk("Fe", cubic=True) * 14
+    bcc.translate([60, 0, 0])
     both = fcc + bcc
     is_bcc = np.arange(len(both)) >= len(fcc)
     steinhardt(both, pbc=False, select=~is_bcc)
     assert not caplog.messages
     steinhardt(both, pbc=False, select=is_bcc)
-    assert "14" in caplog.text
+    assert "8 or 14" in caplog.text
 
 
 def test_close_packed_crystals_and_fluids_get_no_hint(caplog):

@@ -231,7 +231,10 @@ def test_the_calculator_follows_the_dimensions():
     thin = in_box(sheet("square", 3), 1.0)
     calculator = RLSCalculator(structures="all")
     assert calculator.get_property("counts", thin)["sc"] == 9
-    thin.info["dimensions"] = 2
+    calculator.set(dimensions=2)
     assert calculator.get_property("counts", thin)["sc"] == 0
-    calculator.set(dimensions=3)
-    assert calculator.get_property("counts", thin)["sc"] == 9
+    calculator.set(dimensions=None)
+    flat = sheet("square", 3)
+    assert calculator.get_property("dimensions", flat) == 2
+    flat.info["dimensions"] = 3
+    assert calculator.get_property("dimensions", flat) == 3

@@ -9,7 +9,7 @@ import threading
 import numpy as np
 
 from rlsanalysis.frame import Frame
-from rlsanalysis.geometry.grid import Grid
+from rlsanalysis.geometry.grid import Grid, home_slots
 from rlsanalysis.geometry.images import REACH
 from rlsanalysis.geometry.nearest import Nearest, fill_row, new_nearest
 from rlsanalysis.geometry.search import REACH_SQUARED, Shell, new_shell
@@ -52,13 +52,22 @@ class ShellCheck:
             if self._ratios is not None or grid.unit == self._unit_tried:
                 return
             self._unit_tried = grid.unit
-            wanted = np.ones(self._frame.n_atoms, bool) if self._selected is None else self._selected
+            slots = self._sample(grid)
             rows = new_nearest(1, self._nnn + _LOOK_AHEAD)
-            ratios = np.empty((_N_PROBES, rows.k))
+            ratios = np.empty((len(slots), rows.k))
             shell = new_shell(grid)
-            n_probes, n_reached = _probe(grid, wanted, self._nnn, rows, shell, np.empty_like(shell.slots), ratios)
-            if 2 * n_reached > n_probes:
-                self._ratios = np.sort(ratios[:n_probes], axis=0)
+            n_reached = _probe(grid, slots, self._nnn, rows, shell, np.empty_like(shell.slots), ratios)
+            if 2 * n_reached > len(slots):
+                self._ratios = np.sort(ratios, axis=0)
+
+    def _sample(self, grid: Grid) -> np.ndarray:
+        """The slots of some selected atoms, spread evenly through the grid."""
+        if self._selected is None:
+            # An image stands for its atom, which spares a pass over all the slots.
+            return grid.home[_evenly_spaced(len(grid.home))]
+        slots = home_slots(grid)
+        slots = slots[self._selected[grid.atom[slots]]]
+        return grid.home[slots[_evenly_spaced(len(slots))]]
 
     def give_hint(self) -> None:
         """Name the numbers of neighbours that close a shell, if nnn is a poor choice."""
@@ -101,29 +110,24 @@ class ShellCheck:
         return counts
 
 
+def _evenly_spaced(n_items: int) -> np.ndarray:
+    """The indices of the middles of equal parts of a sequence."""
+    n_parts = min(n_items, _N_PROBES)
+    return np.arange(1, 2 * n_parts, 2) * n_items // max(1, 2 * n_parts)
+
+
 @kernel
 def _probe(
-    grid: Grid, wanted: np.ndarray, nnn: int, rows: Nearest, shell: Shell, ranks: np.ndarray, ratios: np.ndarray
-) -> tuple[int, int]:
-    """Fill a row of ratios for the first wanted atom in each of some equal stretches of the slots.
-
-    Returns the number of rows, and how many of their atoms have nnn neighbours within the grid's reach.
-    """
-    n_slots = len(grid.home)
-    n_stretches = len(ratios)
-    n_probes = 0
+    grid: Grid, slots: np.ndarray, nnn: int, rows: Nearest, shell: Shell, ranks: np.ndarray, ratios: np.ndarray
+) -> int:
+    """Fill a row of ratios for each slot. Returns how many have nnn neighbours within the grid's reach."""
     n_reached = 0
-    for stretch in range(n_stretches):
-        for slot in range(stretch * n_slots // n_stretches, (stretch + 1) * n_slots // n_stretches):
-            if grid.home[slot] != slot or not wanted[grid.atom[slot]]:
-                continue
-            fill_row(grid, slot, REACH_SQUARED, REACH_SQUARED, rows, int64(0), shell, ranks)
-            _store_ratios(rows, nnn, ratios[n_probes])
-            n_probes += 1
-            if rows.r2[nnn - 1] < np.inf:
-                n_reached += 1
-            break
-    return n_probes, n_reached
+    for probe in range(len(slots)):
+        fill_row(grid, int64(slots[probe]), REACH_SQUARED, REACH_SQUARED, rows, int64(0), shell, ranks)
+        _store_ratios(rows, nnn, ratios[probe])
+        if rows.r2[nnn - 1] < np.inf:
+            n_reached += 1
+    return n_reached
 
 
 @step
