@@ -7,7 +7,7 @@ from threading import Barrier
 import ase.io
 import numpy as np
 import pytest
-from ase.build import bulk
+from ase.build import bulk, fcc111
 from samples import CASES, lattice, snapshot
 from sheets import random_sheet, sheet
 
@@ -107,7 +107,8 @@ def test_the_hint_is_about_the_selected_atoms(caplog):
 
 def test_close_packed_crystals_and_fluids_get_no_hint(caplog):
     hot = ["al_crystal_1.0", "mg_crystal_1.0", "al_liquid_0.75", "fe_liquid_1.0", "si_liquid_1.0"]
-    for atoms in (lattice("fcc"), lattice("hcp", 3), *map(snapshot, hot)):
+    thin_slab = fcc111("Cu", (6, 6, 3))
+    for atoms in (lattice("fcc"), thin_slab, lattice("hcp", 3), *map(snapshot, hot)):
         centrosymmetry(atoms)
     for atoms in (sheet("triangular", 8, 0.1), random_sheet(0, 500)):
         hexatic(atoms)

@@ -25,7 +25,7 @@ from rlsanalysis.io.source import FileError
 from rlsanalysis.io.writers.outputs import Entry, Outputs
 from rlsanalysis.methods.method import Method, Record, frame_summary
 from rlsanalysis.methods.options import checked_flag
-from rlsanalysis.runtime.messages import collected, hints_once, replay
+from rlsanalysis.runtime.messages import at_frame_of_run, collected, hints_once, replay
 from rlsanalysis.runtime.threads import available_cores, thread_count
 
 if TYPE_CHECKING:
@@ -164,7 +164,8 @@ class TrajectoryAnalysis(AnalysisBase):
         try:
             frame = in_dimensions_of_run(self._snapshot(self._ts), self.dimensions).frame()
             method = with_radii(self._settled, self._group) if self._updating else self._settled
-            summary, per_atom, tables = method.record(frame, selected, self._n_threads)
+            with at_frame_of_run(self._frame_index):
+                summary, per_atom, tables = method.record(frame, selected, self._n_threads)
         except InputError as error:
             raise _in_frame(self._ts.frame, error) from None
         self.results.summaries.append(frame_summary(frame, summary))

@@ -18,7 +18,7 @@ from rlsanalysis.io.snapshot import OPEN, Snapshot
 from rlsanalysis.io.writers.outputs import Entry
 from rlsanalysis.methods.method import Method, Record, frame_summary
 from rlsanalysis.runtime.cluster import connected, map_in_order, worker_threads
-from rlsanalysis.runtime.messages import Message, collected, replay
+from rlsanalysis.runtime.messages import Message, at_frame_of_run, collected, replay
 
 # A task of about this many atoms outweighs the cost of sending it and of opening the file again.
 _ATOMS_A_TASK = 2_000_000
@@ -86,7 +86,7 @@ class Job:
 
     def entry(self, index: int) -> Entry:
         """Read and analyse one frame."""
-        with self._in_frame(index):
+        with self._in_frame(index), at_frame_of_run(index - self.indices[0]):
             snapshot, selected = self.atoms(index)
             frame = snapshot.frame()
             summary, per_atom, tables = with_radii(self.method, snapshot).record(frame, selected, self.n_threads)

@@ -14,9 +14,11 @@ from rlsanalysis.geometry.images import REACH
 from rlsanalysis.geometry.nearest import Nearest, fill_row, new_nearest
 from rlsanalysis.geometry.search import REACH_SQUARED, Shell, new_shell
 from rlsanalysis.runtime.jit import int64, kernel, step
-from rlsanalysis.runtime.messages import LOGGER
+from rlsanalysis.runtime.messages import HINTS_ARE_DUE, LOGGER
 
 _N_PROBES = 32
+# Fractions of the way through the atoms. Multiples of the golden ratio are even, yet in step with no lattice.
+_PLACES = np.arange(1, _N_PROBES + 1) * (math.sqrt(5) - 1) / 2 % 1
 # How far beyond nnn to look for the end of its shell. Few shells near an atom hold more than 12 atoms.
 _LOOK_AHEAD = 13
 # Each of these is a ratio of the distances of two successive neighbours.
@@ -32,6 +34,8 @@ _WITHOUT_GAP = {2: 0.2, 3: 0.4}
 # One or two near neighbours make a molecule or a chain, not a shell.
 _SMALLEST_SHELL = 3
 _USUAL_NNN = 12
+# If this fraction of the atoms has a clear gap after nnn, that is the crystal's shell, and the rest are its surface.
+_INTERIOR = 0.12
 
 
 class ShellCheck:
@@ -45,9 +49,12 @@ class ShellCheck:
         self._lock = threading.Lock()
         self._unit_tried = 0.0
         self._ratios: np.ndarray | None = None
+        self._is_due = HINTS_ARE_DUE.get() and (selected is None or selected.any())
 
     def look_at(self, grid: Grid) -> None:
         """Sample the first grid that reaches the nnn-th neighbour of most atoms. May be called from any thread."""
+        if not self._is_due:
+            return
         with self._lock:
             if self._ratios is not None or grid.unit == self._unit_tried:
                 return
@@ -73,12 +80,14 @@ class ShellCheck:
         """Name the numbers of neighbours that close a shell, if nnn is a poor choice."""
         if self._ratios is None:
             return
-        n_probes = len(self._ratios)
-        cuts_a_shell = self._ratios[n_probes // 2, self._nnn] < _SAME_SHELL
+        after_nnn = self._ratios[:, self._nnn]
+        is_tied = after_nnn[_N_PROBES // 2] < _SAME_SHELL
+        suits_interior = after_nnn[int((1 - _INTERIOR) * _N_PROBES)] >= _CLEAR_GAP
+        cuts_a_shell = is_tied and not suits_interior
         is_meant_for_3d = self._frame.dimensions == 2 and self._nnn == _USUAL_NNN
         if not (cuts_a_shell or is_meant_for_3d):
             return
-        counts = self._closing_counts(self._ratios[int(_WITHOUT_GAP[self._frame.dimensions] * n_probes)])
+        counts = self._closing_counts(self._ratios[int(_WITHOUT_GAP[self._frame.dimensions] * _N_PROBES)])
         if not counts:
             return
         if self._frame.dimensions == 2:
@@ -111,9 +120,8 @@ class ShellCheck:
 
 
 def _evenly_spaced(n_items: int) -> np.ndarray:
-    """The indices of the middles of equal parts of a sequence."""
-    n_parts = min(n_items, _N_PROBES)
-    return np.arange(1, 2 * n_parts, 2) * n_items // max(1, 2 * n_parts)
+    """Indices that are spread over a sequence."""
+    return (_PLACES * n_items).astype(np.intp)
 
 
 @kernel

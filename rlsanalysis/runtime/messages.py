@@ -10,11 +10,15 @@ import logging
 import threading
 import warnings
 from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 from rlsanalysis.errors import InputWarning
 
 LOGGER = logging.getLogger("rlsanalysis")
+#: Whether to spend time on looking for hints. On small frames that is noticeable, so a run does it now and then.
+HINTS_ARE_DUE = ContextVar("hints_are_due", default=True)
+_FRAMES_PER_LOOK = 16
 
 
 class Message(NamedTuple):
@@ -58,6 +62,16 @@ def hints_once() -> Iterator[None]:
         yield
     finally:
         LOGGER.removeFilter(is_new)
+
+
+@contextlib.contextmanager
+def at_frame_of_run(n_frames_before: int) -> Iterator[None]:
+    """Set `HINTS_ARE_DUE` for one frame: true for a run's first, and then at intervals."""
+    token = HINTS_ARE_DUE.set(n_frames_before % _FRAMES_PER_LOOK == 0)
+    try:
+        yield
+    finally:
+        HINTS_ARE_DUE.reset(token)
 
 
 class _Collector:
