@@ -240,6 +240,9 @@ def test_species(title, species, expected):
         f"Cartesian\n{VELOCITIES}",
         f"Lattice velocities and vectors\n 1\n{VELOCITIES * 3} \n{VELOCITIES}\n1\n2.0\n.1 .0 .0 .0\n{VELOCITIES * 3}",
         "\nrelaxed with PBE\n",
+        "\n 2 2 3\n"
+        + " 0.1E+01 0.2E+01 0.3E+01 -.4E+01 0.5E+01\n" * 2
+        + " 1. 2.\naugmentation occupancies 1 2\n 1. 2.\n",
     ],
 )
 def test_joined_poscars_with_what_may_follow_the_positions(title, trailer):
@@ -337,6 +340,12 @@ def test_styles_that_are_not_certain():
         data("2 1 1 {xyz}")
     with pytest.warns(InputWarning, match="'novel' is not known"):
         data("2 0.5 {xyz}", "# novel")
+
+
+def test_a_box_with_remarks_or_without_a_line():
+    assert data("1 {xyz}", box=BOX.replace("xz yz", "xz yz tilt factors")).cell == pytest.approx(CELL)
+    with pytest.warns(InputWarning, match="no extent in z"):
+        assert data("1 {xyz}", box=BOX.replace("0 6 zlo zhi", "")).pbc == (True, True, False)
 
 
 def test_a_general_triclinic_box():
@@ -474,6 +483,7 @@ def test_rows_that_are_not_points(header, row, footer, message):
     [
         ("x,y,z", "{x},{y},{z}", "{:.2f},{:.2f},{:.2f}".format(*POINTS.mean(axis=0)), "line 14.* is the mean"),
         ("id,x,y,z", "{k},{x},{y},{z}", "Summe,{},{},{}".format(*POINTS.sum(axis=0)), "line 14.* is the sum"),
+        ("id,x,y,z", "{k},{x},{y},{z}", "6,{},{},{}".format(*POINTS.mean(axis=0)), "line 14.* is the mean"),
         ("id,x,y,z", "{k},{x},{y},{z}", "#12,1,2,3", "line 14.* taken as a comment"),
         ("x,y,z,mass", "{x},{y},{z},1", "1,2,3", "line 14.* 3 cells instead of 4"),
         ("x,y,w", "{x},{y},{z}", "", "If the column 'w' is their height"),

@@ -93,6 +93,8 @@ def test_extended_xyz(seed, n_frames, pbc, info, columns):
     except (ValueError, TypeError, KeyError):  # ASE gives some names a meaning of its own
         assume(False)
     assume(all(atoms.pbc.tolist() == list(pbc) for atoms in expected))
+    if columns.get("ID") == (int, 1):  # atoms are sorted by their ids
+        expected = [atoms[np.argsort(atoms.arrays["ID"])] for atoms in expected]
     assert_as_ase_reads(parsed("xyz", text), expected)
 
 

@@ -26,6 +26,10 @@ _ROWS_TO_COMPARE = 40
 _PADDED = re.compile(r"[.,]\d+0(?:[eE][-+]\d+)?$")
 
 
+class UnreadCell(InputWarning):
+    """A file seems to have a cell that cannot be read. This does not concern a user who has given one."""
+
+
 class Header(NamedTuple):
     """A frame up to its rows."""
 

@@ -4,6 +4,7 @@ The styles are those of https://docs.lammps.org/read_data.html. Where that page 
 template, write_data is followed.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -57,16 +58,16 @@ class Clues(NamedTuple):
     box: Snapshot
 
 
-def find_style(comment: str, rows: list[list[str]], clues: Clues) -> tuple[Style, str | None]:
+def find_style(comment: str, sample: Iterator[list[str]], clues: Clues) -> tuple[Style, str | None]:
     """The columns, from the comment on the Atoms line or else from a sample of rows, and any doubt about them."""
     words = [word for word in comment.lower().replace(":", " ").split() if word not in ("atom_style", "style")]
     name = words[0] if words else ""
     for suffix in _ACCELERATORS:
         name = name.removesuffix(suffix)
-    rows = [_without_remark(row) for row in rows]
+    rows = map(_without_remark, sample)
     if name in _STYLES:
-        return _named_style(name, rows), None
-    style, doubt = _unnamed_style(rows, clues)
+        return _named_style(name, next(rows)), None
+    style, doubt = _unnamed_style(list(rows), clues)
     if len(words) == 1 and style.x > 2:
         doubt = f"the atom style {name!r} is not known, so x, y and z are read from column {style.x + 1} on. {_NAME_IT}"
     return style, doubt
@@ -84,21 +85,21 @@ def _is_whole(word: str) -> bool:
     return word.lstrip("+-").isdecimal()
 
 
-def _has_image_flags(rows: list[list[str]]) -> bool:
-    flags = [number_or_none(word) for row in rows for word in row[-_N_IMAGE_FLAGS:]]
+def _has_image_flags(row: list[str]) -> bool:
+    flags = [number_or_none(word) for word in row[-_N_IMAGE_FLAGS:]]
     return all(flag is not None and flag.is_integer() for flag in flags)
 
 
-def _named_style(name: str, rows: list[list[str]]) -> Style:
-    n_columns = len(rows[0])
+def _named_style(name: str, row: list[str]) -> Style:
+    n_columns = len(row)
     for style in (_STYLES[name], _OTHER_FORMS.get(name, _STYLES[name])):
         if style.n_columns in (None, n_columns):
             return style
-        if style.n_columns == n_columns - _N_IMAGE_FLAGS and _has_image_flags(rows[:1]):
+        if style.n_columns == n_columns - _N_IMAGE_FLAGS and _has_image_flags(row):
             return style
     raise InputError(
         f"the atom style {name} has {_STYLES[name].n_columns} columns and perhaps three image flags, but the row "
-        f"{' '.join(rows[0])[:80]!r} does not. Fix the row, or the style on the Atoms line."
+        f"{' '.join(row)[:80]!r} does not. Fix the row, or the style on the Atoms line."
     )
 
 

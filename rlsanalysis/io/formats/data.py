@@ -3,20 +3,21 @@
 import io
 import re
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from rlsanalysis.errors import InputError, InputWarning
-from rlsanalysis.io.formats.atom_styles import Clues, find_style
+from rlsanalysis.io.formats.atom_styles import Clues, Style, find_style
 from rlsanalysis.io.formats.dump_plane import looks_planar
 from rlsanalysis.io.lines import Lines
 from rlsanalysis.io.rows import Columns, leading_numbers, number_or_none, sample_rows, with_atoms_in_free_rows
 from rlsanalysis.io.snapshot import Snapshot, as_bytes, decode, periodic_where_given
 from rlsanalysis.io.source import Source
 from rlsanalysis.io.streams import open_text
-from rlsanalysis.io.text import NO_ATOMS, TAIL, last_row_is_cut, warn_of_cut_row
+from rlsanalysis.io.text import NO_ATOMS, TAIL, UnreadCell, last_row_is_cut, warn_of_cut_row
 
 # The header keywords that are used, and how many numbers precede each.
 _KEYWORDS = {
@@ -26,6 +27,7 @@ _KEYWORDS = {
 }
 _BOX_WORDS = {"xlo", "xhi", "ylo", "yhi", "zlo", "zhi", "xy", "xz", "yz", "avec", "bvec", "cvec", "abc", "origin"}
 _NAMING_SECTION = re.compile(rb"\n[ \t]*(?:Masses|Atom Type Labels)\b")
+_FILLED_LINE = re.compile(rb"[^\x00- ].*")
 _ROWS_TO_EXAMINE = 300
 _MASS_TOLERANCE = 1.1  # in atomic mass units: enough for deuterium, and for masses that are rounded
 
@@ -55,22 +57,26 @@ class DataSource(Source):
         self.name = str(path)
         self.paths = (path.absolute(),)
         self._has_warned = False
+        self._style: Style | None = None
         self.atom_counts = [0]
         self.atom_counts = [len(self.read(0).positions)]
         self._has_warned = True
 
-    def _warn(self, message: str) -> None:
+    def _warn(self, message: str, category: type[InputWarning] = InputWarning) -> None:
+        """Warn while the file is being opened, and not each time that it is read again."""
         if not self._has_warned:
-            warnings.warn(f"{self.name}: {message}", InputWarning, stacklevel=2)
+            warnings.warn(f"{self.name}: {message}", category, stacklevel=2)
 
     def _read(self, index: int) -> Snapshot:
         preamble, rows = self._sections()
         n_atoms = preamble.number_of("atoms")
         box = _box(preamble.header)
-        has_bonds = preamble.number_of("bonds") + preamble.number_of("bond types") > 0
-        clues = Clues(preamble.number_of("atom types") or n_atoms, has_bonds, bool(preamble.masses), box)
-        style, doubt = find_style(preamble.style or "", _spread_sample(rows), clues)
-        columns = Columns(range(style.x, style.x + 3), id=0, type=style.type)
+        doubt = None
+        if self._style is None:
+            has_bonds = preamble.number_of("bonds") + preamble.number_of("bond types") > 0
+            clues = Clues(preamble.number_of("atom types") or n_atoms, has_bonds, bool(preamble.masses), box)
+            self._style, doubt = find_style(preamble.style or "", _spread_sample(rows), clues)
+        columns = Columns(range(self._style.x, self._style.x + 3), id=0, type=self._style.type)
         snapshot = with_atoms_in_free_rows(box, rows, n_atoms, columns, self.name)
         if doubt:
             self._warn(doubt)
@@ -116,7 +122,8 @@ class DataSource(Source):
             axes = " and ".join(axis for axis, periodic in zip("xyz", snapshot.pbc, strict=True) if not periodic)
             self._warn(
                 f"the header gives the box no extent in {axes}. "
-                "Unless you give a cell with --cell or cell=, the boundaries there are open."
+                "Unless you give a cell with --cell or cell=, the boundaries there are open.",
+                UnreadCell,
             )
         elif looks_planar(snapshot):
             return replace(snapshot, dimensions=2)
@@ -157,6 +164,9 @@ def _read_header_line(words: list[str], header: dict[str, list[float]], *, is_in
     numbers = leading_numbers(words)
     rest = [word.lower() for word in words[len(numbers) :]]
     keyword = " ".join(rest)
+    for known in _KEYWORDS:
+        if len(numbers) > 1 and keyword.startswith(known + " "):  # LAMMPS ignores the rest of the line
+            keyword = known
     line = " ".join(words)[:80]
     if keyword in _KEYWORDS and len(numbers) == _KEYWORDS[keyword]:
         if len(numbers) == 1 and not (numbers[0].is_integer() and numbers[0] >= 0):
@@ -187,18 +197,15 @@ def _box(header: dict[str, list[float]]) -> Snapshot:
     return Snapshot(NO_ATOMS, cell, periodic_where_given(cell), low)
 
 
-def _spread_sample(rows: bytes) -> list[list[str]]:
-    """The words of all rows of a small file. A large one is sampled throughout, since it may be sorted by type."""
+def _spread_sample(rows: bytes) -> Iterator[list[str]]:
+    """The words of rows from all parts of the section, which may be sorted by type, starting with the first."""
     stride = len(rows) // _ROWS_TO_EXAMINE
-    if stride < 200:
-        return sample_rows(rows, len(rows))
-    sample = sample_rows(rows, 1)
-    start = rows.find(b"\n", len(rows) - len(rows.lstrip()) + stride)
-    while start >= 0:
-        end = rows.find(b"\n", start + 1)
-        sample += sample_rows(rows[start:end], 1) if end >= 0 else []
-        start = rows.find(b"\n", start + stride)
-    return sample
+    start = 0
+    while row := _FILLED_LINE.search(rows, start):
+        yield from sample_rows(row[0], 1)
+        start = rows.find(b"\n", max(row.end(), row.start() + stride))
+        if start < 0:
+            return
 
 
 def _check_ids(snapshot: Snapshot) -> None:

@@ -118,7 +118,9 @@ def _positions(atoms: list[bytes]) -> np.ndarray:
     if len(points) < 3 or points[0] >= points[1] - points[0]:
         raise _misplaced(atoms, 0)
     width = points[1] - points[0]
-    fields = np.array([line[_FIRST_COORDINATE:] for line in atoms], f"S{3 * width}").view(f"S{width}").reshape(-1, 3)
+    text = np.array([line[_FIRST_COORDINATE:] for line in atoms], f"S{3 * width + 1}")
+    after_z = text.view(np.uint8).reshape(len(atoms), -1)[:, -1]
+    fields = text.astype(f"S{3 * width}").view(f"S{width}").reshape(-1, 3)
     letters = fields.view(np.uint8).reshape(-1, 3, width)
     # A row that is shifted or cut can still be read as numbers, but its decimal points and last digits are elsewhere.
     is_aligned = (letters[:, :, points[0]] == ord(".")) & (letters[:, :, -1] > ord(" "))
@@ -128,9 +130,8 @@ def _positions(atoms: list[bytes]) -> np.ndarray:
             is_retyped = words[:3] == [field.strip() for field in fields[row]] and len(words) == len(points)
             if not is_retyped or len(atoms[row].rstrip()) != len(atoms[row - 1].rstrip()):
                 raise _misplaced(atoms, row)
-    after_z = _FIRST_COORDINATE + 3 * width
-    for row, line in enumerate(atoms):
-        if line[after_z : after_z + 1].isdigit() and line.count(b".", after_z) != 3:  # a velocity in place of z
+    for row in np.flatnonzero((after_z >= ord("0")) & (after_z <= ord("9"))):
+        if atoms[row].count(b".", _FIRST_COORDINATE) != 6:  # a velocity has moved into the place of z
             raise _misplaced(atoms, row)
     try:
         positions = fields.astype(float)

@@ -3,8 +3,8 @@
 import math
 import re
 import warnings
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,8 @@ _MOST_FOOTER_ROWS = 6
 _ROWS_TO_COMPARE = 40
 
 
-class _Row(NamedTuple):
+@dataclass(slots=True)
+class _Row:
     line_number: int
     cells: list[str]
 
@@ -98,7 +99,7 @@ class _Table:
         if "." in coordinates and "," in coordinates:
             raise InputError("the coordinates have both points and commas. Save them without thousands separators.")
         positions = np.column_stack([numbers.get(axis, np.zeros(len(rows))) for axis in "xyz"])
-        self._warn_of_doubts(rows, positions)
+        self._warn_of_doubts(rows, positions, numbers.get("id"))
         types = as_bytes(text["type"]) if "type" in text else None
         dimensions = None if "z" in numbers else 2
         points = Snapshot(positions, ids=_ids(numbers.get("id")), types=types, dimensions=dimensions)
@@ -187,11 +188,12 @@ class _Table:
 
     def _refuse_labelled_summary(self, rows: list[_Row]) -> None:
         """Spreadsheets and ImageJ put rows such as "Mean" below the points, or below each frame's."""
-        label_columns = {0, self._layout.columns.get("id", 0)}
+        label_columns = {0, self._layout.columns.get("id", 0)} - {self._layout.columns[axis] for axis in self._axes}
         first_footer_row = len(rows) - _MOST_FOOTER_ROWS
         for column in range(self._layout.n_columns):
             examined = rows if column in label_columns else rows[max(first_footer_row, 0) :]
-            labels = {row.cells[column] for row in examined if column < len(row.cells)}
+            cells = (row.cells[column] for row in examined if column < len(row.cells))
+            labels = {cell for cell in cells if cell[:1].isalpha()}
             summaries = set(filter(_SUMMARY.fullmatch, labels))
             if not summaries:
                 continue
@@ -200,7 +202,8 @@ class _Table:
             if len(found) < len(rows) and (is_footer or (column in label_columns and 4 * len(found) < len(rows))):
                 raise InputError(f"{self._quoted(found[0])} is a summary of other rows, not a point. Remove it.")
 
-    def _warn_of_doubts(self, rows: list[_Row], positions: np.ndarray) -> None:
+    def _warn_of_doubts(self, rows: list[_Row], positions: np.ndarray, ids: np.ndarray | None) -> None:
+        """Warn about a header or a footer that may have been mistaken, and about a last number that looks cut."""
         layout = self._layout
         if layout.doubt:
             self._warn(layout.doubt)
@@ -208,6 +211,8 @@ class _Table:
             if (positions != np.rint(positions)).any():
                 self._warn(f"{self._quoted(rows[0])} is taken as a point. If it is pandas's header, write x, y, z.")
         for index in range(max(len(rows) - _MOST_FOOTER_ROWS, _MOST_FOOTER_ROWS), len(rows)):
+            if _has_own_id(ids, index):
+                continue
             if statistic := self._statistic(rows[index], positions[index], positions[:index]):
                 self._warn(
                     f"{self._quoted(rows[index])} is the {statistic} of the rows above it, but is taken as a point. "
@@ -229,18 +234,23 @@ class _Table:
         return has_lost_decimals(last[-1], above, [cells[column] for cells in earlier for column in columns])
 
     def _statistic(self, row: _Row, point: np.ndarray, above: np.ndarray) -> str | None:
-        """Whether a row with no id of its own is the mean or the sum of those above, as far as its digits tell."""
-        id_column = self._layout.columns.get("id")
-        if id_column is not None and number_in(row.cells[id_column]).is_integer():
-            return None
+        """Whether a row is the mean or the sum of those above, as far as its digits tell."""
         cells = [row.cells[self._layout.columns[axis]] for axis in self._axes]
         n_decimals = max(len(cell.replace(",", ".").partition(".")[2]) for cell in cells)
-        size = np.ptp(above, axis=0).max()
+        size = max(np.ptp(coordinate) for coordinate in above.T)
         tolerance = np.clip(10.0**-n_decimals, 1e-9 * size, 2e-3 * size)
-        for name, value in (("mean", above.mean(axis=0)), ("sum", above.sum(axis=0))):
+        total = np.array([coordinate.sum() for coordinate in above.T])
+        for name, value in (("mean", total / len(above)), ("sum", total)):
             if size > 0 and np.abs(point - value).max() <= tolerance:
                 return name
         return None
+
+
+def _has_own_id(ids: np.ndarray | None, index: int) -> bool:
+    """Whether a row's id is a whole number that is neither the mean nor the sum of those above it."""
+    if ids is None or not ids[index].is_integer():
+        return False
+    return abs(ids[index] - ids[:index].mean()) > 0.5 and ids[index] != ids[:index].sum()
 
 
 def _ids(values: np.ndarray | None) -> np.ndarray | None:

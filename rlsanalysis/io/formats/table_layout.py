@@ -22,7 +22,7 @@ _THIRD_COORDINATE = re.compile(
     r"(?<![a-z])z|z(?![a-z])|depth|height|slice|plane|layer|level|stack|elevation|altitude|focus|axial|^h$|^x_?3$"
 )
 _KNOWN_PROPERTY = re.compile(
-    r"\b(?:r|radius|d|diameter|size|area|mass|intensity|signal|label|name|index|n|m|q|charge)\b"
+    r"\b(?:r|radius|d|diameter|size|area|mass|intensity|signal|label|name|index|n|m|q|charge|theta|phi|angle)\b"
 )
 # What spreadsheets and data frames write for a value that is missing.
 MISSING = re.compile(r"#(?:n/a|nv|[\w/]+[!?])|err:\d+|-?nan|n/?a|null|none|[-+]?inf", re.IGNORECASE)

@@ -23,7 +23,9 @@ from rlsanalysis.io.text import NO_ATOMS, Header, TextSource, last_row_is_cut
 _CONFIGURATION = re.compile(r"(?:direct|cartesian)\s+configuration\s*=?\s*(\d{0,18})", re.IGNORECASE)
 # Fortran's fixed widths leave no space before a long negative number.
 _TOUCHING_MINUS = re.compile(rb"-(?<=\d-)(?=\d*\.)")
-_VECTOR_ROWS = re.compile(rb"(?:[ \t]*+[-+.\deE]++[ \t]++[-+.\deE]++[ \t]++[-+.\deE]++[ \t\r]*+\n)*+")
+_ROWS_OF_NUMBERS = re.compile(rb"(?:[ \t]*+[-+.\deE]++[ \t]++[-+.\deE]++[ \t]++[-+.\deE][-+.\deE \t\r]*+\n)*+")
+# What may follow the positions in a CONTCAR, or in a file with a grid such as CHGCAR, beside rows of numbers.
+_KNOWN_LINES = ("lattice velocities", "augmentation occupancies", "#", "!")
 _LONGEST_HEADER = 16384
 _MOST_SPECIES_LINES = 200
 _POSITIONS = Columns((0, 1, 2))
@@ -51,7 +53,7 @@ class _Configuration(NamedTuple):
 
 
 class PoscarSource(TextSource):
-    """One POSCAR or several in a row. Velocities, lattice velocities and the predictor block are passed over."""
+    """One POSCAR or several in a row. Velocities, the predictor block and grids of densities are passed over."""
 
     _FRAME_START = re.compile(rb"^[ \t]*(?:direct|cartesian)", re.IGNORECASE | re.MULTILINE)
 
@@ -118,8 +120,8 @@ class PoscarSource(TextSource):
                 )
                 warnings.warn(message, InputWarning, stacklevel=2)
             if len(numbers) >= 3:
-                lines.skip_matching(_VECTOR_ROWS)
-            elif numbers or line.lower().startswith(("lattice velocities", "#", "!")):
+                lines.skip_matching(_ROWS_OF_NUMBERS)
+            elif numbers or line.lower().startswith(_KNOWN_LINES):
                 continue
             elif n_mode_lines == 0 and line[0].lower() in "ckd":
                 n_mode_lines += 1

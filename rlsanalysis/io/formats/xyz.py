@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.errors import InputError
 from rlsanalysis.io.formats.xyz_comment import Comment, parse_comment
 from rlsanalysis.io.lines import Lines
 from rlsanalysis.io.rows import (
@@ -22,16 +22,12 @@ from rlsanalysis.io.rows import (
 )
 from rlsanalysis.io.snapshot import Snapshot, as_bytes, decode, periodic_where_given
 from rlsanalysis.io.source import Unfamiliar
-from rlsanalysis.io.text import Header, TextSource, has_lost_decimals
+from rlsanalysis.io.text import Header, TextSource, UnreadCell, has_lost_decimals
 
 # Cell vectors after the atoms, as ASE and AMS write them (VEC1) and as Open Babel does (Vector1, and then Offset).
 _CELL_ROW = re.compile(rb"\s*(?:vec|offset)", re.IGNORECASE)
 _CELL_LABELS = (b"tv", b"vec1", b"vec2", b"vec3")
 _ROWS_TO_EXAMINE = 200
-
-
-class UnreadCell(InputWarning):
-    """A file seems to have a cell that cannot be read. This does not concern a user who has given one."""
 
 
 class XyzSource(TextSource):
@@ -43,6 +39,7 @@ class XyzSource(TextSource):
     def __init__(self, path: Path) -> None:
         self._latest_comment: tuple[str, Comment] | None = None
         self._has_warned = False
+        self._plain_columns: dict[tuple[int, bool], Columns] = {}
         self._cell_rows: dict[int, list[list[float]]] = {}
         """The numbers in the VEC rows of each frame that has them."""
         super().__init__(path)
@@ -107,7 +104,7 @@ class XyzSource(TextSource):
         if comment.columns:
             snapshot = with_atoms(header.box, rows, header.n_atoms, comment.columns)
         else:
-            columns = _plain_columns(rows, header.n_atoms)
+            columns = self._columns_by_look(rows, header.n_atoms)
             snapshot = with_atoms_in_free_rows(header.box, rows, header.n_atoms, columns, self.name)
         if snapshot.species is not None and header.n_atoms:
             if comment.has_atomic_numbers:
@@ -121,6 +118,14 @@ class XyzSource(TextSource):
             snapshot = replace(snapshot, positions=snapshot.positions * comment.length_unit)
         return snapshot.without_placeholder_cell(self.name)
 
+    def _columns_by_look(self, rows: bytes, n_atoms: int) -> Columns:
+        """The columns of a plain frame. Frames whose first rows look alike are examined only once."""
+        first = first_row(rows)
+        look = len(first), bool(first) and first[0][:1].isalpha()
+        if look not in self._plain_columns:
+            self._plain_columns[look] = _plain_columns(rows, n_atoms)
+        return self._plain_columns[look]
+
 
 def _plain_columns(rows: bytes, n_atoms: int) -> Columns:
     """A name and then x, y and z, or those three alone. Rows that evidently have another order are refused."""
@@ -130,7 +135,7 @@ def _plain_columns(rows: bytes, n_atoms: int) -> Columns:
         return standard
     if len(first) == 3 and not first[0][:1].isalpha():
         return Columns((0, 1, 2))
-    if first[0][:1].isalpha() or (len(first) == 4 and first[0].isdigit() and b"." in first[1]):
+    if first[0][:1].isalpha():
         return standard
     sample = [row for row in sample_rows(rows, min(n_atoms, _ROWS_TO_EXAMINE)) if len(row) > 3]
     if not sample:
