@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from samples import INPUTS
+from samples import CASES, INPUTS
 
 import rlsanalysis
 
@@ -105,3 +105,13 @@ def test_the_cache_is_used_noticed_when_stale_and_not_needed(tmp_path):
     shutil.rmtree(package / "__pycache__")
     (package / "__pycache__").touch()  # a file in place of a folder is not writable, even for root
     assert run(HOME=str(package / "inner.py"), XDG_CACHE_HOME=str(package / "inner.py")) == ("2", True)
+
+
+def test_a_report_does_not_replace_a_trajectory(command, tmp_path):
+    content = (CASES / "hex2d.dump").read_bytes()
+    for name in ("dump.1", "dump.2"):
+        (tmp_path / name).write_bytes(content)
+    code, _, messages = command("report", "-o", tmp_path / "dump.1", tmp_path / "dump.2")
+    assert code == 1
+    assert "HTML page" in messages
+    assert (tmp_path / "dump.1").read_bytes() == content

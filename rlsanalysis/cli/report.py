@@ -22,7 +22,7 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
 from rlsanalysis.io.opening import open_source
 from rlsanalysis.io.series import stacked
-from rlsanalysis.io.writers.outputs import check_destination
+from rlsanalysis.io.writers.destinations import check_page, write_page
 from rlsanalysis.methods.correlation import Correlating, PairData
 from rlsanalysis.methods.distributions import Directions, Profiling, Sectioning
 from rlsanalysis.methods.microstructure import FaultSearch, GrainSearch
@@ -36,15 +36,18 @@ Row = dict[str, Any]
 
 @hints_printed()
 def write_report(method: Rls, axis: str, detail: int | None, output: str, *, files: list[str], **given: Any) -> None:
-    profiling, target = Profiling.checked(method, axis, 40), Path(output).expanduser()
+    """Analyse every frame, describe one of them in detail, and save the page."""
+    profiling = Profiling.checked(method, axis, 40)
+    target = Path(output).expanduser()
     source = open_source(files, *(given[name] for name in ("format", "pbc", "cell", "frames", "dimensions")))
-    check_destination(target, source.paths)
+    check_page(target, source.paths)
     job = Job(source, method, given["select"], given["only"], thread_count(given["n_threads"]), False)
     numbers = [source.numbers[index] for index in job.indices]
     if detail is not None and detail not in numbers:
         raise InputError(f"--detail {detail} is not among the analysed frames, {numbers[0]} to {numbers[-1]}.")
     job.settle()
-    times, summaries = [], []
+    times = []
+    summaries = []
     with progress_bar(len(numbers), given["progress"]) as bar:
         for entry in job.entries(None):
             times.append(entry.time)
@@ -75,12 +78,7 @@ def write_report(method: Rls, axis: str, detail: int | None, output: str, *, fil
         shown=shown,
         **_detail(job, job.indices[numbers.index(shown)], profiling),
     )
-    unfinished = target.resolve().with_name(f".{target.name}.{os.getpid()}")
-    try:
-        unfinished.write_text(page, "utf-8", errors="replace")
-        unfinished.replace(target.resolve())
-    finally:
-        unfinished.unlink(missing_ok=True)
+    write_page(target, page, source.paths)
 
 
 def _image(size: tuple[float, float], draw: Callable[[Figure], object]) -> str:

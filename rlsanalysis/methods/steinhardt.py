@@ -188,4 +188,5 @@ class BondOrder(OnNeighbors):
         return Record({"mean": means}, arrays)
 
     def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        return dict(SteinhardtResult(self.degrees, **per_atom)._named_columns())
+        arrays: dict[str, Any] = per_atom
+        return dict(SteinhardtResult(self.degrees, **arrays)._named_columns())
