@@ -44,7 +44,7 @@ def difference(path: Path, expected_path: Path, colored: bool = False) -> str | 
     for data, atoms in zip(frames, expected, strict=True):
         if data.particles.count != len(atoms) or not np.allclose(data.particles.positions, atoms.positions, atol=1e-4):
             return "other positions"
-        if not np.allclose(data.cell[:, :3].T[atoms.pbc], atoms.cell[atoms.pbc], atol=1e-4):
+        if atoms.pbc.any() and not np.allclose(data.cell[:, :3].T[atoms.pbc], atoms.cell[atoms.pbc], atol=1e-4):
             return "another cell"
         if colored and not {"Color", "Structure Type"} <= set(data.particles.keys()):
             return "no colours or labels"

@@ -1,4 +1,4 @@
-"""Masks, ASE's "@index" and sliced trajectories."""
+"""Masks, ASE's "@index", sliced trajectories and the option `cell`."""
 
 import shutil
 
@@ -7,7 +7,7 @@ import ase.io
 import pytest
 from samples import CASES
 
-from rlsanalysis import InputError, iter_frames, load
+from rlsanalysis import InputError, InputWarning, iter_frames, load
 
 FOUR = CASES / "four_frames.xyz"
 
@@ -60,3 +60,10 @@ def test_a_sliced_trajectory_and_a_database_query(tmp_path):
     for number, image in enumerate(images):
         database.write(image, step=number)
     assert_same_positions(iter_frames(f"{tmp_path}/a.db@step>1"), images[2:])
+
+
+def test_a_given_cell_silences_the_hint_to_give_one(tmp_path):
+    (tmp_path / "a.xyz").write_text("1\nbox 10.0 11.0 12.0 13.0\nCu 0 0 0\n")
+    with pytest.warns(InputWarning, match="--cell"):
+        next(iter_frames(tmp_path / "a.xyz"))
+    assert next(iter_frames(tmp_path / "a.xyz", cell=10)).pbc.all()

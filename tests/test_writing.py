@@ -180,11 +180,14 @@ def first_gzip_member(path):
     return inflater.decompress(path.read_bytes()), inflater.eof and not inflater.unused_data
 
 
-def test_a_gzip_output_is_one_member_and_the_other_compressions_hold_the_same(tmp_path, frames_of):
+def test_compressed_outputs_hold_the_same_and_those_for_ovito_are_one_member(tmp_path, frames_of):
     frames_of(PLAIN, *(f"--output={tmp_path}/a.dump{suffix}" for suffix in ("", ".gz", ".bz2", ".xz", ".zst")))
     content = (tmp_path / "a.dump").read_bytes()
     assert first_gzip_member(tmp_path / "a.dump.gz") == (content, True)
-    for suffix, module in (("bz2", bz2), ("xz", lzma), ("zst", zstd())):
+    first_zstd_frame = zstd().ZstdDecompressor()
+    assert first_zstd_frame.decompress((tmp_path / "a.dump.zst").read_bytes()) == content
+    assert first_zstd_frame.eof
+    for suffix, module in (("bz2", bz2), ("xz", lzma)):
         assert module.decompress((tmp_path / f"a.dump.{suffix}").read_bytes()) == content
 
 

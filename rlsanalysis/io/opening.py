@@ -1,7 +1,9 @@
 """From what the user names (files, patterns, a topology, overrides) to one source of frames."""
 
+import contextlib
 import os
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ from rlsanalysis.io.composite import Chosen, Joined, TopologyFile, WithTopology
 from rlsanalysis.io.detect import checked_format, detect_format, open_file
 from rlsanalysis.io.formats.dump_pieces import assembled
 from rlsanalysis.io.formats.dump_plane import Dump
+from rlsanalysis.io.formats.xyz import UnreadCell
 from rlsanalysis.io.names import Files, files_named, numeric_order
 from rlsanalysis.io.source import FileError, Source, describe
 
@@ -40,13 +43,19 @@ def open_source(
         raise InputError("There is nothing to read. Give a file name, or ASE Atoms.")
     if all(isinstance(item, str | os.PathLike | Files) for item in items):
         named = [item if isinstance(item, Files) else files_named(item) for item in items]
-        source, numbers = _open_files(named, format, dimensions)
+        with contextlib.nullcontext() if cell is None else _without_hints_about_the_cell():
+            source, numbers = _open_files(named, format, dimensions)
     else:
         from rlsanalysis.io.formats.with_ase import AtomsSource
 
         source = AtomsSource(items)
         numbers = range(len(source))
     return Chosen(source, flags, vectors, _chosen_numbers(numbers, frames, source.name), dimensions)
+
+
+def _without_hints_about_the_cell() -> Any:
+    """A context in which readers keep quiet about a cell that they cannot read."""
+    return warnings.catch_warnings(action="ignore", category=UnreadCell)
 
 
 def _items(given: Any) -> Iterable[Any]:

@@ -11,11 +11,12 @@ from rlsanalysis.io.streams import zstd
 
 # The mark of gzip and of its method, then no flags, no time, and an unknown operating system.
 _GZIP_HEADER = b"\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\xff"
-_EMPTY_LAST_BLOCK = b"\x03\x00"
+_EMPTY_LAST_GZIP_BLOCK = b"\x03\x00"
+_EMPTY_LAST_ZSTD_BLOCK = b"\x01\x00\x00"
 
 
 class Compressor:
-    """Compresses each block on its own. Joined blocks are a valid file of bzip2, xz or Zstandard."""
+    """Compresses each block on its own. Joined blocks are a valid file of bzip2 or xz."""
 
     def __init__(self, compress: Callable[[bytes], bytes] = bytes) -> None:
         self._compress = compress
@@ -47,12 +48,27 @@ class GzipCompressor(Compressor):
         yield self._deflater.flush(zlib.Z_SYNC_FLUSH)
 
     def ending(self) -> bytes:
-        return _EMPTY_LAST_BLOCK + struct.pack("<II", self._checksum, self._size % 2**32)
+        return _EMPTY_LAST_GZIP_BLOCK + struct.pack("<II", self._checksum, self._size % 2**32)
+
+
+class ZstdCompressor(Compressor):
+    """Writes the whole file as one of Zstandard's own frames, because OVITO reads only the first."""
+
+    def __init__(self) -> None:
+        self._compressor = zstd().ZstdCompressor()
+
+    def frame(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
+        for block in blocks:
+            yield self._compressor.compress(block)
+        yield self._compressor.flush(self._compressor.FLUSH_BLOCK)
+
+    def ending(self) -> bytes:
+        return _EMPTY_LAST_ZSTD_BLOCK
 
 
 COMPRESSORS: dict[str, Callable[[], Compressor]] = {
     ".gz": GzipCompressor,
     ".bz2": lambda: Compressor(bz2.compress),
     ".xz": lambda: Compressor(functools.partial(lzma.compress, preset=1)),
-    ".zst": lambda: Compressor(zstd().compress),
+    ".zst": ZstdCompressor,
 }
