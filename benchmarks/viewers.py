@@ -29,7 +29,7 @@ OTHER_INPUTS = [
     "cases/2d_no_z.dump",
     "cases/2d_triangular.gsd",
 ]
-LAMMPS_DUMPS = ["tilted.yaml", "tilted_custom.bin", "tilted_atom.bin", "general_atom.bin", "whole_chunks.bin"]
+LAMMPS_DUMPS = ["tilted.yaml", "tilted_custom.bin", "tilted_atom.bin", "whole_chunks.bin"]
 
 
 def difference(path: Path, expected_path: Path, colored: bool = False) -> str | None:

@@ -203,16 +203,17 @@ def test_a_gzip_output_holds_each_frame_as_soon_as_it_is_written(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a.dump", "a.xyz.gz", "a.dump.zst", "a.npz"])
-@pytest.mark.parametrize("fraction", [0.01, 0.95, 0.9999])
+@pytest.mark.parametrize("fraction", [0.01, 0.9, 0.99999])
 def test_a_full_disk_names_the_file_and_keeps_the_whole_frames(name, fraction, tmp_path, command):
     resource = pytest.importorskip("resource")
     path = tmp_path / name
-    assert command("classify", PLAIN, "-o", path)[0] == 0
+    arguments = ("classify", MELT_FCC, "--frames", ":3", "-o", path)
+    assert command(*arguments)[0] == 0
     older = path.read_bytes()
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (int(fraction * len(older)), limits[1]))
     try:
-        code, _, messages = command("classify", PLAIN, "-o", path)
+        code, _, messages = command(*arguments)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     partial = tmp_path / name.replace("a.", "a.partial.")
@@ -223,9 +224,9 @@ def test_a_full_disk_names_the_file_and_keeps_the_whole_frames(name, fraction, t
     if partial.exists():
         with warnings.catch_warnings(action="ignore"):
             n_frames = len(load_results(partial).frames if name == "a.npz" else list(iter_frames(partial)))
-        assert n_frames >= 1
+        assert n_frames >= 2
         assert f"The {n_frames} finished frames" in messages
-    if name == "a.xyz.gz" and fraction == 0.95:
+    if name == "a.xyz.gz" and fraction == 0.9:
         assert first_gzip_member(partial)[1]
 
 
