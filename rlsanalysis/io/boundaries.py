@@ -1,7 +1,8 @@
 """The true cell, periodicity and number of dimensions of a Universe's current frame.
 
-MDAnalysis drops a dump's boundary flags and the cells of some XYZ and PDB files, and it distorts a tilted GSD box.
-For a Universe that the user built, these are read again from the file. A box that the user set takes precedence.
+MDAnalysis drops a dump's boundary flags and the cells of several formats, distorts a tilted GSD box, and forgets
+the orientation of every cell. For a Universe that the user built, these are read again from the file. A box that
+the user set takes precedence.
 """
 
 import warnings
@@ -16,11 +17,22 @@ from rlsanalysis.io.cells import cell_from_dimensions, standard_box
 from rlsanalysis.io.formats.gsd import dimensions_in_mdanalysis
 from rlsanalysis.io.readers import SourceReader, StoredReader, box_was_changed, varying_count_error
 from rlsanalysis.io.snapshot import Snapshot, periodic_where_given
-from rlsanalysis.io.stated import Stated, is_flat, stated_in
+from rlsanalysis.io.stated import ANY_ORIENTATION, Stated, is_flat, stated_in
 
-_LOSSY_READERS = ("DumpReader", "XYZReader", "PDBReader", "GSDReader", "MemoryReader", "ChainReader")
+_LOSSY_READERS = (
+    "ChainReader",
+    "ConfigReader",
+    "DumpReader",
+    "FHIAIMSReader",
+    "GSDReader",
+    "H5MDReader",
+    "HistoryReader",
+    "INPReader",
+    "MemoryReader",
+    "XYZReader",
+)
 # The formats for which MDAnalysis may report no box although the file has one.
-_LOSE_THE_CELL = ("xyz", "mda:PDB")
+_LOSE_THE_CELL = ("xyz", "mda:PDB", "mda:INPCRD", "mda:RESTRT")
 
 
 class Boundaries:
@@ -134,7 +146,7 @@ class Boundaries:
             return self._format in _LOSE_THE_CELL
         if self._format == "gsd":
             return np.allclose(box, dimensions_in_mdanalysis(stated.cell), rtol=1e-6, equal_nan=True)
-        if self._format == "xyz":  # the same lengths and angles, but the file knows the orientation too
+        if self._format in ANY_ORIENTATION:  # the same lengths and angles, but the file knows the orientation too
             own = standard_box(stated.cell, stated.pbc, positions).dimensions
             return own is not None and np.allclose(box, own, rtol=1e-5)
         return False

@@ -1,21 +1,27 @@
-"""Tell a file's format from its content and, where that is silent, from its name."""
+"""Choose a file's format, and open it with a reader that understands it."""
 
-import re
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from rlsanalysis.errors import InputError
+from rlsanalysis.io.formats.cfg import CfgSource
 from rlsanalysis.io.formats.data import DataSource
-from rlsanalysis.io.formats.dump import is_dump, open_dump
+from rlsanalysis.io.formats.dump import open_dump
 from rlsanalysis.io.formats.gro import GroSource
 from rlsanalysis.io.formats.gsd import GsdSource
-from rlsanalysis.io.formats.table import TableSource, find_layout
+from rlsanalysis.io.formats.mmcif import MmcifSource
+from rlsanalysis.io.formats.netcdf import NetcdfSource
+from rlsanalysis.io.formats.table import TableSource
 from rlsanalysis.io.formats.vasp import PoscarSource, XdatcarSource
 from rlsanalysis.io.formats.xyz import XyzSource
-from rlsanalysis.io.source import FileError, Source
-from rlsanalysis.io.streams import COMPRESSED_SUFFIXES, PlainCopy, head_of
+from rlsanalysis.io.names import checked_format
+from rlsanalysis.io.probes import PROBES, clues_of
+from rlsanalysis.io.source import FileError, Source, Unfamiliar
 
-_OWN: dict[str, Callable[[Path], Source]] = {
+__all__ = ["checked_format", "detect_format", "is_bundle", "open_file"]
+
+_OWN_READERS: dict[str, Callable[[Path], Source]] = {
     "dump": open_dump,
     "data": DataSource,
     "xyz": XyzSource,
@@ -24,144 +30,116 @@ _OWN: dict[str, Callable[[Path], Source]] = {
     "gro": GroSource,
     "table": TableSource,
     "gsd": GsdSource,
+    "netcdf": NetcdfSource,
+    "cfg": CfgSource,
+    "mmcif": MmcifSource,
 }
-_ALIASES = {
-    **dict.fromkeys(("lammpstrj", "lammpsdump", "lammps-dump", "lammps-dump-text"), "dump"),
-    **dict.fromkeys(("lmp", "lammps-data"), "data"),
-    **dict.fromkeys(("csv", "tsv", "txt"), "table"),
-    **dict.fromkeys(("contcar", "vasp"), "poscar"),
-    **dict.fromkeys(("nc", "ncdf", "netcdf"), "mda:NCDF"),
-    "extxyz": "xyz",
-    "vasp-xdatcar": "xdatcar",
-    "gromacs": "gro",
-    "proteindatabank": "mda:PDB",
-    "cif": "ase:cif",
-    "traj": "ase:traj",
+# Who is asked when a reader meets a dialect that it does not know. MDAnalysis is not asked about XYZ files, dumps
+# and data files: it would drop their cells and flags, or guess their columns, without a word.
+_SUBSTITUTES = {
+    "dump": ("ase:lammps-dump-text",),
+    "data": ("ase:lammps-data",),
+    "xyz": ("ase:extxyz",),
+    "poscar": ("ase:vasp",),
+    "xdatcar": ("ase:vasp-xdatcar",),
+    "gro": ("mda:GRO", "ase:gromacs"),
+    "mda:PDB": ("ase:proteindatabank",),
 }
-_MAGIC = {
-    rb"- of Ulm|AFFormat": "ase:traj",
-    rb"\x00\x00\x07\xcb|\x00\x00\x07\xe7": "mda:XTC",
-    rb"\x00\x00\x07\xc9": "mda:TRR",
-    rb"(?s:.{4}|.{8})CORD": "mda:DCD",
-    rb"CDF[\x01\x02]": "mda:NCDF",
-    rb"CDF\x05": "ase:netcdftrajectory",
-    rb"\xdf\x65\xdf\x65\xdf\x65\xdf\x65": "gsd",
-}
-_NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[ed][-+]?\d+)?"
-_THREE_NUMBERS = rf"[ \t]*{_NUMBER}(?:[ \t]+{_NUMBER}){{2}}"
-_VASP_CELL = rf"\A\n*.*\n+[ \t]*{_NUMBER}.*\n+(?:{_THREE_NUMBERS}.*\n+){{3}}"
-_CONTENT = {
-    _VASP_CELL + r"(?:.+\n+){1,2}[ \t]*(?:direct|cartesian)\s+configuration": "xdatcar",
-    _VASP_CELL + r"(?:[ \t]*[a-z].*\n+)?[ \t]*\d[ \t\d]*(?:[!#].*)?\n+[ \t]*[sdck]": "poscar",
-    rf"\A\s*\d+[ \t]*\n(?:.*\n|\s*.*=.*\n)\s*(?:\S+[ \t])?{_THREE_NUMBERS}": "xyz",
-    r"\A\s*\d+[ \t]*\n\s*.*properties\s*=": "xyz",
-    r"\A\n*.*\n+[ \t]*\d+[ \t]*\n+[ \d]{5}.{10}[ \d]{5}(?: *-?\d+\.\d+){3}": "gro",
-    r"^[ \t]*\d+[ \t]+atoms\b(?s:.*)\s(?:xlo[ \t]+xhi|avec|atom[ \t]+types)\b": "data",
-    r"^(?:atom  |hetatm).{24}(?: *-?\d+\.\d{3}){3}": "mda:PDB",
-    r"^data_(?s:.*)^[ \t]*_(?:cell_length_a|atom_site_)": "ase:cif",
-}
-# Names of formats that look like PDB or XYZ inside but have other columns.
-_LOOKALIKES = {"pqr": "mda:PQR", "pdbqt": "mda:PDBQT", "txyz": "mda:TXYZ"}
 
 
-def checked_format(name: str) -> str:
-    """One of this package's formats, "mda:NAME" or "ase:name"."""
-    key = str(name).lower().lstrip(".")
-    key = _ALIASES.get(key, key)
-    if key in _OWN:
-        return key
-    library, _, bare = key.rpartition(":")
-    if library in ("", "mda") and _known_to_mdanalysis(bare):
-        return f"mda:{bare.upper()}"
-    if library in ("", "ase") and _known_to_ase(bare.lower()):
-        return f"ase:{bare.lower()}"
-    raise InputError(
-        f"format={name!r} is not known. Give one of {', '.join(_OWN)}, traj, cif, pdb, xtc, trr, dcd, netcdf, "
-        "or any other format name of ASE or MDAnalysis."
-    )
-
-
-def _known_to_mdanalysis(name: str) -> bool:
-    import MDAnalysis
-
-    not_files = ("CHAIN", "IMD", "MEMORY", "MINIMAL")
-    return name.upper() in {*MDAnalysis._READERS, *MDAnalysis._PARSERS} and name.upper() not in not_files
-
-
-def _known_to_ase(name: str) -> bool:
-    from ase.io.formats import ioformats
-
-    return name in ioformats and name not in ("mysql", "postgresql") and ioformats[name].can_read
+def is_bundle(path: Path) -> bool:
+    """Whether this is the folder of one of ASE's bundle trajectories."""
+    return path.is_dir() and (path / "metadata.json").is_file() and (path / "frames").is_file()
 
 
 def detect_format(path: Path) -> str:
-    """A format as `checked_format` returns it."""
-    head, text = head_of(path)
-    if not head.strip():
-        raise FileError(f"{path} is empty. Check that the simulation wrote to it.")
-    suffix = (Path(path.stem) if path.suffix.lower() in COMPRESSED_SUFFIXES else path).suffix.lower().lstrip(".")
-    for magic, format in _MAGIC.items():
-        if re.match(magic, head):
-            return format
-    if head.startswith(b"\x89HDF") and suffix in ("nc", "ncdf"):
-        return "ase:netcdftrajectory"
-    if suffix in _LOOKALIKES:
-        return _LOOKALIKES[suffix]
-    if is_dump(head, text):
-        return "dump"
-    short_lines = "\n".join(line[:2000] for line in text.split("\n"))
-    for pattern, format in _CONTENT.items():
-        if re.search(pattern, short_lines, re.IGNORECASE | re.MULTILINE):
-            return format
-    by_name = _ALIASES.get(suffix, suffix)
-    if by_name in _OWN and by_name not in ("xyz", "data"):  # those two names are also given to bare tables
-        return by_name
-    is_table = "\0" not in text and _is_table(path, text)
-    if is_table and by_name in ("xyz", "data", "dat", "out", "pos", "coords", ""):
-        return "table"
-    if by_name in _OWN or ":" in by_name:
-        return by_name
-    if format_of_library := _ask_libraries(path, suffix):
-        return format_of_library
-    if is_table:
-        return "table"
+    """The likeliest format of a file, as `checked_format` returns it."""
+    complaints: list[InputError] = []
+    for format in _suggested_formats(path, complaints):
+        return format
+    if complaints:
+        raise _naming(path, complaints[0])
     raise FileError(
         f"{path}: the format is not recognised from its content or its name. Name it with the format option; "
         "a table needs a header line with x, y and z."
     )
 
 
-def _is_table(path: Path, text: str) -> bool:
-    try:
-        return find_layout(text.split("\n")) is not None
-    except InputError as error:
-        raise FileError(f"{path}: {error}") from None
-
-
-def _ask_libraries(path: Path, suffix: str) -> str | None:
-    from ase.io.formats import UnknownFileTypeError, filetype
-
-    copy = PlainCopy(path.absolute(), text=False)
-    try:
-        guess = filetype(str(copy.path), guess=False)
-    except UnknownFileTypeError:
-        guess = ""
-    if _known_to_ase(guess):
-        return _ALIASES.get(guess, f"ase:{guess}")
-    if _known_to_mdanalysis(suffix):
-        return f"mda:{suffix.upper()}"
-    return f"ase:{suffix}" if _known_to_ase(suffix) else None
+def _suggested_formats(path: Path, complaints: list[InputError]) -> Iterator[str]:
+    """Each format that a probe suggests, once. The errors of failed probes are added to `complaints`."""
+    if is_bundle(path):
+        yield "ase:bundletrajectory"
+        return
+    clues = clues_of(path)
+    if not clues.head.strip():
+        raise FileError(f"{path} is empty. Check that the simulation wrote to it.")
+    seen = set()
+    for probe in PROBES:
+        try:
+            for format in probe(clues):
+                if format not in seen:
+                    seen.add(format)
+                    yield format
+        except InputError as error:
+            complaints.append(error)
 
 
 def open_file(path: Path, format: str, n_atoms: int | None = None) -> Source:
-    """The source for one file. `n_atoms` is for formats that do not state theirs."""
+    """The source for one file. `n_atoms` is for formats that do not state theirs.
+
+    If the format's reader fails, others that may fit are tried. If they fail too, the first error is raised.
+    """
+    substitutes = _SUBSTITUTES.get(format, ())
+    try:
+        source = _open_as(path, format, n_atoms)
+    except InputError as error:
+        formats = list(substitutes) if isinstance(error, Unfamiliar) else []
+        formats += _other_formats(path, format)
+        other = _first_that_reads(path, formats, n_atoms)
+        if other is None:
+            raise _naming(path, error) from error.__cause__
+        return other
+    if substitutes:
+        source.open_substitute = functools.partial(_first_that_reads, path.absolute(), substitutes, n_atoms)
+    return source
+
+
+def _other_formats(path: Path, failed: str) -> list[str]:
+    """What else a file may be, unless the user named a format other than the likeliest."""
+    suggested = list(_suggested_formats(path, []))
+    if suggested[:1] != [failed]:
+        return []
+    if failed in _OWN_READERS and failed != "table":
+        # The file is damaged, or in one of the libraries' formats. Our other readers might take a part for the whole.
+        return [format for format in suggested if format not in _OWN_READERS]
+    return suggested[1:]
+
+
+def _first_that_reads(path: Path, formats: list[str] | tuple[str, ...], n_atoms: int | None) -> Source | None:
+    """The source for the first of the formats in which the file has a frame with atoms."""
+    for format in formats:
+        try:
+            source = _open_as(path, format, n_atoms)
+            if len(source.read(0).positions):
+                return source
+        except InputError:
+            continue
+    return None
+
+
+def _open_as(path: Path, format: str, n_atoms: int | None) -> Source:
     library, _, name = format.rpartition(":")
     if library == "mda":
         from rlsanalysis.io.formats.with_mdanalysis import MDAnalysisSource
 
         return MDAnalysisSource(path, name, n_atoms)
     if library == "ase":
-        from rlsanalysis.io.formats.with_ase import AseSource, TrajSource
+        from rlsanalysis.io.formats.ase_files import AseSource, TrajSource
 
         return TrajSource(path) if name == "traj" else AseSource(path, name)
-    return _OWN[name](path)
+    return _OWN_READERS[name](path)
+
+
+def _naming(path: Path, error: InputError) -> InputError:
+    """The error, with the file's name in front unless it has that."""
+    return error if isinstance(error, FileError) else FileError(f"{path}: {error}")

@@ -1,7 +1,9 @@
 """What every reader is."""
 
+import contextlib
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,9 @@ class Source(ABC):
     """Whether the format has boundary flags, rather than just a cell."""
     damage: InputError | None = None
     """Why the last frame, and anything after it, cannot be read."""
+    open_substitute: "Callable[[], Source | None] | None" = None
+    """Opens the file with ASE or MDAnalysis, in case its frames turn out to be `Unfamiliar`."""
+    _substitute: "Source | None" = None
 
     def __len__(self) -> int:
         return len(self.atom_counts)
@@ -29,16 +34,36 @@ class Source(ABC):
         """One frame. Whatever goes wrong is reported with the file and the frame."""
         if self.damage and index == len(self) - 1:
             raise self.damage
-        try:
-            return self._read(index)
-        except Exception as error:  # other libraries' readers raise every kind
-            raise self.failure(index, error) from error
+        if self._substitute is None:
+            try:
+                return self._read(index)
+            except Unfamiliar as error:
+                self._substitute = self._matching_substitute(index)
+                if self._substitute is None:
+                    raise self.failure(index, error) from error
+            except Exception as error:  # other libraries' readers raise every kind
+                raise self.failure(index, error) from error
+        return self._substitute.read(index).sorted_by_id()
+
+    def _matching_substitute(self, unfamiliar: int) -> "Source | None":
+        """Another library's source for the same frames. A file that starts in a known dialect is damaged instead."""
+        if self.open_substitute is None:
+            return None
+        if unfamiliar != 0:
+            with contextlib.suppress(Unfamiliar):
+                self._read(0)
+                return None
+        substitute = self.open_substitute()
+        if substitute is None or substitute.atom_counts != self.atom_counts:
+            return None
+        return substitute
 
     def failure(self, index: int, cause: Exception | str) -> InputError:
         """An error that names this source and a frame, unless it already names one."""
         if isinstance(cause, FileError):
             return cause
-        return FileError(f"{self.name}, frame {index}: {describe(cause)}")
+        kind = UnfamiliarFile if isinstance(cause, Unfamiliar) else FileError
+        return kind(f"{self.name}, frame {index}: {describe(cause)}")
 
     def warn_cut_short(self) -> None:
         message = f"{self.name}: frame {len(self)} was cut short and is dropped. The frames before it are whole."
@@ -66,9 +91,16 @@ class Unfamiliar(InputError):
     """
 
 
+class UnfamiliarFile(Unfamiliar, FileError):
+    """An `Unfamiliar` error that already names its file."""
+
+
 def describe(cause: Exception | str) -> str:
     """The message of an error, with its kind where another library raised it."""
     if isinstance(cause, str | InputError):
         return str(cause)
+    if isinstance(cause, ModuleNotFoundError) and cause.name:
+        package = cause.name.partition(".")[0]
+        return f"needs the {package} package: pip install {package}"
     detail = " ".join(str(cause).split())[:300]
     return f"cannot be read ({type(cause).__name__}: {detail}). Check that it is whole, or name its format."

@@ -12,10 +12,13 @@ import numpy as np
 from rlsanalysis.errors import InputWarning
 from rlsanalysis.io.detect import detect_format, open_file
 from rlsanalysis.io.formats.gsd import GsdSource
-from rlsanalysis.io.formats.pdb import model_cells
+from rlsanalysis.io.formats.with_mdanalysis import lost_cells
 from rlsanalysis.io.snapshot import Snapshot, periodic_where_given
 from rlsanalysis.io.source import Source
 from rlsanalysis.io.text import NO_ATOMS, TextSource
+
+# Formats whose cells may have any orientation. MDAnalysis keeps the lengths and angles, but does not turn the atoms.
+ANY_ORIENTATION = ("xyz", "ase:aims", "ase:dlp4", "ase:dlp-history", "mda:H5MD")
 
 
 class Stated(NamedTuple):
@@ -38,9 +41,10 @@ def _stated(name: str, modified: int) -> Stated | None:
     """The time of modification only keeps the cache fresh."""
     path = Path(name)
     format = detect_format(path)
-    if format == "mda:PDB":
-        return Stated(format, [Snapshot(NO_ATOMS, cell, periodic_where_given(cell)) for cell in model_cells(path)], [])
-    if format not in ("dump", "xyz", "gsd", "ase:traj"):
+    if format in ("mda:PDB", "mda:INPCRD", "mda:RESTRT"):
+        cells = lost_cells(path, format.removeprefix("mda:"))
+        return Stated(format, [Snapshot(NO_ATOMS, cell, periodic_where_given(cell)) for cell in cells], [])
+    if format not in ("dump", "gsd", "ase:traj", *ANY_ORIENTATION):
         return None
     source = open_file(path, format)
     try:

@@ -1,18 +1,17 @@
-"""ASE's Atoms, and the formats that ASE reads."""
+"""Conversions between ASE's Atoms and snapshots."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import ase
 import numpy as np
-from ase.data import atomic_numbers, chemical_symbols
+from ase.data import chemical_symbols
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.io.formats.foreign import ForeignSource
-from rlsanalysis.io.snapshot import Snapshot, as_bytes, as_text, periodic_where_given
+from rlsanalysis.io.elements import atomic_numbers_of
+from rlsanalysis.io.snapshot import Snapshot, as_bytes, as_text
 from rlsanalysis.io.source import Source
 
 _SYMBOLS = as_bytes(chemical_symbols)
@@ -78,8 +77,7 @@ def element_numbers(snapshot: Snapshot) -> np.ndarray:
     names = snapshot.species if snapshot.species is not None else snapshot.types
     if names is None:
         return np.zeros(len(snapshot.positions), int)
-    distinct, index = np.unique(names, return_inverse=True)
-    return np.array([atomic_numbers.get(name.capitalize(), 0) for name in as_text(distinct)], int)[index]
+    return atomic_numbers_of(names)
 
 
 def atoms_of(snapshot: Snapshot) -> ase.Atoms:
@@ -116,69 +114,3 @@ class AtomsSource(Source):
 
     def _read(self, index: int) -> Snapshot:
         return snapshot_of(self._images[index])
-
-
-class TrajSource(ForeignSource):
-    """ASE's own trajectory format, with random access."""
-
-    states_periodicity = True
-
-    def __init__(self, path: Path) -> None:
-        super().__init__(path, "traj", text=False)
-
-    def _open(self, path: Path) -> Any:
-        from ase.io.trajectory import TrajectoryReader
-
-        return TrajectoryReader(str(path))
-
-    def _count_atoms(self) -> list[int]:
-        backend = self._reader.backend
-        for index in range(len(self._reader)):
-            try:
-                self.atom_counts.append(len(backend[index].proxy("positions")))
-            except Exception:
-                if index == 0:
-                    raise
-                self.warn_cut_short()
-                break
-        return self._keep_whole_frames(self.atom_counts)
-
-    def _read(self, index: int) -> Snapshot:
-        return snapshot_of(self._reader[index]).without_placeholder_cell(self.name)
-
-
-class AseSource(ForeignSource):
-    """Any other format of ASE's. Frames come in sequence, so going back starts the file again."""
-
-    states_periodicity = True
-
-    def __init__(self, path: Path, format: str) -> None:
-        from ase.io.formats import ioformats
-
-        self._next = 0
-        binary = ioformats[format].isbinary or format in ("db", "netcdftrajectory")
-        super().__init__(path, format, text=not binary)
-
-    def _open(self, path: Path) -> Iterator[ase.Atoms]:
-        from ase.io import iread
-
-        self._next = 0
-        return iread(str(path), ":", format=self._format, parallel=False, do_not_split_by_at_sign=True)
-
-    def _count_atoms(self) -> list[int]:
-        for atoms in self._reader:
-            self.atom_counts.append(len(atoms))
-        self.close()
-        return self.atom_counts
-
-    def _read(self, index: int) -> Snapshot:
-        if index < self._next:
-            self.close()
-        reader = self._reader
-        for _ in range(self._next, index + 1):
-            atoms = next(reader)
-        self._next = index + 1
-        snapshot = snapshot_of(atoms)
-        # Several of ASE's readers mark every direction periodic, whether or not it has a vector.
-        pbc = periodic_where_given(snapshot.cell * atoms.pbc[:, None])
-        return replace(snapshot, pbc=pbc).without_placeholder_cell(self.name)

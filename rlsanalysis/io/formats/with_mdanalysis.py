@@ -1,6 +1,7 @@
 """The formats that MDAnalysis reads: PDB, XTC, TRR, DCD, NetCDF and the rest, and its topology files."""
 
 import contextlib
+import functools
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,14 +13,21 @@ from MDAnalysis.coordinates.core import get_reader_for
 from MDAnalysis.topology.core import get_parser_for
 
 from rlsanalysis.errors import InputError
+from rlsanalysis.io import mdanalysis_internals as internals
 from rlsanalysis.io.cells import cell_from_dimensions
+from rlsanalysis.io.elements import species_of
+from rlsanalysis.io.formats.amber import restart_cell
 from rlsanalysis.io.formats.foreign import ForeignSource
+from rlsanalysis.io.formats.pdb import Model, add_model_records, lacks_model_records, models_of
 from rlsanalysis.io.snapshot import Snapshot, as_bytes, periodic_where_given
-from rlsanalysis.io.source import FileError, describe
+from rlsanalysis.io.source import FileError, Unfamiliar, describe
 from rlsanalysis.io.streams import PlainCopy
 
 BINARY_FORMATS = set("COOR DCD DMS H5MD LAMMPS MMTF NAMDBIN NC NCDF TNG TPR TRR TRZ XTC".split())
-_STATE_NO_ATOM_COUNT = {"TRJ", "MDCRD", "CRDBOX", "TRZ", "TRC"}
+_STATE_NO_ATOM_COUNT = {"TRJ", "MDCRD", "CRDBOX", "TRZ"}
+_DCD_FORMATS = ("DCD", "LAMMPS")
+_AMBER_FORMATS = ("INPCRD", "RESTRT", "TRJ", "MDCRD", "CRDBOX")
+_PDB_FORMATS = ("PDB", "ENT", "XPDB")
 
 
 @contextlib.contextmanager
@@ -36,7 +44,7 @@ def read_topology(path: Path, format: str) -> Any:
     copy = PlainCopy(path, text=format not in BINARY_FORMATS)
     try:
         with quietly(), get_parser_for(str(copy.path), format=format)(str(copy.path)) as parser:
-            return MDAnalysis.Universe(parser.parse())._topology
+            return internals.topology_of(MDAnalysis.Universe(parser.parse()))
     except Exception as error:
         raise FileError(f"{path}: the topology {describe(error)}") from error
 
@@ -44,16 +52,24 @@ def read_topology(path: Path, format: str) -> Any:
 def identities(topology: Any) -> dict[str, Any]:
     """The fields of a `Snapshot` that a topology can fill."""
 
-    def values(*names: str) -> Any:
-        columns = (getattr(topology, name).values for name in names if hasattr(topology, name))
-        return next((column for column in columns if column.all()), None)
+    def column(name: str) -> Any:
+        return getattr(topology, name).values if hasattr(topology, name) else None
 
-    ids, types, species = values("ids"), values("types"), values("elements", "names")
-    return {
-        "ids": ids if ids is not None and len(np.unique(ids)) == len(ids) else None,  # PDB serials wrap round
-        "types": None if types is None else as_bytes(types),
-        "species": None if species is None else as_bytes(species),
-    }
+    found: dict[str, Any] = {"ids": None, "types": None, "species": None}
+    ids = column("ids")
+    if ids is not None and ids.all() and len(np.unique(ids)) == len(ids):  # PDB serials wrap round
+        found["ids"] = ids
+    types = column("types")
+    if types is not None and types.all():
+        found["types"] = as_bytes(types)
+    names = column("elements") if column("names") is None else column("names")
+    if names is not None:
+        residues = column("resnames")
+        if residues is not None:
+            residues = residues[topology.tt.atoms2residues(np.arange(topology.n_atoms))]
+        species = species_of(names, column("elements"), residues)
+        found["species"] = as_bytes(species) if species.all() else None
+    return found
 
 
 def _check_stated_count(path: Path, format: str) -> None:
@@ -63,7 +79,7 @@ def _check_stated_count(path: Path, format: str) -> None:
     order: Literal["little", "big"] = "big"
     if format in ("XTC", "TRR"):
         at = 4 if format == "XTC" else 64
-    elif format in ("DCD", "LAMMPS") and head[4:8] == b"CORD":
+    elif format in _DCD_FORMATS and head[4:8] == b"CORD":
         order = "little" if head[0] else "big"
         at = 104 + int.from_bytes(head[92:96], order)  # after the title
     else:
@@ -73,86 +89,133 @@ def _check_stated_count(path: Path, format: str) -> None:
         raise InputError(f"the header claims {claimed} atoms, more than the file can hold. Copy the file again.")
 
 
-def _new_reader(kind: Any, path: Path, **options: Any) -> Any:
-    """A reader that failed to open its file would print a traceback when it is collected and tries to close it."""
-    reader = kind.__new__(kind)
-    try:
-        reader.__init__(str(path), **options)
-    except Exception:
-        vars(reader).update(close=lambda: None, _auxs={})
-        raise
-    return reader
-
-
 class MDAnalysisSource(ForeignSource):
     """Lengths are in Å wherever the format states a unit."""
 
     def __init__(self, path: Path, format: str, n_atoms: int | None = None) -> None:
+        if format not in internals.reader_formats():
+            raise FileError(f"{path} is a topology, which has no positions. Give a trajectory file after it.")
         if format in _STATE_NO_ATOM_COUNT and n_atoms is None:
             raise FileError(f"{path} does not state its number of atoms. Give its topology file before it.")
-        self._n_atoms = n_atoms if format in _STATE_NO_ATOM_COUNT else None
-        self._shortened = False
+        self._options = {"n_atoms": n_atoms} if format in _STATE_NO_ATOM_COUNT else {}
         self._identities: dict[str, Any] | None = None
+        self._lost_cells: list[np.ndarray] | None = None
         super().__init__(path, format, text=format not in BINARY_FORMATS)
 
     def _open(self, path: Path) -> Any:
         _check_stated_count(path, self._format)
+        if self._format in _PDB_FORMATS and lacks_model_records(self._models):
+            self._copy = PlainCopy(self.paths[0], text=True, always=True)
+            path = self._copy.path
+            add_model_records(path)
         with quietly():
-            reader = get_reader_for(str(path), format=self._format)
-            try:
-                return _new_reader(reader, path, **({"n_atoms": self._n_atoms} if self._n_atoms else {}))
-            except ValueError:
-                if self._format != "NCDF" or not self._forget_last_record():
-                    raise
-                return _new_reader(reader, self._plain_path)
+            reader = internals.new_reader(get_reader_for(str(path), format=self._format), path, **self._options)
+            len(reader)  # some readers cannot go to a frame until they have counted them
+        return reader
 
-    def _forget_last_record(self) -> bool:
-        """SciPy cannot open a NetCDF file whose last record is cut short, so lower the count in a copy."""
-        self._copy = PlainCopy(self.paths[0], text=False, always=True)
-        with self._copy.path.open("r+b") as file:
-            n_records = int.from_bytes(file.read(8)[4:])
-            file.seek(4)
-            file.write(max(0, n_records - 1).to_bytes(4))
-        self._shortened = True
-        return n_records > 1
+    @functools.cached_property
+    def _models(self) -> list[Model]:
+        return models_of(self._plain_path)
+
+    def _ends_abruptly(self) -> bool:
+        """In Amber's text formats, a line holds the numbers of several atoms, and the last may hold fewer."""
+        return self._format not in _AMBER_FORMATS and super()._ends_abruptly()
 
     def _count_atoms(self) -> list[int]:
+        if self._format in _PDB_FORMATS:
+            _check_models_are_alike(self._models)
         with quietly():
             counts = [self._reader.n_atoms] * len(self._reader)
-        counts = self._keep_whole_frames(counts)
-        if not self.atom_counts and self._has_partial_frame():
-            self.atom_counts = counts
+        whole = self._keep_whole_frames(counts)
+        if whole and whole == counts and self._has_partial_frame():
+            self.atom_counts = whole
             self.warn_cut_short()
-        return counts
+        return whole
 
     def _has_partial_frame(self) -> bool:
         """These readers leave out a frame that was cut short, and do not say so."""
         size = self._plain_path.stat().st_size
-        if self._format == "NCDF":
-            return self._shortened
-        if self._format in ("DCD", "LAMMPS"):
-            file = self._reader._file
-            return bool((size - file._header_size - file._firstframesize) % file._framesize)
+        if self._format in _DCD_FORMATS:
+            return internals.end_of_dcd_frames(self._reader) < size
         if self._format in ("XTC", "TRR"):
             with quietly():
-                self._reader[-1]
-            return bool(self._reader._xdr._bytes_tell() < size)
+                return internals.end_of_xdr_frames(self._reader) < size
+        if self._format in _PDB_FORMATS:
+            return len(self._models) > len(self._reader)
+        if self._format in ("TXYZ", "ARC"):
+            lines_per_frame = self._reader.n_atoms + 1 + self._reader.periodic
+            return _count_filled_lines(self._plain_path) > lines_per_frame * len(self._reader)
         return False
 
     def topology(self) -> Any:
-        return read_topology(self.paths[0], self._format) if self._format in MDAnalysis._PARSERS else None
+        if self._format not in internals.topology_formats():
+            return None
+        return read_topology(self.paths[0], self._format)
 
     def _read(self, index: int) -> Snapshot:
         if self._identities is None:
             self._identities = identities(self.topology())
         with quietly():
             ts = self._reader[index]
+        if not ts.has_positions:
+            raise InputError("it has velocities or forces, but no positions. Select the frames that have them.")
+        snapshot = Snapshot(ts.positions.copy(), **self._boundaries(ts), **self._clock(ts), **self._identities)
+        return snapshot.without_placeholder_cell(self.name)
+
+    def _boundaries(self, ts: Any) -> dict[str, Any]:
+        """The cell and the periodicity, from the file itself where MDAnalysis loses some of them."""
         cell = cell_from_dimensions(ts.dimensions)
-        return Snapshot(
-            ts.positions.copy(),
-            cell,
-            periodic_where_given(cell),
-            timestep=int(ts.data["step"]) if "step" in ts.data else None,
-            time=float(ts.time) if "time" in ts.data or "dt" in ts.data else None,
-            **self._identities,
-        ).without_placeholder_cell(self.name)
+        if self._format == "H5MD" and ts.dimensions is not None:
+            return _h5md_boundaries(internals.h5md_box(self._reader), ts.frame, cell)
+        if ts.dimensions is None:
+            if self._lost_cells is None:
+                self._lost_cells = lost_cells(self._plain_path, self._format)
+            if self._lost_cells:
+                cell = self._lost_cells[min(ts.frame, len(self._lost_cells) - 1)]
+        return {"cell": cell, "pbc": periodic_where_given(cell)}
+
+    def _clock(self, ts: Any) -> dict[str, Any]:
+        """The timestep and the time, where the file states them. MDAnalysis makes up those that it lacks."""
+        timestep = int(ts.data["step"]) if "step" in ts.data else None
+        time = float(ts.time) if "time" in ts.data else None
+        if self._format in _DCD_FORMATS:
+            header = internals.dcd_header(self._reader)
+            if "Created by DCD plugin" in header["remarks"]:  # VMD writes the same numbers into every header
+                return {}
+            timestep = header["istart"] + ts.frame * header["nsavc"]
+            if "LAMMPS" in header["remarks"]:  # the length of a step is in a unit that the file does not state
+                time = None
+        return {"timestep": timestep, "time": time}
+
+
+def lost_cells(path: Path, format: str) -> list[np.ndarray]:
+    """Each frame's cell, for the formats in which MDAnalysis may miss it."""
+    if format in _PDB_FORMATS:
+        return [model.cell for model in models_of(path)]
+    if format in ("INPCRD", "RESTRT"):
+        return [restart_cell(path)]
+    return []
+
+
+def _h5md_boundaries(box: Any, frame: int, standard: np.ndarray) -> dict[str, Any]:
+    """An H5MD file has flags, and its cell may have any orientation. `standard` is that cell as MDAnalysis has it."""
+    edges = box["edges"]
+    edges = np.array(edges["value"][frame] if hasattr(edges, "keys") else edges, float)
+    cell = standard
+    if edges.shape == (3, 3):
+        to_angstrom = np.linalg.norm(standard) / np.linalg.norm(edges)
+        cell = edges * to_angstrom
+    flags = np.array(box.attrs["boundary"]).astype(str) == "periodic"
+    return {"cell": cell, "pbc": periodic_where_given(cell * flags[:, None])}
+
+
+def _check_models_are_alike(models: list[Model]) -> None:
+    """MDAnalysis needs the same atoms in each model of a PDB file. A last one that is not closed was cut short."""
+    counts = {model.n_atoms for model in models if model.is_closed}
+    if len(counts) > 1:
+        raise Unfamiliar("the models have different numbers of atoms. Write each to a file of its own.")
+
+
+def _count_filled_lines(path: Path) -> int:
+    with path.open("rb") as file:
+        return sum(1 for line in file if line.strip())

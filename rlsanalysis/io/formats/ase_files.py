@@ -1,0 +1,155 @@
+"""The formats that ASE reads."""
+
+import contextlib
+import io
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import ase
+
+from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.io.formats.foreign import ForeignSource
+from rlsanalysis.io.formats.with_ase import snapshot_of
+from rlsanalysis.io.snapshot import Snapshot, periodic_where_given
+from rlsanalysis.io.source import describe
+
+# Binary formats that ASE does not mark as such, because their readers open the file themselves.
+_OPENED_BY_NAME = ("abinit-gsr", "bundletrajectory", "db", "gpw", "netcdftrajectory")
+# No reader asks this often for a line after the last, unless it is waiting for one that will never come.
+_MOST_READS_AT_END = 10_000
+# What opens and what closes the atoms, in formats whose readers accept a truncated file or take for ever over it.
+_CLOSING_LINES = {
+    "nwchem-in": ("geometry", "end"),
+    "turbomole": ("$coord", "$"),
+    "gromos": ("position", "end"),
+    "dmol-car": ("!date", "end"),
+    "dmol-incoor": ("$coordinates", "$end"),
+}
+
+
+class TrajSource(ForeignSource):
+    """ASE's own trajectory format, with random access."""
+
+    states_periodicity = True
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, "traj", text=False)
+
+    def _open(self, path: Path) -> Any:
+        from ase.io.trajectory import TrajectoryReader
+
+        return TrajectoryReader(str(path))
+
+    def _count_atoms(self) -> list[int]:
+        backend = self._reader.backend
+        for index in range(len(self._reader)):
+            try:
+                self.atom_counts.append(len(backend[index].proxy("positions")))
+            except Exception:
+                if index == 0:
+                    raise
+                self.warn_cut_short()
+                break
+        return self._keep_whole_frames(self.atom_counts)
+
+    def _read(self, index: int) -> Snapshot:
+        return snapshot_of(self._reader[index]).without_placeholder_cell(self.name)
+
+
+class _FiniteText(io.TextIOWrapper):
+    """A text file that raises where one of ASE's readers would search for ever past the end of a truncated file."""
+
+    _n_reads_at_end = 0
+
+    def readline(self, size: int = -1, /) -> str:  # type: ignore[override]
+        line = super().readline(size)
+        self._n_reads_at_end = 0 if line else self._n_reads_at_end + 1
+        if self._n_reads_at_end > _MOST_READS_AT_END:
+            raise EOFError("the file ends inside a frame")
+        return line
+
+
+class AseSource(ForeignSource):
+    """Any other format of ASE's. Frames come in sequence, so going back starts the file again."""
+
+    states_periodicity = True
+
+    def __init__(self, path: Path, format: str) -> None:
+        from ase.io.formats import ioformats
+
+        self._next = 0
+        binary = ioformats[format].isbinary or format in _OPENED_BY_NAME
+        super().__init__(path, format, text=not binary)
+
+    def _open(self, path: Path) -> Iterator[ase.Atoms]:
+        self._next = 0
+        return _images(path, self._format, self._text)
+
+    def _next_image(self) -> ase.Atoms | None:
+        """None after the last. What a reader prints would spoil the command's output, and is dropped."""
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)
+            return next(self._reader, None)
+
+    def _count_atoms(self) -> list[int]:
+        if self._format in _CLOSING_LINES:
+            _check_is_closed(self._plain_path, *_CLOSING_LINES[self._format])
+        try:
+            while (atoms := self._next_image()) is not None:
+                self.atom_counts.append(len(atoms))
+        except Exception as error:
+            if not self.atom_counts:
+                raise
+            message = f"{self.name}: only the frames before frame {len(self)} are used, since it {describe(error)}"
+            warnings.warn(message, InputWarning, stacklevel=2)
+            self._was_cut_short = True
+        finally:
+            self.close()
+        return self.atom_counts if any(self.atom_counts) else []
+
+    def _read(self, index: int) -> Snapshot:
+        if index < self._next:
+            self.close()
+        if self._opened is None:
+            self._next = 0
+        try:
+            for _ in range(self._next, index + 1):
+                atoms = self._next_image()
+        except Exception:
+            self.close()
+            raise
+        self._next = index + 1
+        if atoms is None:
+            raise EOFError("the file has become shorter")
+        snapshot = snapshot_of(atoms)
+        # Several of ASE's readers mark every direction periodic, whether or not it has a vector.
+        pbc = periodic_where_given(snapshot.cell * atoms.pbc[:, None])
+        return replace(snapshot, pbc=pbc).without_placeholder_cell(self.name)
+
+
+def _check_is_closed(path: Path, opening: str, closing: str) -> None:
+    """Refuse a file in which no line starts with `closing` after one that starts with `opening`."""
+    is_open = False
+    with path.open(encoding="utf-8", errors="replace") as file:
+        for line in file:
+            start = line.lstrip().lower()
+            if start.startswith(opening):
+                is_open = True
+            elif start.startswith(closing):
+                is_open = False
+    if is_open:
+        raise InputError(f"the file ends inside its {opening!r} block. Copy or write it again.")
+
+
+def _images(path: Path, format: str, is_text: bool) -> Iterator[ase.Atoms]:
+    from ase.io import iread
+    from ase.io.formats import ioformats
+
+    with contextlib.ExitStack() as stack:
+        file: Any = str(path)
+        if is_text and ioformats[format].acceptsfd:
+            file = stack.enter_context(_FiniteText(path.open("rb"), "utf-8", "replace"))
+        yield from iread(file, ":", format=format, parallel=False, do_not_split_by_at_sign=True)

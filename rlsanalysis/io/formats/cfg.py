@@ -1,0 +1,98 @@
+"""AtomEye's CFG files, standard and extended. ASE ignores their length scale, and refuses a strain or an id."""
+
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+
+from rlsanalysis.errors import InputError
+from rlsanalysis.io.formats.foreign import ForeignSource
+from rlsanalysis.io.snapshot import PERIODIC, Snapshot, as_bytes
+
+_FRAME_START = re.compile(r"^[ \t]*number of particles[ \t]*=[ \t]*(\d+)", re.IGNORECASE | re.MULTILINE)
+_COMMENT = re.compile(r"#.*")
+
+
+class CfgSource(ForeignSource):
+    """One configuration, or several in a row. Atoms are sorted by id, if there is such a column."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, "cfg", text=True)
+
+    def _open(self, path: Path) -> list[str]:
+        """The text of each frame."""
+        text = _COMMENT.sub("", path.read_text("utf-8", "replace"))
+        starts = [match.start() for match in _FRAME_START.finditer(text)]
+        return [text[start:end] for start, end in zip(starts, [*starts[1:], None], strict=False)]
+
+    def _count_atoms(self) -> list[int]:
+        counts = [int(count) for text in self._reader for count in _FRAME_START.findall(text)]
+        return self._keep_whole_frames(counts)
+
+    def _read(self, index: int) -> Snapshot:
+        settings, rows, names = _split(self._reader[index])
+        n_atoms = int(settings["numberofparticles"])
+        if len(rows) != n_atoms:
+            raise InputError(f"the header claims {n_atoms} atoms, but {len(rows)} follow. Copy the file again.")
+        cell = _cell(settings)
+        if n_atoms == 0:
+            return Snapshot(np.empty((0, 3)), cell, PERIODIC)
+        table = np.loadtxt(io.StringIO("\n".join(rows)), ndmin=2)
+        n_columns = int(settings.get("entry_count", table.shape[1]))
+        auxiliary = [name.lower() for key, name in settings.items() if key.startswith("auxiliary[")]
+        ids = None
+        if "id" in auxiliary:
+            ids = table[:, n_columns - len(auxiliary) + auxiliary.index("id")].astype(np.int64)
+        species = as_bytes(names) if all(names) else None
+        return Snapshot(table[:, :3] @ cell, cell, PERIODIC, ids=ids, species=species).sorted_by_id()
+
+
+def _split(text: str) -> tuple[dict[str, str], list[str], list[str]]:
+    """A frame's settings, each atom's numbers from its reduced coordinates on, and each atom's name."""
+    settings = {}
+    rows = []
+    names = []
+    name = ""
+    follows_mass = False
+    for line in text.split("\n"):
+        words = line.split()
+        if not words or words[0].upper() == ".NO_VELOCITY.":
+            continue
+        if "=" in line:
+            key, _, value = line.partition("=")
+            settings["".join(key.lower().split())] = value.split()[0]
+        elif len(words) == 1:  # the extended format gives a mass, a name or both for the atoms that follow
+            is_name = follows_mass or words[0][0].isalpha()
+            if is_name:
+                name = words[0]
+            follows_mass = not is_name
+        elif "entry_count" in settings or name:
+            rows.append(line)
+            names.append(name)
+            follows_mass = False
+        else:  # a row of the standard format starts with the mass and the name
+            rows.append(" ".join(words[2:]))
+            names.append(words[1])
+    return settings, rows, names
+
+
+def _cell(settings: dict[str, str]) -> np.ndarray:
+    """The vectors A H0 sqrt(1 + 2 eta) Transform, where A is the length scale and eta a Lagrangian strain."""
+    unstrained = _matrix(settings, "h0", np.full((3, 3), np.nan))
+    if not np.isfinite(unstrained).all():
+        raise InputError("the cell lacks one of H0(1,1) to H0(3,3). Write all nine.")
+    strain = _matrix(settings, "eta", np.zeros((3, 3)))
+    strain = np.where(strain == 0, strain.T, strain)  # it is symmetric, and only one half needs to be given
+    squares, axes = np.linalg.eigh(np.eye(3) + 2 * strain)
+    if squares.min() <= 0:
+        raise InputError("the strain eta compresses the cell to nothing. Check the header.")
+    stretch = axes * np.sqrt(squares) @ axes.T
+    return float(settings.get("a", 1)) * unstrained @ stretch @ _matrix(settings, "transform", np.eye(3))
+
+
+def _matrix(settings: dict[str, str], name: str, default: np.ndarray) -> np.ndarray:
+    matrix = default.copy()
+    for row, column in np.ndindex(3, 3):
+        matrix[row, column] = float(settings.get(f"{name}({row + 1},{column + 1})", default[row, column]))
+    return matrix
