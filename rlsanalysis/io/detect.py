@@ -8,6 +8,7 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.io.formats.cfg import CfgSource
 from rlsanalysis.io.formats.data import DataSource
 from rlsanalysis.io.formats.dump import open_dump
+from rlsanalysis.io.formats.g96 import G96Source
 from rlsanalysis.io.formats.gro import GroSource
 from rlsanalysis.io.formats.gsd import GsdSource
 from rlsanalysis.io.formats.mmcif import MmcifSource
@@ -33,6 +34,7 @@ _OWN_READERS: dict[str, Callable[[Path], Source]] = {
     "netcdf": NetcdfSource,
     "cfg": CfgSource,
     "mmcif": MmcifSource,
+    "g96": G96Source,
 }
 # Who is asked when a reader meets a dialect that it does not know. MDAnalysis is not asked about XYZ files, dumps
 # and data files: it would drop their cells and flags, or guess their columns, without a word.

@@ -66,8 +66,8 @@ def _netcdf(clues: Clues) -> Iterator[str]:
 
 
 def _by_decisive_suffix(clues: Clues) -> Iterator[str]:
-    """PQR and PDBQT look like PDB inside but have other columns, and ASE reads only the last step of GAMESS."""
-    if clues.suffix in ("pqr", "pdbqt", "gms"):
+    """PQR and PDBQT look like PDB inside, and TRC like G96. Of GAMESS's output, ASE reads the last step only."""
+    if clues.suffix in ("pqr", "pdbqt", "gms", "trc"):
         yield f"mda:{clues.suffix.upper()}"
 
 
@@ -104,7 +104,8 @@ _LAYOUTS = {
     r"^data_(?s:.*)^[ \t]*_(?:atom_site\.cartn_x|entry\.id)": "mmcif",
     r"^(?:atom  |hetatm).{24}(?: *-?\d+\.\d{3}){3}": "mda:PDB",
     r"^data_(?s:.*)^[ \t]*_(?:cell_length_a|atom_site_)": "ase:cif",
-    r"^timestep(?:[ \t]+\d+){4}[ \t]+\d*\.\d+": "ase:dlp-history",
+    r"^timestep(?:[ \t]+\d+){4}[ \t]+\d*\.\d+": "mda:HISTORY",
+    r"\A\s*title[ \t]*\n(?s:.*?)^position(?:red)?[ \t]*$": "g96",
 }
 
 

@@ -18,7 +18,7 @@ from rlsanalysis.io.source import Source
 from rlsanalysis.io.text import NO_ATOMS, TextSource
 
 # Formats whose cells may have any orientation. MDAnalysis keeps the lengths and angles, but does not turn the atoms.
-ANY_ORIENTATION = ("xyz", "ase:aims", "ase:dlp4", "ase:dlp-history", "mda:H5MD")
+ANY_ORIENTATION = ("xyz", "ase:aims", "ase:dlp4", "mda:HISTORY", "mda:H5MD")
 
 
 class Stated(NamedTuple):

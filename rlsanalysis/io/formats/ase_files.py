@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,6 +12,7 @@ from typing import Any
 import ase
 
 from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.io.formats.dlpoly import check_config_count
 from rlsanalysis.io.formats.foreign import ForeignSource
 from rlsanalysis.io.formats.with_ase import snapshot_of
 from rlsanalysis.io.snapshot import Snapshot, periodic_where_given
@@ -20,14 +22,14 @@ from rlsanalysis.io.source import describe
 _OPENED_BY_NAME = ("abinit-gsr", "bundletrajectory", "db", "gpw", "netcdftrajectory")
 # No reader asks this often for a line after the last, unless it is waiting for one that will never come.
 _MOST_READS_AT_END = 10_000
-# What opens and what closes the atoms, in formats whose readers accept a truncated file or take for ever over it.
+# What opens and what closes the atoms, in formats whose readers accept a truncated file.
 _CLOSING_LINES = {
-    "nwchem-in": ("geometry", "end"),
     "turbomole": ("$coord", "$"),
     "gromos": ("position", "end"),
     "dmol-car": ("!date", "end"),
     "dmol-incoor": ("$coordinates", "$end"),
 }
+_NWCHEM_GEOMETRY = re.compile(r"^[ \t]*geometry.*\n((?>[ \t]*\S.*\n)+?[ \t]*end\n\n)?", re.MULTILINE)
 
 
 class TrajSource(ForeignSource):
@@ -97,6 +99,8 @@ class AseSource(ForeignSource):
     def _count_atoms(self) -> list[int]:
         if self._format in _CLOSING_LINES:
             _check_is_closed(self._plain_path, *_CLOSING_LINES[self._format])
+        if self._format == "nwchem-in":
+            _check_nwchem_geometry(self._plain_path)
         try:
             while (atoms := self._next_image()) is not None:
                 self.atom_counts.append(len(atoms))
@@ -124,6 +128,8 @@ class AseSource(ForeignSource):
         self._next = index + 1
         if atoms is None:
             raise EOFError("the file has become shorter")
+        if self._format == "dlp4":
+            check_config_count(self._plain_path, len(atoms))
         snapshot = snapshot_of(atoms)
         # Several of ASE's readers mark every direction periodic, whether or not it has a vector.
         pbc = periodic_where_given(snapshot.cell * atoms.pbc[:, None])
@@ -142,6 +148,12 @@ def _check_is_closed(path: Path, opening: str, closing: str) -> None:
                 is_open = False
     if is_open:
         raise InputError(f"the file ends inside its {opening!r} block. Copy or write it again.")
+
+
+def _check_nwchem_geometry(path: Path) -> None:
+    """ASE takes exponential time over a geometry that is not closed in the way that it expects."""
+    if not all(_NWCHEM_GEOMETRY.findall(path.read_text("utf-8", "replace"))):
+        raise InputError("a geometry block does not close with 'end' and a blank line, as ASE needs. Add them.")
 
 
 def _images(path: Path, format: str, is_text: bool) -> Iterator[ase.Atoms]:

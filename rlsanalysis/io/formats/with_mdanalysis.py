@@ -4,6 +4,7 @@ import contextlib
 import functools
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,6 +18,7 @@ from rlsanalysis.io import mdanalysis_internals as internals
 from rlsanalysis.io.cells import cell_from_dimensions
 from rlsanalysis.io.elements import species_of
 from rlsanalysis.io.formats.amber import restart_cell
+from rlsanalysis.io.formats.dlpoly import history_boxes
 from rlsanalysis.io.formats.foreign import ForeignSource
 from rlsanalysis.io.formats.pdb import Model, add_model_records, lacks_model_records, models_of
 from rlsanalysis.io.snapshot import Snapshot, as_bytes, periodic_where_given
@@ -117,6 +119,10 @@ class MDAnalysisSource(ForeignSource):
     def _models(self) -> list[Model]:
         return models_of(self._plain_path)
 
+    @functools.cached_property
+    def _history_boxes(self) -> list[Snapshot]:
+        return history_boxes(self._plain_path)
+
     def _ends_abruptly(self) -> bool:
         """In Amber's text formats, a line holds the numbers of several atoms, and the last may hold fewer."""
         return self._format not in _AMBER_FORMATS and super()._ends_abruptly()
@@ -159,6 +165,8 @@ class MDAnalysisSource(ForeignSource):
             ts = self._reader[index]
         if not ts.has_positions:
             raise InputError("it has velocities or forces, but no positions. Select the frames that have them.")
+        if self._format == "HISTORY":
+            return replace(self._history_boxes[index], positions=ts.positions.copy(), **self._identities)
         snapshot = Snapshot(ts.positions.copy(), **self._boundaries(ts), **self._clock(ts), **self._identities)
         return snapshot.without_placeholder_cell(self.name)
 
