@@ -185,9 +185,8 @@ def espresso_output(images):
 def gromos_trajectory(images):
     text = "TITLE\nfcc\nEND\n"
     for step, atoms in enumerate(images):
-        text += (
-            f"TIMESTEP\n{50 * step:15d}{0.1 * step:15.6f}\nEND\nPOSITIONRED\n{rows(atoms.positions / 10, '15.9f')}END\n"
-        )
+        text += f"TIMESTEP\n{50 * step:15d}{0.1 * step:15.6f}\nEND\n"
+        text += "POSITIONRED\n" + rows(atoms.positions / 10, "15.9f") + "END\n"
         box = atoms.cell.array[[0, 1, 2, 0, 0, 1, 1, 2, 2], [0, 1, 2, 1, 2, 0, 2, 0, 1]]
         text += f"BOX\n{numbers(box / 10, '15.9f')}\nEND\n"
     return text

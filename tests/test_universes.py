@@ -113,3 +113,10 @@ def test_a_box_that_replaces_the_files_own():
 def test_a_cell_that_mdanalysis_loses_or_distorts(name, in_memory):
     universe = MDAnalysis.Universe(str(CASES / name), in_memory=in_memory)
     assert fcc_counts(universe) == [108] * len(universe.trajectory)
+
+
+@pytest.mark.parametrize("in_memory", [False, True])
+@pytest.mark.parametrize("name", ["hex2d.dump", "2d_square.dump"])
+def test_a_users_universe_on_a_two_dimensional_dump(name, in_memory):
+    universe = MDAnalysis.Universe(str(CASES / name), format="LAMMPSDUMP", in_memory=in_memory)
+    assert {found.dimensions for found in geometries(universe)} == {2}

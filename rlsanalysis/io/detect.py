@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from rlsanalysis.errors import InputError
+from rlsanalysis.io.format_names import checked_format
 from rlsanalysis.io.formats.cfg import CfgSource
 from rlsanalysis.io.formats.data import DataSource
 from rlsanalysis.io.formats.dump import open_dump
@@ -16,7 +17,6 @@ from rlsanalysis.io.formats.netcdf import NetcdfSource
 from rlsanalysis.io.formats.table import TableSource
 from rlsanalysis.io.formats.vasp import PoscarSource, XdatcarSource
 from rlsanalysis.io.formats.xyz import XyzSource
-from rlsanalysis.io.names import checked_format
 from rlsanalysis.io.probes import PROBES, clues_of
 from rlsanalysis.io.source import FileError, Source, Unfamiliar
 
@@ -144,4 +144,8 @@ def _open_as(path: Path, format: str, n_atoms: int | None) -> Source:
 
 def _naming(path: Path, error: InputError) -> InputError:
     """The error, with the file's name in front unless it has that."""
-    return error if isinstance(error, FileError) else FileError(f"{path}: {error}")
+    if isinstance(error, FileError):
+        return error
+    if str(error).startswith(str(path)):
+        return FileError(str(error))
+    return FileError(f"{path}: {error}")

@@ -3,7 +3,7 @@
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.mdanalysis_internals import reader_formats, topology_formats
 
-OWN_FORMATS = ("dump", "data", "xyz", "poscar", "xdatcar", "gro", "table", "gsd", "netcdf", "cfg", "mmcif")
+OWN_FORMATS = ("dump", "data", "xyz", "poscar", "xdatcar", "gro", "table", "gsd", "netcdf", "cfg", "mmcif", "g96")
 ALIASES = {
     **dict.fromkeys(("lammpstrj", "lammpsdump", "lammps-dump", "lammps-dump-text"), "dump"),
     **dict.fromkeys(("lmp", "lammps-data"), "data"),

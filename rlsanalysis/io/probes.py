@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from rlsanalysis.io.format_names import ALIASES, OWN_FORMATS, known_to_ase, known_to_mdanalysis
 from rlsanalysis.io.formats.dump import is_dump
 from rlsanalysis.io.formats.table import find_layout
-from rlsanalysis.io.names import ALIASES, OWN_FORMATS, known_to_ase, known_to_mdanalysis
 from rlsanalysis.io.streams import COMPRESSED_SUFFIXES, head_of
 
 # Longer lines are cut, which bounds the time that the patterns take.
