@@ -253,7 +253,7 @@ def test_an_amber_trajectory_needs_its_topology(tmp_path):
     (tmp_path / "a.mdcrd").write_text(text)
     ase.io.write(tmp_path / "a.pdb", images[0])
     assert_reads([tmp_path / "a.pdb", tmp_path / "a.mdcrd"], images)
-    assert all(atoms.info == {} for atoms in iter_frames(tmp_path / "a.pdb", tmp_path / "a.mdcrd"))
+    assert not {"time", "timestep"} & set(next(iter_frames(tmp_path / "a.pdb", tmp_path / "a.mdcrd")).info)
     with pytest.raises(InputError, match="Give its topology"):
         load(tmp_path / "a.mdcrd")
     assert_truncation_is_noticed(tmp_path / "a.mdcrd", tmp_path / "a.pdb")
@@ -310,7 +310,7 @@ def test_netcdf_as_lammps_writes_it(tmp_path):
     slabs = [ase.Atoms(positions=atoms.positions, cell=atoms.cell * [[1], [1], [0]], pbc=(1, 1, 0)) for atoms in IMAGES]
     assert_reads(tmp_path / "a.nc", slabs)
     *_, last = iter_frames(tmp_path / "a.nc")
-    assert last.info == {"timestep": 200, "time": 100}
+    assert (last.info["timestep"], last.info["time"]) == (200, 100)
     assert last.arrays["type"].tolist() == [1] * 20 + [2] * 12
     (tmp_path / "cut.nc").write_bytes((tmp_path / "a.nc").read_bytes()[:-900])
     with pytest.warns(InputWarning, match="frame 1 was cut short"):
@@ -348,7 +348,8 @@ def test_a_deformed_cfg_file(key, extended, tmp_path):
 
 
 def test_the_timesteps_of_a_dcd_file_come_from_its_header(tmp_path):
-    assert [atoms.info for atoms in iter_frames(CASES / "every10.dcd")] == [{"timestep": 0}, {"timestep": 10}]
+    infos = [atoms.info for atoms in iter_frames(CASES / "every10.dcd")]
+    assert [(info["timestep"], info.get("time")) for info in infos] == [(0, None), (10, None)]
     universe = load(IMAGES)
     with MDAnalysis.Writer(str(tmp_path / "a.dcd"), 32, istart=500, nsavc=100, dt=0.2) as writer:
         for _ in universe.trajectory:

@@ -1,6 +1,7 @@
 """The formats that ASE reads."""
 
 import contextlib
+import functools
 import io
 import re
 import warnings
@@ -14,6 +15,7 @@ import ase
 from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.io.formats.dlpoly import check_config_count
 from rlsanalysis.io.formats.foreign import ForeignSource
+from rlsanalysis.io.formats.pdb import Model, models_of
 from rlsanalysis.io.formats.with_ase import snapshot_of
 from rlsanalysis.io.snapshot import Snapshot, periodic_where_given
 from rlsanalysis.io.source import describe
@@ -26,6 +28,7 @@ _MOST_READS_AT_END = 10_000
 _CLOSING_LINES = {
     "turbomole": ("$coord", "$"),
     "gromos": ("position", "end"),
+    "res": ("sfac", "end"),
     "dmol-car": ("!date", "end"),
     "dmol-incoor": ("$coordinates", "$end"),
 }
@@ -90,6 +93,10 @@ class AseSource(ForeignSource):
         self._next = 0
         return _images(path, self._format, self._text)
 
+    @functools.cached_property
+    def _pdb_models(self) -> list[Model]:
+        return models_of(self._plain_path)
+
     def _next_image(self) -> ase.Atoms | None:
         """None after the last. What a reader prints would spoil the command's output, and is dropped."""
         with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
@@ -131,6 +138,9 @@ class AseSource(ForeignSource):
         if self._format == "dlp4":
             check_config_count(self._plain_path, len(atoms))
         snapshot = snapshot_of(atoms)
+        if self._format == "proteindatabank" and not snapshot.cell.any() and len(self._pdb_models) == len(self):
+            cell = self._pdb_models[index].cell  # ASE forgets a CRYST1 record at the end of each model
+            return replace(snapshot, cell=cell, pbc=periodic_where_given(cell))
         # Several of ASE's readers mark every direction periodic, whether or not it has a vector.
         pbc = periodic_where_given(snapshot.cell * atoms.pbc[:, None])
         return replace(snapshot, pbc=pbc).without_placeholder_cell(self.name)
