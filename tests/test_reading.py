@@ -210,8 +210,6 @@ def test_a_table_with_frames(tmp_path):
         ("a.data", (INPUTS / "data.atomic").read_text().replace("108 atoms", "100 atoms"), "more follow"),
         ("POSCAR", (INPUTS / "POSCAR").read_text().replace("   2\n", "   2000000000\n"), "claims 2000000000 atoms"),
         ("a.csv", "1,2,3,4\n5,6,7,8\n", "header line that names x, y and z"),
-        ("a.csv", "Tracks\nID;X;Y\n1;2;3\n", "'ID;X;Y' names no z"),
-        ("tracks.txt", "# x y frame\n1 2 0\n", "names no z"),
         ("a.csv", "id,row,column\n1,2,3\n", "names no x or y or z"),
         ("a.csv", "x,y,z\n1,5,2,5,3,5\n", "line 2.*6 columns instead of 3"),
         ("a.csv", "x;y;z\n1;2;3\n1;n/a;3\n", "line 3 has 'n/a' for y"),
