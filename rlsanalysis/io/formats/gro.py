@@ -125,12 +125,12 @@ def _positions(atoms: list[bytes]) -> np.ndarray:
     # A row that is shifted or cut can still be read as numbers, but its decimal points and last digits are elsewhere.
     is_aligned = (letters[:, :, points[0]] == ord(".")) & (letters[:, :, -1] > ord(" "))
     if not is_aligned.all():
-        for row in np.flatnonzero(~is_aligned.all(axis=1)):
+        for row in np.flatnonzero(~is_aligned.all(axis=1)).tolist():
             words = atoms[row][_FIRST_COORDINATE:].split()
             is_retyped = words[:3] == [field.strip() for field in fields[row]] and len(words) == len(points)
             if not is_retyped or len(atoms[row].rstrip()) != len(atoms[row - 1].rstrip()):
                 raise _misplaced(atoms, row)
-    for row in np.flatnonzero((after_z >= ord("0")) & (after_z <= ord("9"))):
+    for row in np.flatnonzero((after_z >= ord("0")) & (after_z <= ord("9"))).tolist():
         if atoms[row].count(b".", _FIRST_COORDINATE) != 6:  # a velocity has moved into the place of z
             raise _misplaced(atoms, row)
     try:

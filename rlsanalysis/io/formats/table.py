@@ -122,7 +122,7 @@ class _Table:
         at = layout.first_line
         while at < len(lines):
             line = lines[at]
-            is_marked = line.lstrip().startswith(("#", "%"))
+            is_marked = line.lstrip()[:1] in ("#", "%")
             if line == header or (is_marked and not self._is_marked_row(line)):
                 at += 1
                 continue

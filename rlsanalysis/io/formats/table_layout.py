@@ -60,7 +60,7 @@ def read_record(lines: list[str], start: int, delimiter: str | None) -> tuple[li
     """The cells of the row that starts at a line, and its number of lines: a quoted cell may hold line breaks."""
     line = lines[start]
     if '"' not in line:
-        return [cell.strip() for cell in line.split(delimiter)], 1
+        return list(map(str.strip, line.split(delimiter))), 1
     if delimiter is None:
         return [cell.strip('"') for cell in re.findall(r'"(?:[^"]|"")*+"(?!\S)|\S+', line)], 1
     try:

@@ -106,12 +106,13 @@ class XyzSource(TextSource):
         else:
             columns = self._columns_by_look(rows, header.n_atoms)
             snapshot = with_atoms_in_free_rows(header.box, rows, header.n_atoms, columns, self.name)
-        if snapshot.species is not None and header.n_atoms:
+        species = snapshot.species
+        if species is not None and header.n_atoms:
             if comment.has_atomic_numbers:
-                snapshot = replace(snapshot, species=_symbols(snapshot.species))
-            elif snapshot.species[-1].lower() in _CELL_LABELS:
+                snapshot = replace(snapshot, species=_symbols(species))
+            elif species[-1].lower() in _CELL_LABELS:
                 raise InputError(
-                    f"the row {decode(snapshot.species[-1])!r} is a cell vector, but is counted as an atom. "
+                    f"the row {decode(species[-1])!r} is a cell vector, but is counted as an atom. "
                     "Name such rows VEC1, VEC2 and VEC3, and leave them out of the number of atoms."
                 )
         if comment.length_unit != 1:

@@ -41,6 +41,7 @@ _STEP_IN_TEXT = re.compile(r"(?:\b(?:timestep|step|MD iter):|^i =)\s*([0-9]{1,18
 _TIME_IN_TEXT = re.compile(r"\bTimestep: \d+ Time: (\S+)", re.IGNORECASE)
 
 _DECIMAL = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?"
+_DIGITS = re.compile(r"[1-9][0-9]*")
 _BOX_WORD = r"(?<![a-z])(?:box|cell|lattice|pbc|abc|bounds|vectors|dimensions|cryst1)"
 _CELL_IN_TEXT = re.compile(
     rf"{_BOX_WORD}\D{{0,24}}{_DECIMAL}(?:[^\w.]{{1,24}}{_DECIMAL}){{2}}"  # cell: 10 10 12
@@ -102,7 +103,7 @@ def parse_comment(line: str) -> Comment:
     flags = _flags(keys, strict=cell is not None)
     suggests_cell = False
     if cell is None:
-        suggests_cell = _looks_like_cell(line, keys.free_words) if flags is None else any(flags)
+        suggests_cell = _looks_like_cell(_DIGITS.sub("1", line)) if flags is None else any(flags)
         cell = np.zeros((3, 3))
         flags = OPEN
     timestep, time = _clock(line, keys)
@@ -232,12 +233,16 @@ def _ipi_cell(line: str) -> tuple[np.ndarray, float] | None:
     return cell * _ANGSTROMS_PER_UNIT[cell_unit], _ANGSTROMS_PER_UNIT[position_unit]
 
 
-def _looks_like_cell(line: str, free_words: list[str]) -> bool:
-    """Whether a line has numbers after a word such as "box", or a run of three, six or nine numbers."""
+@functools.lru_cache(maxsize=16)
+def _looks_like_cell(line: str) -> bool:
+    """Whether a line has numbers after a word such as "box", or a run of three, six or nine numbers.
+
+    Only the form of the numbers matters. With their digits replaced by 1, one answer serves a whole trajectory.
+    """
     if _CELL_IN_TEXT.search(line):
         return True
     runs: list[list[float]] = [[]]
-    for word in _items(" ".join(free_words).replace(";", " ")):
+    for word in _items(" ".join(_Keys(line).free_words).replace(";", " ")):
         number = number_or_none(word)
         if number is not None:
             runs[-1].append(number)
