@@ -307,7 +307,7 @@ def test_ase_reads_the_elements_and_no_name_becomes_a_wrong_one(names, spacing, 
     atoms = ase.io.read(io.StringIO(text), format="extxyz")
     assert atoms.get_chemical_symbols() == symbols.split()
     if "X" in symbols:
-        assert atoms.arrays["type"].tolist() == names
+        assert atoms.arrays["type"].tolist() == atoms.arrays["name"].tolist() == names
 
 
 @pytest.mark.parametrize(("name", "output"), [("a.pdb", "b.xyz"), ("a.gro", "b.xyz"), ("a.pdb", "b.dump")])

@@ -90,7 +90,7 @@ class YamlDump(LineDump):
 def _values_before_data(lines: Lines) -> dict[str, list[str]]:
     """Each key's value, or the items of its list, in lower case and without punctuation."""
     values: dict[str, list[str]] = {}
-    key = None
+    key = ""
     while True:
         line = lines.filled_line()
         if line.startswith("#") or (line == "---" and not values):

@@ -138,7 +138,7 @@ def _identities_in_xyz(snapshot: Snapshot) -> tuple[np.ndarray, dict[str, list[n
     if given and (given[-1] is not names or names_are_lost):
         kind = "I" if _is_numeric(given[-1]) else "S"
         columns[f"type:{kind}:1"] = [given[-1]]
-    if names is not None and names_are_lost and given[-1] is not names:
+    if names is not None and names_are_lost:  # OVITO shows this column, but drops `type` in favour of the species
         columns["name:S:1"] = [names]
     return species, columns
 
