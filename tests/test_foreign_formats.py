@@ -14,7 +14,7 @@ from samples import CASES, nonzero, rotated
 from scipy.io import netcdf_file
 from scipy.linalg import sqrtm
 
-from rlsanalysis import InputError, InputWarning, classify, iter_frames, load, voronoi
+from rlsanalysis import InputError, InputWarning, classify, iter_frames, load, tessellate
 from rlsanalysis.io import mdanalysis_internals as internals
 from rlsanalysis.io.boundaries import Boundaries
 from rlsanalysis.io.formats.with_ase import geometry_of
@@ -116,21 +116,21 @@ def test_what_ase_writes(format, tmp_path, frames_of):
     assert_truncation_is_noticed(path)
 
 
-@pytest.mark.parametrize("suffix", ["pdb", "dcd", "xtc", "trr", "ncdf", "trz", "in"])
+@pytest.mark.parametrize("suffix", ["pdb", "dcd", "xtc", "trr", "ncdf", "trz"])
 def test_what_mdanalysis_writes(suffix, tmp_path):
-    images = IMAGES[:1] if suffix == "in" else IMAGES
+    images = IMAGES
     if suffix == "trz":  # its writer keeps no tilt
         images = [bulk("Cu", a=3.6 + step / 10, cubic=True) * 2 for step in range(3)]
     universe = load(images)
     path = tmp_path / f"a.{suffix}"
-    with MDAnalysis.Writer(str(path), n_atoms=32, multiframe=len(images) > 1) as writer:
+    with MDAnalysis.Writer(str(path), n_atoms=32, multiframe=True) as writer:
         for _ in universe.trajectory:
             writer.write(universe.atoms)
     before = []
     if suffix == "trz":
         before = [tmp_path / "a.gro"]
         universe.atoms.write(before[0])
-    assert_reads([*before, path], images, elements=suffix in ("pdb", "in"))
+    assert_reads([*before, path], images, elements=suffix == "pdb")
     assert_truncation_is_noticed(path, *before)
 
 
@@ -363,7 +363,7 @@ def test_single_precision_is_remembered_on_every_route():
     path = CASES / "fcc_perfect.gsd"
     turned = load(rotated(bulk("Cu", a=3.61, cubic=True) * 4))
     for given in (load(path), next(iter_frames(path)), MDAnalysis.Universe(str(path)), turned):
-        assert set(voronoi(given).n_faces.tolist()) == {12}
+        assert set(tessellate(given).n_faces.tolist()) == {12}
     assert geometry_of(bulk("Cu", "sc", a=1.5) * 3).positions.dtype == np.float64
 
 

@@ -39,7 +39,7 @@ class CfgSource(ForeignSource):
         if n_atoms == 0:
             return Snapshot(np.empty((0, 3)), cell, PERIODIC)
         table = np.loadtxt(io.StringIO("\n".join(rows)), ndmin=2)
-        n_columns = int(settings.get("entry_count", table.shape[1]))
+        n_columns = int(settings["entry_count"]) if "entry_count" in settings else table.shape[1]
         auxiliary = [name.lower() for key, name in settings.items() if key.startswith("auxiliary[")]
         ids = None
         if "id" in auxiliary:

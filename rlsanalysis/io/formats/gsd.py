@@ -65,4 +65,4 @@ def dimensions_in_mdanalysis(cell: np.ndarray) -> np.ndarray:
     if z:
         tilts[1:] = cell[2, :2] / z
     with np.errstate(invalid="ignore"):
-        return np.array([x, y, z, *np.degrees(np.arccos(np.float32(tilts)))])
+        return np.array([x, y, z, *np.degrees(np.arccos(np.array(tilts, np.float32)))])

@@ -41,7 +41,7 @@ class NetcdfSource(ForeignSource):
 
     def _open_modern(self, path: Path) -> Any:
         try:
-            import netCDF4
+            import netCDF4  # type: ignore[import-not-found]
         except ImportError:
             message = f"{self.name} is not a classic NetCDF file, so it needs the netCDF4 package: pip install netCDF4"
             raise FileError(message) from None
@@ -130,7 +130,7 @@ def _open_classic(path: Path) -> Any:
         """SciPy warns if a file is closed while views of it are alive, as they are after an error."""
 
         def close(self) -> None:
-            self.variables = {}
+            self.variables: dict[str, Any] = {}
             if hasattr(self, "fp"):
                 self.fp.close()
 
