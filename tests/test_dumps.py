@@ -228,3 +228,8 @@ def test_a_short_piece_ends_the_trajectory_and_one_out_of_step_is_refused(tmp_pa
     written(tmp_path, text.replace("TIMESTEP\n10", "TIMESTEP\n20"), "piece.1.dump")
     with pytest.raises(InputError, match=r"piece\.1\.dump at timestep 20 does not match"):
         snapshots(tmp_path / "piece.*")
+
+
+def test_a_yaml_dump_may_have_comments_and_lack_its_creator(tmp_path):
+    text = (DUMPS / "tilted.yaml").read_text().replace("creator: LAMMPS\n", "").replace("box:", "box:  # a remark")
+    assert_same_frames(snapshots(written(tmp_path, text, "a.yaml")), snapshots(DUMPS / "tilted.dump"))

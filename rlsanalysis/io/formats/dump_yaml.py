@@ -18,7 +18,7 @@ from rlsanalysis.io.rows import count, floats
 from rlsanalysis.io.snapshot import Snapshot
 from rlsanalysis.io.text import Header
 
-_START = re.compile(r"(?:\s|#[^\n]*+)*+(?:---\s+)?creator:\s*[\"']?LAMMPS\s*[\"']?\s*timestep:", re.IGNORECASE)
+_OPENING_KEYS = re.compile(r"^timestep:.*\n(?:.*\n){0,10}natoms:", re.IGNORECASE | re.MULTILINE)
 _PUNCTUATION = b"[],\"'"
 _PUNCTUATION_TO_SPACES = bytes.maketrans(_PUNCTUATION, b" " * len(_PUNCTUATION))
 _KEYS = ("creator", "timestep", "units", "time", "natoms", "boundary", "thermo", "box", "keywords")
@@ -31,7 +31,8 @@ _MOST_STRAYS = 0.05  # of the atoms
 
 
 def is_yaml_dump(text: str) -> bool:
-    return bool(_START.match(text))
+    """Whether the keys that open a frame are at the start of some text."""
+    return bool(_OPENING_KEYS.search(text[:4096])) and "\nboundary:" in text[:8192].lower()
 
 
 class YamlDump(LineDump):
@@ -92,7 +93,7 @@ def _values_before_data(lines: Lines) -> dict[str, list[str]]:
     values: dict[str, list[str]] = {}
     key = ""
     while True:
-        line = lines.filled_line()
+        line = lines.filled_line().partition(" #")[0].rstrip()
         if line.startswith("#") or (line == "---" and not values):
             continue
         if line.startswith("- ") and key in ("thermo", "box"):
@@ -111,7 +112,7 @@ def _values_before_data(lines: Lines) -> dict[str, list[str]]:
 
 def _plain(text: str) -> str:
     """A value or a one-line list, as words separated by spaces. Names such as c_stress[1] stay whole."""
-    items = text.partition(" #")[0].strip().removeprefix("[").removesuffix("]")
+    items = text.strip().removeprefix("[").removesuffix("]")
     return re.sub("[,\"']", " ", items).strip()
 
 
