@@ -9,7 +9,7 @@ from rlsanalysis.geometry.bonds import Bonds, offset
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.images import as_rows, times
 from rlsanalysis.lattice import Vector
-from rlsanalysis.runtime.jit import int64, step
+from rlsanalysis.runtime.jit import int64, kernel, step
 
 
 class Crystal(NamedTuple):
@@ -46,3 +46,18 @@ def bond_direction(crystal: Crystal, slot: int, entry: int) -> Vector:
     x, y, z = bond_vector(crystal, slot, entry)
     scale = 1 / math.sqrt(x * x + y * y + z * z)
     return x * scale, y * scale, z * scale
+
+
+def mean_bond_lengths(crystal: Crystal, slots: np.ndarray) -> np.ndarray:
+    """The mean length of the bonds of each of some home slots, in grid units."""
+    lengths = np.zeros(len(slots))
+    _mean_bond_lengths(crystal, slots, lengths)
+    return lengths
+
+
+@kernel
+def _mean_bond_lengths(crystal: Crystal, slots: np.ndarray, lengths: np.ndarray) -> None:
+    for index, slot in enumerate(slots):
+        for entry in entries(crystal, slot):
+            x, y, z = bond_vector(crystal, slot, entry)
+            lengths[index] += math.sqrt(x * x + y * y + z * z) / crystal.bonds.size[slot]

@@ -1,24 +1,29 @@
 """Grains: connected atoms of one structure and one orientation.
 
-Sets of atoms are joined while their *mean* orientations agree, the closest first. Unlike a test on neighbouring
-atoms alone, that neither leaks through a low-angle boundary nor minds thermal noise.
+Crystalline atoms are merged into sets while the sets' *mean* orientations agree. Unlike a test on neighbouring atoms
+alone, that neither leaks through a low-angle boundary nor minds thermal noise. The sets that are large enough then
+adopt the atoms around them, and the faults that run through them.
 """
 
-import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from rlsanalysis.domains.crystal import Crystal, bond_vector, entries, neighbor
-from rlsanalysis.domains.rotations import nearest_equivalent, overlap, row, unit
-from rlsanalysis.runtime.jit import int64, kernel
-from rlsanalysis.runtime.sets import flatten, ranked_by_size, root
+from rlsanalysis.domains.crystal import Crystal, entries, neighbor
+from rlsanalysis.domains.faults import PlanarFault, fault_kinds, in_faults
+from rlsanalysis.domains.merging import NONE, Sets, compactness, merge, renumbered
+from rlsanalysis.domains.rotations import SAME_ORIENTATION, alignments, chord, row, smallest_equivalents
+from rlsanalysis.runtime.jit import int64, kernel, routine, step
+from rlsanalysis.runtime.sets import ranks
+from rlsanalysis.runtime.threads import over_range
 
-# Shares of the largest misorientation at which sets are joined, round by round.
-_ROUNDS = (0.25, 0.5, 0.75, 1.0, 1.0)
 # Enough to cross the three layers of an extrinsic fault from one side.
 _FAULT_LAYERS = 3
-_NONE = -1
+# An atom of a twin plane has three neighbours on each side. Two count as much as three, so that an atom that heat
+# has left out of a grain does not decide the side.
+_TWIN_VOTES = 2
+_ALL_VOTES = 2**31
 
 
 class Found(NamedTuple):
@@ -28,124 +33,149 @@ class Found(NamedTuple):
     sizes: np.ndarray
     structures: np.ndarray
     orientations: np.ndarray
-    seeds: np.ndarray
-    """One atom of each."""
-    moments: np.ndarray
-    """(n_grains, 4, 4): the sums of the products of (1, x, y, z), measured from the seed in grid units."""
-    spanning: np.ndarray
 
 
 def find_grains(
     crystal: Crystal,
     quaternions: np.ndarray,
-    in_faults: np.ndarray,
     allowed: np.ndarray,
     max_degrees: float,
     min_size: int,
+    direction: np.ndarray,
+    n_threads: int,
 ) -> Found:
-    """`allowed` marks the home slots that may belong to a grain."""
-    n_slots = len(crystal.labels)
-    cores = quaternions.any(axis=1) & ~in_faults
-    links, sums = np.arange(n_slots, dtype=np.int32), quaternions.astype(float)
-    owners = np.where(cores, links, np.int32(_NONE))
-    for share in _ROUNDS:
-        _merge(crystal, owners, math.cos(math.radians(share * max_degrees) / 2), links, sums)
-    flatten(links)
-    large = np.bincount(links[cores], minlength=n_slots) >= min(min_size, int(allowed.sum()))
-    owners = np.where(cores & large[links], links, np.int32(_NONE))
-    # A grain takes in the atoms next to it, as coverage does, and then any fault that runs through it.
-    for takers in (allowed, *[in_faults] * (_FAULT_LAYERS - 1)):
-        _adopt(crystal, takers, owners.copy(), owners)
-    _merge(crystal, owners, math.cos(math.radians(max_degrees) / 2), links, sums)
-    flatten(links)
+    """Divide a labelled frame into grains.
 
-    ids, sizes = ranked_by_size(links[owners], owners != _NONE)
-    roots = np.empty(len(sizes) + 1, np.int64)
-    roots[ids] = links[owners]
-    roots = roots[1:]
-    moments, spanning, orientations = np.zeros((len(sizes), 4, 4)), np.zeros(len(sizes), bool), sums[roots]
-    structures = crystal.labels[roots]
-    _reduce(orientations, structures)
-    _unwrap(crystal, ids, roots, np.full((n_slots, 3), np.nan), np.empty(n_slots, np.int64), moments, spanning)
-    return Found(ids, sizes, structures, orientations, crystal.grid.atom[roots], moments, spanning)
+    `allowed` marks the home slots that may belong to a grain. `direction` is a unit vector that turns with the
+    sample, and decides between grains that are otherwise exactly alike.
+    """
+    kinds = fault_kinds(crystal, quaternions, n_threads)
+    faults = in_faults(crystal, quaternions, kinds)
+    twins = kinds == PlanarFault.TWIN
+
+    owners, sets = _single_atoms(crystal, quaternions, faults)
+    owners, sets = merge(crystal, owners, sets, max_degrees, n_threads)
+    owners, sets = _keep(owners, sets, sets.n_atoms >= min(min_size, np.count_nonzero(allowed)))
+
+    # A grain takes in the atoms next to it, as coverage does, and then any stacking fault that runs through it.
+    # That can bring it into contact with its other parts.
+    priority = _priority(sets, direction)
+    for takers in (allowed, *[faults] * (_FAULT_LAYERS - 1)):
+        owners = _adopt(crystal, owners, sets, priority, takers & ~twins, _ALL_VOTES, n_threads)
+    owners, sets = merge(crystal, owners, sets, max_degrees, n_threads)
+
+    # Twin planes come last, when the grains on both sides are whole.
+    if twins.any():
+        priority = _priority(sets, direction)
+        for _ in range(_FAULT_LAYERS):
+            owners = _adopt(crystal, owners, sets, priority, twins & allowed, _TWIN_VOTES, n_threads)
+        owners, sets = merge(crystal, owners, sets, max_degrees, n_threads)
+
+    order = np.lexsort((_priority(sets, direction), -sets.n_atoms))
+    ids = renumbered(owners, np.argsort(order)) + 1
+    structures = sets.labels[order]
+    orientations = smallest_equivalents(sets.means[order], structures)
+    return Found(ids, sets.n_atoms[order].astype(np.int64), structures, orientations)
+
+
+def _single_atoms(crystal: Crystal, quaternions: np.ndarray, faults: np.ndarray) -> tuple[np.ndarray, Sets]:
+    """A set for each atom that has an orientation and is not in a fault, and the set of each slot."""
+    # The scalar part is never 0 in the smallest equivalent rotation.
+    slots = np.flatnonzero((quaternions[:, 3] != 0) & ~faults)
+    n_sets = len(slots)
+    owners = np.full(len(faults), NONE, np.int32)
+    owners[slots] = np.arange(n_sets, dtype=np.int32)
+    means = quaternions.take(slots, axis=0).astype(float)
+    means /= np.sqrt(np.einsum("ij,ij->i", means, means))[:, None]
+    ones = np.ones(n_sets, np.int32)
+    return owners, Sets(crystal.labels[slots], means, np.ones(n_sets), ones, ones, np.zeros(n_sets, np.int64))
+
+
+def _keep(owners: np.ndarray, sets: Sets, kept: np.ndarray) -> tuple[np.ndarray, Sets]:
+    """Dissolve the sets that are not `kept`."""
+    new_numbers = np.where(kept, np.cumsum(kept) - 1, NONE)
+    return renumbered(owners, new_numbers), Sets(*(values[kept] for values in sets))
+
+
+def _priority(sets: Sets, direction: np.ndarray) -> np.ndarray:
+    """Each set's place in the order that settles ties.
+
+    The less compact set comes first, so that a twin lamella owns both of its planes. Next comes the one whose atoms'
+    orientations scatter less. Between perfect crystals of one shape, the orientation relative to `direction` decides.
+    """
+    scatter = np.sqrt(np.maximum(1 - sets.weights / sets.n_oriented, 0))
+    keys = (
+        alignments(sets.means, sets.labels, direction),
+        sets.labels,
+        ranks(scatter, SAME_ORIENTATION),
+        compactness(sets),
+    )
+    return np.argsort(np.lexsort(keys))
+
+
+def _adopt(
+    crystal: Crystal,
+    owners: np.ndarray,
+    sets: Sets,
+    priority: np.ndarray,
+    takers: np.ndarray,
+    most_votes: int,
+    n_threads: int,
+) -> np.ndarray:
+    """The owners after each free atom among the `takers` has joined the set that has most of its neighbours."""
+    slots = np.flatnonzero(takers & (owners == NONE))
+    adopted = owners.copy()
+    over_range(partial(_vote, crystal, owners, sets, priority, most_votes, slots, adopted), len(slots), n_threads)
+    return adopted
 
 
 @kernel
-def _merge(crystal: Crystal, owners: np.ndarray, least_overlap: float, links: np.ndarray, sums: np.ndarray) -> None:
-    """`sums` holds, at each set's root, the sum of its atoms' quaternions."""
-    for slot in range(len(owners)):
-        if owners[slot] == _NONE:
-            continue
-        one = root(links, int64(owners[slot]))
+def _vote(
+    crystal: Crystal,
+    owners: np.ndarray,
+    sets: Sets,
+    priority: np.ndarray,
+    most_votes: int,
+    slots: np.ndarray,
+    adopted: np.ndarray,
+    begin: int,
+    end: int,
+) -> None:
+    """Votes beyond `most_votes` do not count, and `priority` settles ties."""
+    for slot in slots[begin:end]:
+        best = int64(NONE)
+        best_votes = 0  # counted when a rival appears
         for entry in entries(crystal, slot):
             owner = int64(owners[neighbor(crystal, entry)])
-            if owner == _NONE or owner > owners[slot] or links[owner] == one:
+            if owner == NONE or owner == best:
                 continue
-            other = root(links, owner)
-            if other == one or crystal.labels[other] != crystal.labels[one]:
+            if best == NONE:
+                best = owner
                 continue
-            kept, joining = min(one, other), max(one, other)
-            target, size = unit(row(sums, kept)), math.sqrt(overlap(row(sums, joining), row(sums, joining)))
-            q = nearest_equivalent(unit(row(sums, joining)), target, int64(crystal.labels[one]))
-            if overlap(q, target) >= least_overlap:
-                for k in range(4):
-                    sums[kept, k] += size * q[k]
-                links[joining] = one = kept
+            if best_votes == 0:
+                best_votes = min(_count_votes(crystal, owners, sets, slot, best), most_votes)
+            votes = min(_count_votes(crystal, owners, sets, slot, owner), most_votes)
+            if votes > best_votes or (votes == best_votes and priority[owner] < priority[best]):
+                best = owner
+                best_votes = votes
+        adopted[slot] = best
 
 
-@kernel
-def _adopt(crystal: Crystal, takers: np.ndarray, before: np.ndarray, owners: np.ndarray) -> None:
-    """Give each free atom to the grain that owns most of its neighbours."""
-    for slot in range(len(owners)):
-        if takers[slot] and before[slot] == _NONE:
-            most = 0
-            for entry in entries(crystal, slot):
-                owner, votes = before[neighbor(crystal, entry)], 0
-                if owner != _NONE and owner != owners[slot]:
-                    for other in entries(crystal, slot):
-                        votes += before[neighbor(crystal, other)] == owner
-                if votes > most:
-                    most, owners[slot] = votes, owner
+@routine
+def _count_votes(crystal: Crystal, owners: np.ndarray, sets: Sets, slot: int, candidate: int) -> int:
+    """The atom's neighbours in a set, or in one just like it, such as its copy in a supercell."""
+    votes = 0
+    for entry in entries(crystal, slot):
+        owner = int64(owners[neighbor(crystal, entry)])
+        if owner == candidate or (owner != NONE and _are_alike(sets, owner, candidate)):
+            votes += 1
+    return votes
 
 
-@kernel
-def _reduce(quaternions: np.ndarray, labels: np.ndarray) -> None:
-    for grain in range(len(labels)):
-        q = nearest_equivalent(unit(row(quaternions, grain)), (0.0, 0.0, 0.0, 1.0), int64(labels[grain]))
-        for k in range(4):
-            quaternions[grain, k] = q[k]
-
-
-@kernel
-def _unwrap(
-    crystal: Crystal,
-    ids: np.ndarray,
-    seeds: np.ndarray,
-    places: np.ndarray,
-    queue: np.ndarray,
-    moments: np.ndarray,
-    spanning: np.ndarray,
-) -> None:
-    """Walk outwards along the bonds. A grain that reaches an atom in two places meets its own periodic image."""
-    for grain in range(len(seeds)):
-        queue[0], n_queued, n_done = seeds[grain], 1, 0
-        places[seeds[grain], 0] = places[seeds[grain], 1] = places[seeds[grain], 2] = 0.0
-        while n_done < n_queued:
-            slot, n_done = queue[n_done], n_done + 1
-            here = 1.0, places[slot, 0], places[slot, 1], places[slot, 2]
-            for j in range(4):
-                for k in range(4):
-                    moments[grain, j, k] += here[j] * here[k]
-            for entry in entries(crystal, slot):
-                other = neighbor(crystal, entry)
-                if ids[other] != grain + 1:
-                    continue
-                x, y, z = bond_vector(crystal, slot, entry)
-                x, y, z = x + here[1], y + here[2], z + here[3]
-                if math.isnan(places[other, 0]):
-                    places[other, 0], places[other, 1], places[other, 2], queue[n_queued] = x, y, z, other
-                    n_queued += 1
-                elif (
-                    abs(places[other, 0] - x) + abs(places[other, 1] - y) + abs(places[other, 2] - z) > 1000
-                ):  # grid units
-                    spanning[grain] = True
+@step
+def _are_alike(sets: Sets, one: int, other: int) -> bool:
+    """Whether two sets have the same structure and the same orientation."""
+    label = int64(sets.labels[one])
+    return (
+        label == sets.labels[other] and chord(row(sets.means, one), row(sets.means, other), label) <= SAME_ORIENTATION
+    )

@@ -12,12 +12,12 @@ import numpy as np
 
 from rlsanalysis.domains.rotations import BCC, FCC, HCP, Matrix, cross, inner, mix, nearest_equivalent, nearest_rotation
 from rlsanalysis.geometry.grid import Grid
-from rlsanalysis.geometry.images import as_rows, times
+from rlsanalysis.geometry.images import times
 from rlsanalysis.geometry.search import Shell, new_shell
 from rlsanalysis.graph.labels import build_graph
 from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import int64, kernel, step
-from rlsanalysis.runtime.lanes import WIDTH, count_bits, lowest_bit
+from rlsanalysis.runtime.lanes import WIDTH, count_bits, first_lanes
 from rlsanalysis.runtime.threads import over_range
 from rlsanalysis.voronoi.relevant import Relevant
 
@@ -77,37 +77,92 @@ def _orient(
         if grid.home[slot] != slot or not FCC <= label <= BCC:
             continue
         n_nodes = build_graph(grid, relevant, slot, True, shell, edges)
-        a, b, c = _triangle(edges, n_nodes, label)
-        frame = _triangle_axes(_direction(shell, a), _direction(shell, b), _direction(shell, c))
-        along_x = along_y = along_z = (0.0, 0.0, 0.0)  # the rows of the sum of bond times ideal bond
-        for node in range(n_nodes):
-            bond = _direction(shell, node)
-            ideal = _partner(label, n_nodes, (inner(frame[0], bond), inner(frame[1], bond), inner(frame[2], bond)))
-            x, y, z = times(bond, as_rows(axes))
-            along_x, along_y, along_z = (
-                mix(1.0, along_x, x, ideal),
-                mix(1.0, along_y, y, ideal),
-                mix(1.0, along_z, z, ideal),
-            )
-        q = nearest_equivalent(nearest_rotation((along_x, along_y, along_z)), (0.0, 0.0, 0.0, 1.0), label)
+        correlation = _correlate(shell, edges, n_nodes, label)
+        q = nearest_rotation(_to_user_axes(correlation, axes))
+        q = nearest_equivalent(q, (0.0, 0.0, 0.0, 1.0), label)
         for k in range(4):
             quaternions[slot, k] = q[k]
 
 
 @step
-def _triangle(edges: np.ndarray, n_nodes: int, label: int) -> tuple[int, int, int]:
-    """Any in fcc; one that starts at a cube axis in bcc; and in hcp, one off the basal plane."""
-    basal = 0  # the nodes of hcp's edges that two triangles share
-    for a in range(n_nodes if label == HCP else 0):
-        for b in range(a):
-            if edges[a] >> b & 1 and count_bits(edges[a] & edges[b]) == 2:
-                basal |= 1 << a | 1 << b
+def _correlate(shell: Shell, edges: np.ndarray, n_nodes: int, label: int) -> Matrix:
+    """The sum of the outer products of each bond and its ideal partner.
+
+    The first triangle nearly always pairs the bonds one to one, and any other would then give the same pairs. In a
+    shell so distorted that no triangle does, the one with the best fit is taken, so the order of the nodes has no say.
+    """
+    usable = first_lanes(n_nodes)
+    if label == HCP:
+        usable &= ~_basal_nodes(edges, n_nodes)
+    best = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+    best_fit = -np.inf
     for a in range(n_nodes):
-        if count_bits(edges[a]) == 4 and not basal >> a & 1:
-            for b in range(n_nodes):
-                if (edges[a] & ~basal) >> b & 1 and edges[a] & edges[b] & ~basal:
-                    return a, b, lowest_bit(edges[a] & edges[b] & ~basal)
-    return 0, 1, 2  # only for a graph that passes the criteria without being the polyhedron's
+        # Any triangle will do in fcc. In bcc it starts at a cube axis, and in hcp it lies off the basal plane.
+        if not _has(usable, a) or count_bits(edges[a]) != 4:
+            continue
+        for b in range(n_nodes):
+            if not _has(edges[a] & usable, b):
+                continue
+            for c in range(b):
+                if not _has(edges[a] & edges[b] & usable, c):
+                    continue
+                correlation, fit, one_to_one = _pair_bonds(shell, n_nodes, label, a, b, c)
+                if one_to_one:
+                    return correlation
+                if fit > best_fit:
+                    best = correlation
+                    best_fit = fit
+    return best
+
+
+@step
+def _has(mask: int, node: int) -> bool:
+    """Whether a set of nodes, with one bit for each, holds a node."""
+    return (mask >> node) & 1 == 1
+
+
+@step
+def _basal_nodes(edges: np.ndarray, n_nodes: int) -> int:
+    """The nodes of an hcp shell that lie in the atom's own layer: the ends of the edges between two triangles."""
+    basal = 0
+    for a in range(n_nodes):
+        for b in range(a):
+            if _has(edges[a], b) and count_bits(edges[a] & edges[b]) == 2:
+                basal |= (1 << a) | (1 << b)
+    return basal
+
+
+@step
+def _pair_bonds(shell: Shell, n_nodes: int, label: int, a: int, b: int, c: int) -> tuple[Matrix, float, bool]:
+    """Lay a triangle on the ideal one, and pair each bond with the nearest ideal bond.
+
+    Returns the sum of the pairs' outer products, the sum of their cosines, and whether each ideal bond was used.
+    """
+    frame = _triangle_axes(_direction(shell, a), _direction(shell, b), _direction(shell, c))
+    along_x = along_y = along_z = (0.0, 0.0, 0.0)
+    fit = 0.0
+    used = 0
+    for node in range(n_nodes):
+        bond = _direction(shell, node)
+        turned = (inner(frame[0], bond), inner(frame[1], bond), inner(frame[2], bond))
+        partner, cosine = _partner(label, n_nodes, turned)
+        ideal = (_IDEAL[label, partner, 0], _IDEAL[label, partner, 1], _IDEAL[label, partner, 2])
+        along_x = mix(1.0, along_x, bond[0], ideal)
+        along_y = mix(1.0, along_y, bond[1], ideal)
+        along_z = mix(1.0, along_z, bond[2], ideal)
+        fit += cosine
+        used |= 1 << partner
+    return (along_x, along_y, along_z), fit, used == first_lanes(n_nodes)
+
+
+@step
+def _to_user_axes(correlation: Matrix, axes: np.ndarray) -> Matrix:
+    """Turn the bonds of a sum of outer products from the grid's axes into the user's."""
+    return (
+        times((axes[0, 0], axes[1, 0], axes[2, 0]), correlation),
+        times((axes[0, 1], axes[1, 1], axes[2, 1]), correlation),
+        times((axes[0, 2], axes[1, 2], axes[2, 2]), correlation),
+    )
 
 
 @step
@@ -128,12 +183,14 @@ def _triangle_axes(a: Vector, b: Vector, c: Vector) -> Matrix:
 
 
 @step
-def _partner(label: int, n_nodes: int, bond: Vector) -> Vector:
-    """The ideal bond nearest one that is given in the triangle's axes."""
-    best, most = 0, -1.0
+def _partner(label: int, n_nodes: int, bond: Vector) -> tuple[int, float]:
+    """The ideal bond nearest one that is given in the triangle's axes, and the cosine between them."""
+    best = 0
+    most = -1.0
     for k in range(n_nodes):
-        cosine = inner(
-            bond, (_IN_TRIANGLE_AXES[label, k, 0], _IN_TRIANGLE_AXES[label, k, 1], _IN_TRIANGLE_AXES[label, k, 2])
-        )
-        best, most = (k, cosine) if cosine > most else (best, most)
-    return _IDEAL[label, best, 0], _IDEAL[label, best, 1], _IDEAL[label, best, 2]
+        ideal = (_IN_TRIANGLE_AXES[label, k, 0], _IN_TRIANGLE_AXES[label, k, 1], _IN_TRIANGLE_AXES[label, k, 2])
+        cosine = inner(bond, ideal)
+        if cosine > most:
+            best = k
+            most = cosine
+    return best, most

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from rlsanalysis.lattice import Vector
-from rlsanalysis.runtime.jit import kernel, routine, step
+from rlsanalysis.runtime.jit import int64, kernel, routine, step
 from rlsanalysis.structures import Structure
 
 Quaternion = tuple[float, float, float, float]
@@ -28,6 +28,10 @@ _HEXAGONAL = np.array(
 )
 # No two equivalent orientations are closer than 60 degrees, so one within 30 is the nearest.
 _SURELY_NEAREST = math.cos(math.radians(30 / 2))
+#: Orientations whose `chord` is below this, which is 0.0002 degrees, differ by rounding alone.
+SAME_ORIENTATION = 2e-6
+# Turns z into x.
+_Z_TO_X = (0.0, math.sqrt(0.5), 0.0, math.sqrt(0.5))
 
 
 @step
@@ -76,6 +80,15 @@ def nearest_equivalent(q: Quaternion, target: Quaternion, label: int) -> Quatern
 
 
 @step
+def chord(p: Quaternion, q: Quaternion, label: int) -> float:
+    """The distance between two unit quaternions, at the least that symmetry allows: 2 sin(misorientation / 4)."""
+    cosine = abs(overlap(p, q))
+    if cosine < _SURELY_NEAREST:
+        cosine = overlap(nearest_equivalent(p, q, label), q)
+    return math.sqrt(max(2 - 2 * cosine, 0.0))
+
+
+@step
 def c_axis(q: Quaternion) -> Vector:
     """Where the crystal's z axis points."""
     x, y, z, w = q
@@ -121,6 +134,38 @@ def nearest_rotation(m: Matrix) -> Quaternion:
     for choice in choices:
         best = choice if overlap(choice, choice) > overlap(best, best) else best
     return unit(best)
+
+
+def smallest_equivalents(quaternions: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Each orientation as the smallest rotation that symmetry allows."""
+    smallest = np.empty_like(quaternions)
+    _smallest_equivalents(quaternions, labels, smallest)
+    return smallest
+
+
+@kernel
+def _smallest_equivalents(quaternions: np.ndarray, labels: np.ndarray, smallest: np.ndarray) -> None:
+    for index in range(len(labels)):
+        q = nearest_equivalent(row(quaternions, index), (0.0, 0.0, 0.0, 1.0), int64(labels[index]))
+        for k in range(4):
+            smallest[index, k] = q[k]
+
+
+def alignments(quaternions: np.ndarray, labels: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """How closely each crystal's a axes follow a direction: the mean of the cubes of the cosines, without sign."""
+    values = np.zeros(len(labels))
+    _alignments(quaternions, labels, (direction[0], direction[1], direction[2]), values)
+    return values
+
+
+@kernel
+def _alignments(quaternions: np.ndarray, labels: np.ndarray, direction: Vector, values: np.ndarray) -> None:
+    for index in range(len(labels)):
+        group = _HEXAGONAL if labels[index] == HCP else _CUBIC
+        for symmetry in range(len(group)):
+            equivalent = _product(row(quaternions, index), row(group, symmetry))
+            a_axis = c_axis(_product(equivalent, _Z_TO_X))
+            values[index] += abs(inner(a_axis, direction)) ** 3 / len(group)
 
 
 def misorientations(quaternions: np.ndarray, labels: np.ndarray) -> np.ndarray:

@@ -7,7 +7,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from rlsanalysis.domains import rotations
-from rlsanalysis.domains.faults import PlanarFault, fault_kinds, fault_sets, in_faults
+from rlsanalysis.domains.crystal import mean_bond_lengths
+from rlsanalysis.domains.ellipsoids import fit_ellipsoids
+from rlsanalysis.domains.faults import PlanarFault, fault_kinds, fault_sets, is_planar
 from rlsanalysis.domains.grains import find_grains
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.grid import to_atom_order
@@ -19,11 +21,41 @@ from rlsanalysis.structures import NAMES
 
 _FAULT_NAMES = [kind.name.lower() for kind in PlanarFault]
 _PLANAR = (PlanarFault.INTRINSIC, PlanarFault.EXTRINSIC, PlanarFault.TWIN)
+# Three numbers in no simple ratio.
+_OBLIQUE = np.array([1.0, 0.5772, 0.2361])
+# Components of a unit vector that are closer than this differ by rounding alone.
+_SAME_COMPONENT = 1e-5
 
 
 def on_lattices(cutoff: Any, denoise: Any) -> Rls:
     """The labels that have an orientation."""
     return Rls.checked(cutoff, ("fcc", "hcp", "bcc"), denoise)
+
+
+def _oblique_direction(frame: Frame) -> np.ndarray:
+    """A unit vector that is fixed in the cell, or in space if there is none, and lies in no usual mirror plane."""
+    lengths = np.linalg.norm(frame.cell, axis=1)
+    given = np.isfinite(lengths) & (lengths > 0)
+    direction = _OBLIQUE[given] @ (frame.cell[given] / lengths[given, None])
+    if not direction.any():
+        direction = _OBLIQUE
+    return direction / np.linalg.norm(direction)
+
+
+def _with_fixed_sign(directions: np.ndarray) -> np.ndarray:
+    """Unit vectors along the last axis, each with its largest component positive, or the first of several."""
+    sizes = np.abs(directions)
+    is_largest = sizes >= sizes.max(axis=-1, keepdims=True) - _SAME_COMPONENT
+    leading = np.take_along_axis(directions, is_largest.argmax(axis=-1, keepdims=True), axis=-1)
+    return directions * np.sign(leading)
+
+
+def _mean_c_axis(quaternions: np.ndarray) -> np.ndarray:
+    """The line that fits the c axes of hcp atoms best, whichever way each of them points."""
+    x, y, z, w = quaternions.astype(float).T
+    axes = np.array([2 * (x * z + y * w), 2 * (y * z - x * w), 1 - 2 * (x * x + y * y)])
+    _, eigenvectors = np.linalg.eigh(axes @ axes.T)
+    return _with_fixed_sign(eigenvectors[:, -1])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +77,8 @@ class GrainResult:
     axes : (n_grains, 3, 3) ndarray
         The directions of those semi-axes, as rows.
     spanning : (n_grains,) bool ndarray
-        The grain meets its own periodic image, so its centre and shape describe one period only.
+        The grain meets its own periodic image, so its shape describes one period. Along the cell vectors that it
+        spans, its centre is the middle of the cell.
     """
 
     ids: np.ndarray
@@ -94,24 +127,28 @@ class GrainSearch(OnLabels):
         return cls(labelling, degrees, checked_integer("min_size", min_size, 1, 2**31))
 
     def compute(self, frame: Frame, found: Classification, n_threads: int) -> GrainResult:
-        crystal, quaternions = found._crystal, found._quaternions
-        faults = in_faults(crystal, quaternions, fault_kinds(crystal, quaternions, n_threads))
+        crystal = found._crystal
         grains = find_grains(
-            crystal, quaternions, faults, found._selected_slots(), self.max_misorientation, self.min_size
+            crystal,
+            found._quaternions,
+            found._selected_slots(),
+            self.max_misorientation,
+            self.min_size,
+            _oblique_direction(frame),
+            n_threads,
         )
-        moments, unit = grains.moments / grains.moments[:, :1, :1], crystal.grid.unit
-        means = moments[:, 0, 1:]
-        variances, axes = np.linalg.eigh(moments[:, 1:, 1:] - means[:, :, None] * means[:, None])
-        centers, cell = frame.positions[grains.seeds] + unit * means, frame.cell * np.array(frame.pbc)[:, None]
+        if found.denoised_positions is not None:
+            frame = frame.moved_to(found.denoised_positions)
+        ellipsoids = fit_ellipsoids(frame, crystal, grains.ids, len(grains.sizes))
         return GrainResult(
             ids=to_atom_order(crystal.grid, grains.ids),
             sizes=grains.sizes,
             structures=grains.structures,
             orientations=grains.orientations,
-            centers=centers - np.floor((centers - frame.origin) @ np.linalg.pinv(cell)) @ cell,
-            shapes=unit * np.sqrt(5 * variances.clip(0))[:, ::-1],
-            axes=axes.transpose(0, 2, 1)[:, ::-1],
-            spanning=grains.spanning,
+            centers=ellipsoids.centers,
+            shapes=ellipsoids.semi_axes,
+            axes=_with_fixed_sign(ellipsoids.axes),
+            spanning=ellipsoids.spanning,
         )
 
     def describe(self, frame: Frame, found: Classification, n_threads: int) -> Record:
@@ -141,20 +178,20 @@ class FaultSearch(OnLabels):
     min_size: int = 10
 
     def compute(self, found: Classification, n_threads: int) -> tuple[np.ndarray, list[FaultPlane]]:
-        crystal, quaternions = found._crystal, found._quaternions
+        """Each atom's `PlanarFault`, and the planes."""
+        crystal = found._crystal
+        quaternions = found._quaternions
         kinds = fault_kinds(crystal, quaternions, n_threads)
+        planar = is_planar(kinds)
         smallest = 1 if len(found.labels) < 10 * self.min_size else self.min_size  # a small cell's planes are small
-        ids, sizes = ranked_by_size(fault_sets(crystal, quaternions, kinds), np.isin(kinds, _PLANAR), smallest)
+        tie_breakers = (kinds[planar], mean_bond_lengths(crystal, np.flatnonzero(planar)))
+        ids, sizes = ranked_by_size(fault_sets(crystal, quaternions, kinds), planar, tie_breakers, smallest)
         slots = np.flatnonzero(ids)
+        slots = slots[np.argsort(ids[slots], kind="stable")]
         planes = []
-        for members in np.split(slots[np.argsort(ids[slots], kind="stable")], np.cumsum(sizes))[:-1]:
-            x, y, z, w = quaternions[members].astype(float).T
-            axes = np.array([2 * (x * z + y * w), 2 * (y * z - x * w), 1 - 2 * (x * x + y * y)])
-            normal = np.linalg.eigh(axes @ axes.T)[1][:, -1]
+        for members in np.split(slots, np.cumsum(sizes))[:-1]:
             atoms = np.sort(crystal.grid.atom[members]).astype(int)
-            planes.append(
-                FaultPlane(PlanarFault(kinds[members[0]]), atoms, normal * np.sign(normal[np.abs(normal).argmax()]))
-            )
+            planes.append(FaultPlane(PlanarFault(kinds[members[0]]), atoms, _mean_c_axis(quaternions[members])))
         return to_atom_order(crystal.grid, kinds), planes
 
     def describe(self, frame: Frame, found: Classification, n_threads: int) -> Record:

@@ -51,16 +51,25 @@ class SolidBonds(OnNeighbors):
         q, links = self._all_harmonics(frame, harmonics.prepared((self.degree,)), n_threads)
         q *= inverse_norm(q)[:, None]
         n_bonds = np.zeros(frame.n_atoms, np.int32)
+        total_correlation = np.zeros(frame.n_atoms)
         for part in links:
-            n_bonds[part.atoms] = np.diff(np.append(0, np.cumsum(correlations(q, part) > self.threshold))[part.first])
-        n_bonds *= True if selected is None else selected
-        solid, sets = n_bonds >= self.min_bonds, np.arange(frame.n_atoms, dtype=np.int32)
+            products = correlations(q, part)
+            # An atom with no bonds is left out, because reduceat cannot sum an empty range.
+            bonded = np.diff(part.first) > 0
+            starts = part.first[:-1][bonded].astype(np.intp)
+            n_bonds[part.atoms[bonded]] = np.add.reduceat(products > self.threshold, starts, dtype=np.int32)
+            total_correlation[part.atoms[bonded]] = np.add.reduceat(products, starts)
+        if selected is not None:
+            n_bonds *= selected
+        solid = n_bonds >= self.min_bonds
+        sets = np.arange(frame.n_atoms, dtype=np.int32)
         for part in links:
             owners = np.repeat(part.atoms, np.diff(part.first))
             both = solid[owners] & solid[part.others]
             join_pairs(sets, owners[both], part.others[both].astype(np.int64))
         flatten(sets)
-        return SolidClusterResult(n_bonds, *ranked_by_size(sets, solid))
+        ids, sizes = ranked_by_size(sets, solid, [-total_correlation[solid]])  # the better ordered of two comes first
+        return SolidClusterResult(n_bonds, ids, sizes)
 
     def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
         found = self.compute(frame, selected, n_threads)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.runtime.jit import int64, kernel
+from rlsanalysis.runtime.jit import int64, kernel, step
 from rlsanalysis.runtime.sets import flatten, join, ranked_by_size
 from rlsanalysis.voronoi.network import Network
 from rlsanalysis.voronoi.shapes import find_points, new_outline
@@ -45,7 +45,7 @@ class Simplices:
     sizes : (n_simplices,) ndarray
         The number of atoms.
     centers : (n_simplices, 3) ndarray
-        The position of the vertex, or of one of those that merged.
+        The position of the vertex or, of those that merged, the one nearest to an atom.
     tetrahedrality : (n_simplices,) ndarray
         The sum over pairs of edges of (l_i - l_j)**2, over 15 times the square of the mean edge. It is 0 for a
         regular tetrahedron, and NaN for simplices of more than four atoms.
@@ -66,7 +66,8 @@ class Simplices:
         points, self._atoms = points[order], atoms[order]
         self._nodes, starts, self.sizes = np.unique(links[points], return_index=True, return_counts=True)
         self._starts, self._network, self._links = np.append(starts, len(points)), network, links
-        self.centers = positions[self._atoms[starts]] + spacing * network.vertices[points[starts]].astype(float)
+        cells, vertices, self._radii = _innermost_vertices(network, links, self._nodes)
+        self.centers = positions[network.atoms[cells]] + spacing * network.vertices[vertices].astype(float)
         self.tetrahedrality = np.full(len(starts), np.nan)
         corners = network.vertices[points[starts[self.sizes == 4, None] + np.arange(4)]]
         one, other = np.triu_indices(4, 1)
@@ -103,7 +104,32 @@ class Simplices:
         sets = np.arange(len(self), dtype=self._links.dtype)
         _join_simplices(self._network, self._links, simplex_of, _SHARED.index(joined_by), sets)
         flatten(sets)
-        return SimplexClusters(*ranked_by_size(sets, members))
+        return SimplexClusters(*ranked_by_size(sets, members, [self._radii[members]]))
+
+
+def _innermost_vertices(
+    network: Network, links: np.ndarray, nodes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each node, the vertex that is nearest to the atom of its cell: that cell, the vertex, and the distance."""
+    innermost = np.full(len(links), -1, np.int32)
+    _find_innermost(network.vertices, links, innermost)
+    vertices = innermost[nodes]
+    cells = np.searchsorted(network.first_vertex, vertices, "right") - 1
+    return cells, vertices, np.linalg.norm(network.vertices[vertices], axis=1)
+
+
+@step
+def _square(vertices: np.ndarray, vertex: int) -> float:
+    """The squared distance from a vertex to the atom of its cell."""
+    return vertices[vertex, 0] ** 2 + vertices[vertex, 1] ** 2 + vertices[vertex, 2] ** 2
+
+
+@kernel
+def _find_innermost(vertices: np.ndarray, links: np.ndarray, innermost: np.ndarray) -> None:
+    for vertex in range(len(vertices)):
+        node = links[vertex]
+        if innermost[node] < 0 or _square(vertices, vertex) < _square(vertices, innermost[node]):
+            innermost[node] = vertex
 
 
 @kernel
