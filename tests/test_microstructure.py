@@ -4,6 +4,7 @@ import ase.io
 import numpy as np
 import pytest
 from ase import Atoms
+from ase.build import bulk
 from ase.cluster import Decahedron
 from samples import MELT_FCC, lattice, polycrystal, rotated, scaled, snapshot, snapshot_path, stack
 from scipy.spatial.transform import Rotation
@@ -158,6 +159,83 @@ def test_a_fivefold_twin():
     particle = Decahedron("Ag", 8, 2, 0)
     assert [plane.kind for plane in fault_planes(particle)] == [Fault.TWIN] * 5
     assert len(grains(particle)) == 5
+
+
+def partition(ids):
+    """The sets of atoms, whatever their numbers."""
+    return {frozenset(np.flatnonzero(ids == number).tolist()) for number in range(1, ids.max() + 1)}
+
+
+def ids_in_other_guises(atoms, n_guises=4, **options):
+    """The grain ids after shuffling, turning and moving the atoms, each in the original order."""
+    for seed in range(n_guises):
+        order = np.random.default_rng(seed).permutation(len(atoms))
+        changed = rotated(atoms[order], seed)
+        changed.translate([seed, 0.3, -7])
+        yield grains(changed, **options).ids[np.argsort(order)]
+
+
+@pytest.mark.parametrize("noise", [0, 0.02])
+@pytest.mark.parametrize(
+    ("sequence", "layers"),
+    [
+        ("ABCABCABACBA", "111111122222"),  # the twin plane, the eighth layer, goes to the thinner side
+        ("ABCABCBACABCAB", "11111333322222"),
+        ("ABCABCACABCABACBACB", "1111111111112222222"),  # a stacking fault does not make its grain thinner
+    ],
+)
+def test_a_twin_plane_belongs_to_the_thinner_grain(sequence, layers, noise):
+    atoms = stack(sequence, noise=noise)
+    expected = partition(np.array([int(digit) for digit in layers] * 36))
+    for ids in ids_in_other_guises(atoms):
+        assert partition(ids) == expected
+
+
+@pytest.mark.parametrize("noise", [0, 0.02])
+def test_a_twin_plane_between_equal_grains_goes_to_one_of_them_whole(noise):
+    atoms = stack("ABCABACBA", noise=noise)
+    found = grains(atoms)
+    assert found.sizes.tolist() == [5 * 36, 4 * 36]
+    assert (found.ids.reshape(36, 9) == found.ids[:9]).all()
+    assert np.array_equal(grains(atoms * (1, 2, 1)).ids, np.tile(found.ids, 2))
+    for ids in ids_in_other_guises(atoms):
+        assert np.array_equal(ids, found.ids)
+
+
+def test_a_particle_without_a_cell_has_the_same_grains_however_it_is_turned():
+    particle = Decahedron("Ag", 8, 2, 0)
+    particle.cell = np.zeros((3, 3))
+    particle.rattle(0.03, seed=1)
+    expected = grains(particle).ids
+    assert expected.max() == 5
+    for ids in ids_in_other_guises(particle):
+        assert np.array_equal(ids, expected)
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_an_evenly_twisted_bar_is_cut_into_grains_within_the_misorientation(noise):
+    bar = bulk("Cu", cubic=True) * (5, 5, 40)
+    bar.pbc = False
+    bar.positions -= bar.positions.mean(axis=0)
+    twists = 30 * bar.positions[:, 2:] / bar.cell[2, 2]
+    bar.positions = Rotation.from_euler("z", twists, degrees=True).apply(bar.positions)
+    bar.rattle(noise, seed=1)
+    found = grains(bar)
+    along = np.argsort(found.centers[:, 2])
+    assert 3 <= len(found) <= 8
+    assert (found.misorientations[along[:-1], along[1:]] > 4).all()
+    if noise:  # without it, the bar's two ends are exactly alike
+        for ids in ids_in_other_guises(bar):
+            assert np.array_equal(ids, found.ids)
+
+
+def test_the_shape_of_a_spanning_grain_is_that_of_one_period():
+    slab = stack("ABCABC", width=8)
+    found = grains(slab)
+    a, b, _ = slab.cell
+    covariance = (np.outer(a, a) + np.outer(b, b)) / 12 + np.diag([0, 0, slab.positions[:, 2].var()])
+    assert found.shapes[0] == pytest.approx(np.sqrt(5 * np.linalg.eigvalsh(covariance))[::-1])
+    assert found.centers[0] == pytest.approx((a + b) / 2 + [0, 0, slab.positions[:, 2].mean()])
 
 
 def test_selection_and_threads():

@@ -7,7 +7,7 @@ import numpy as np
 from rlsanalysis.domains.crystal import Crystal, entries, neighbor
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.bonds import offset
-from rlsanalysis.runtime.jit import int64, kernel
+from rlsanalysis.runtime.jit import kernel
 
 # In grid units. Two paths to one atom differ by a few for each boundary that they cross, and two paths to different
 # images by millions.
@@ -95,17 +95,17 @@ def _unwrap(
         n_queued = 1
         n_done = 0
         while n_done < n_queued:
-            slot = int64(queue[n_done])
+            slot = np.uint32(queue[n_done])
             n_done += 1
             here = (1.0, float(places[slot, 0]), float(places[slot, 1]), float(places[slot, 2]))
             for j in range(4):
                 for k in range(4):
                     sums.moments[grain, j, k] += here[j] * here[k]
             for entry in entries(crystal, slot):
-                other = neighbor(crystal, entry)
+                other = np.uint32(neighbor(crystal, entry))
                 if ids[other] != ids[seed]:
                     continue
-                bond = offset(crystal.grid, slot, int64(crystal.bonds.slots[entry]))
+                bond = offset(crystal.grid, slot, np.uint32(crystal.bonds.slots[np.uint64(entry)]))
                 place = (places[slot, 0] + bond[0], places[slot, 1] + bond[1], places[slot, 2] + bond[2])
                 if not reached[other]:
                     reached[other] = True

@@ -145,9 +145,10 @@ def _vote(
     for slot in slots[begin:end]:
         best = int64(NONE)
         best_votes = 0  # counted when a rival appears
+        beaten = int64(NONE)
         for entry in entries(crystal, slot):
             owner = int64(owners[neighbor(crystal, entry)])
-            if owner == NONE or owner == best:
+            if owner in (NONE, best, beaten):
                 continue
             if best == NONE:
                 best = owner
@@ -156,8 +157,11 @@ def _vote(
                 best_votes = min(_count_votes(crystal, owners, sets, slot, best), most_votes)
             votes = min(_count_votes(crystal, owners, sets, slot, owner), most_votes)
             if votes > best_votes or (votes == best_votes and priority[owner] < priority[best]):
+                beaten = best
                 best = owner
                 best_votes = votes
+            else:
+                beaten = owner
         adopted[slot] = best
 
 

@@ -93,16 +93,33 @@ def _next_round(sets: Sets, contacts: _Contacts, limit: float, n_threads: int) -
     rank = compactness(sets)
     links = np.arange(n_sets, dtype=np.int32)
     choices = _Choices(np.empty(n_sets), np.empty(n_sets, np.int32), np.empty(n_sets, np.bool_))
-    for deadlocked in (False, True):
-        over_range(partial(_choose, sets, contacts, rank, limit, deadlocked, choices), n_sets, n_threads)
-        # Identical sets merge in a round of their own. In a supercell they are the copies of a set that touches its
-        # own image, and the rounds that follow are then those of the single cell.
-        if choices.distance.min(initial=np.inf) <= SAME_ORIENTATION:
-            _join_identical(sets, contacts, choices, links)
-            return links
-        if _join_chosen(sets, contacts, rank, limit, choices, links):
-            return links
+    over_range(partial(_choose, sets, contacts, rank, limit, False, choices), n_sets, n_threads)
+    least = choices.distance.min(initial=np.inf)
+    if least > limit:
+        return None
+    # Identical sets merge in a round of their own. In a supercell they are the copies of a set that touches its own
+    # image, and the rounds that follow are then those of the single cell.
+    if least <= SAME_ORIENTATION:
+        _join_identical(sets, contacts, choices, links)
+        return links
+    if _join_chosen(sets, contacts, rank, limit, choices, links):
+        return links
+    # Only exact ties are left, as in a perfect crystal that is evenly bent.
+    if _join_undecided(sets, contacts, rank, limit, choices, links):
+        return links
+    over_range(partial(_choose, sets, contacts, rank, limit, True, choices), n_sets, n_threads)
+    _let_outermost_go_first(sets, contacts, choices)
+    if _join_chosen(sets, contacts, rank, limit, choices, links):
+        return links
     return None
+
+
+def _let_outermost_go_first(sets: Sets, contacts: _Contacts, choices: _Choices) -> None:
+    """Make all sets wait but those with the fewest outer bonds per atom, or a bent crystal would merge all at once."""
+    running_total = np.append(0, np.cumsum(contacts.n_bonds[: contacts.first[-1]]))
+    outer_bonds = np.diff(running_total[contacts.first]) / sets.n_atoms
+    fewest = outer_bonds.min(where=choices.target != NONE, initial=np.inf)
+    choices.target[outer_bonds > fewest] = NONE
 
 
 @step
@@ -220,6 +237,28 @@ def _join_chosen(
                 other = int64(contacts.others[entry])
                 if _is_tied(sets, one, other, choices.distance[one]):
                     join(links, one, other)
+    return any_joined
+
+
+@kernel
+def _join_undecided(
+    sets: Sets, contacts: _Contacts, rank: np.ndarray, limit: float, choices: _Choices, links: np.ndarray
+) -> bool:
+    """Join each set that has one closest orientation to those neighbours, if they are torn between it and others.
+
+    A row of evenly spaced orientations is thus paired off from its ends. Returns whether any sets were joined.
+    """
+    any_joined = False
+    for one in range(len(links)):
+        distance = choices.distance[one]
+        if distance > limit or _settle_tie(sets, contacts, rank, one, distance, SAME_ORIENTATION) == NONE:
+            continue
+        for entry in _entries(contacts, one):
+            other = int64(contacts.others[entry])
+            is_mutual = _is_tied(sets, one, other, distance) and _is_tied(sets, one, other, choices.distance[other])
+            if is_mutual and _settle_tie(sets, contacts, rank, other, distance, limit) != NONE:
+                join(links, one, other)
+                any_joined = True
     return any_joined
 
 

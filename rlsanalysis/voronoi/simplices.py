@@ -34,11 +34,25 @@ class SimplexClusters(NamedTuple):
         }
 
 
+class _Listing(NamedTuple):
+    """The simplices' points, of which each is one atom's part in one simplex."""
+
+    simplex_of_node: np.ndarray
+    points: np.ndarray
+    atoms: np.ndarray
+    simplices: np.ndarray
+    """By point: its vertex, its atom and its simplex."""
+    innermost: np.ndarray
+    innermost_atoms: np.ndarray
+    """By simplex: the vertex that is nearest to the atom of its cell, and that atom."""
+
+
 class Simplices:
     """The sets of atoms whose cells meet in one vertex: tetrahedra, and larger ones where vertices have merged.
 
     ``simplices[k]`` is an array of atom indices, in which a small periodic cell can repeat one. Simplices that
-    touch an open cell are left out, and so are those with no selected atom.
+    touch an open cell are left out, and so are those with no selected atom. The simplices are in the order of
+    their lowest atom index.
 
     Attributes
     ----------
@@ -54,25 +68,35 @@ class Simplices:
     def __init__(
         self, network: Network, links: np.ndarray, positions: np.ndarray, spacing: float, selected: np.ndarray | None
     ) -> None:
-        is_point, incomplete = np.zeros((2, len(links)), bool)
-        _survey(network, links, new_outline(network, 0, len(network.atoms)).point, is_point, incomplete)
-        points = np.flatnonzero(is_point & ~incomplete[links])
-        atoms = network.atoms[np.searchsorted(network.first_vertex, points, "right") - 1]
-        if selected is not None:
-            wanted = np.zeros(len(links), bool)
-            wanted[links[points[selected[atoms]]]] = True
-            points, atoms = points[wanted[links[points]]], atoms[wanted[links[points]]]
-        order = np.argsort(links[points], kind="stable")
-        points, self._atoms = points[order], atoms[order]
-        self._nodes, starts, self.sizes = np.unique(links[points], return_index=True, return_counts=True)
-        self._starts, self._network, self._links = np.append(starts, len(points)), network, links
-        cells, vertices, self._radii = _innermost_vertices(network, links, self._nodes)
-        self.centers = positions[network.atoms[cells]] + spacing * network.vertices[vertices].astype(float)
-        self.tetrahedrality = np.full(len(starts), np.nan)
-        corners = network.vertices[points[starts[self.sizes == 4, None] + np.arange(4)]]
+        is_point = np.zeros(len(links), bool)
+        wanted = np.zeros(len(links), bool)
+        chosen = np.ones(len(network.atoms), bool) if selected is None else selected[network.atoms]
+        _survey(network, links, chosen, new_outline(network, 0, len(network.atoms)).point, is_point, wanted)
+
+        # The cells are stored as the threads delivered them, so they are visited in the order of their atoms.
+        n_points = np.count_nonzero(is_point & wanted[links])
+        listed = _Listing(np.full(len(links), -1, np.int32), *np.empty((5, n_points), np.int32))
+        n_simplices = _list_points(network, links, np.argsort(network.atoms), is_point, wanted, listed)
+        order = np.argsort(listed.simplices, kind="stable")
+        points = listed.points[order]
+        innermost = listed.innermost[:n_simplices]
+        to_center = network.vertices[innermost].astype(float)
+
+        self.sizes = np.bincount(listed.simplices, minlength=n_simplices)
+        self.centers = positions[listed.innermost_atoms[:n_simplices]] + spacing * to_center
+        self._network = network
+        self._links = links
+        self._nodes = links[innermost]
+        self._atoms = listed.atoms[order].astype(np.int64)
+        self._starts = np.append(0, np.cumsum(self.sizes))
+        self._radii = np.linalg.norm(to_center, axis=1)
+
+        tetrahedra = np.flatnonzero(self.sizes == 4)
+        corners = network.vertices[points[self._starts[tetrahedra, None] + np.arange(4)]]
         one, other = np.triu_indices(4, 1)
         edges = np.linalg.norm(corners[:, one] - corners[:, other], axis=2).astype(float)
-        self.tetrahedrality[self.sizes == 4] = 36 / 15 * edges.var(axis=1) / edges.mean(axis=1) ** 2
+        self.tetrahedrality = np.full(n_simplices, np.nan)
+        self.tetrahedrality[tetrahedra] = 36 / 15 * edges.var(axis=1) / edges.mean(axis=1) ** 2
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -107,17 +131,6 @@ class Simplices:
         return SimplexClusters(*ranked_by_size(sets, members, [self._radii[members]]))
 
 
-def _innermost_vertices(
-    network: Network, links: np.ndarray, nodes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each node, the vertex that is nearest to the atom of its cell: that cell, the vertex, and the distance."""
-    innermost = np.full(len(links), -1, np.int32)
-    _find_innermost(network.vertices, links, innermost)
-    vertices = innermost[nodes]
-    cells = np.searchsorted(network.first_vertex, vertices, "right") - 1
-    return cells, vertices, np.linalg.norm(network.vertices[vertices], axis=1)
-
-
 @step
 def _square(vertices: np.ndarray, vertex: int) -> float:
     """The squared distance from a vertex to the atom of its cell."""
@@ -125,26 +138,51 @@ def _square(vertices: np.ndarray, vertex: int) -> float:
 
 
 @kernel
-def _find_innermost(vertices: np.ndarray, links: np.ndarray, innermost: np.ndarray) -> None:
-    for vertex in range(len(vertices)):
-        node = links[vertex]
-        if innermost[node] < 0 or _square(vertices, vertex) < _square(vertices, innermost[node]):
-            innermost[node] = vertex
+def _list_points(
+    network: Network, links: np.ndarray, cells: np.ndarray, is_point: np.ndarray, wanted: np.ndarray, listed: _Listing
+) -> int:
+    """Number the wanted nodes as they are met in the `cells`, list their points, and return how many there are."""
+    n_simplices = 0
+    n_points = 0
+    for cell in cells:
+        for vertex in range(network.first_vertex[cell], network.first_vertex[cell + 1]):
+            node = links[vertex]
+            if not wanted[node]:
+                continue
+            is_new = listed.simplex_of_node[node] < 0
+            if is_new:
+                listed.simplex_of_node[node] = n_simplices
+                n_simplices += 1
+            simplex = listed.simplex_of_node[node]
+            if is_new or _square(network.vertices, vertex) < _square(network.vertices, listed.innermost[simplex]):
+                listed.innermost[simplex] = vertex
+                listed.innermost_atoms[simplex] = network.atoms[cell]
+            if is_point[vertex]:
+                listed.points[n_points] = vertex
+                listed.atoms[n_points] = network.atoms[cell]
+                listed.simplices[n_points] = simplex
+                n_points += 1
+    return n_simplices
 
 
 @kernel
 def _survey(
-    network: Network, links: np.ndarray, point: np.ndarray, is_point: np.ndarray, incomplete: np.ndarray
+    network: Network, links: np.ndarray, chosen: np.ndarray, point: np.ndarray, is_point: np.ndarray, wanted: np.ndarray
 ) -> None:
+    """Mark each cell's points, and the nodes that touch a chosen cell and no open one."""
     for cell in range(len(network.atoms)):
         base = network.first_vertex[cell]
         find_points(network, links, cell, point)
         for vertex in range(network.first_vertex[cell + 1] - base):
             is_point[base + vertex] = point[vertex] == vertex
+            if chosen[cell]:
+                wanted[links[base + vertex]] = True
+    for cell in range(len(network.atoms)):
+        base = network.first_vertex[cell]
         for face in range(network.first_face[cell], network.first_face[cell + 1]):
             if network.across[face] < 0:
                 for corner in range(network.first_corner[face], network.first_corner[face + 1]):
-                    incomplete[links[base + network.corners[corner]]] = True
+                    wanted[links[base + network.corners[corner]]] = False
 
 
 @kernel
