@@ -323,7 +323,7 @@ def tessellate(copy, with_radii=False):
 
 def describe_simplices(copy, simplices):
     """Simplices have no fixed order, so each one's results are given to its atoms."""
-    members = np.concatenate([simplices[k] for k in range(len(simplices))])
+    members = simplices._atoms  # all of simplices[k], in one array
     owners = np.repeat(np.arange(len(simplices)), simplices.sizes)
 
     def by_atom(values, tolerance=0):
@@ -365,8 +365,8 @@ class SimplexClusters:
 
 def clusters_of_tetrahedra(copy, simplices, fingerprints):
     ids = simplices.clusters(4).ids
-    first_atoms = [simplices[k][0] for k in range(len(simplices))]
-    steps = copy.atoms.cell.scaled_positions(simplices.centers - copy.atoms.positions[first_atoms])
+    last_atoms = simplices._atoms[np.cumsum(simplices.sizes) - 1]
+    steps = copy.atoms.cell.scaled_positions(simplices.centers - copy.atoms.positions[last_atoms])
     radii = np.linalg.norm((steps - steps.round()) @ copy.atoms.cell.array, axis=1) / (copy.scale * spacing(copy))
     return SimplexClusters(fingerprints, ids, np.bincount(ids, radii)[1:] / np.bincount(ids)[1:])
 
@@ -483,8 +483,11 @@ def tessellate_layer(copy):
     return {"areas": PerAtom(found.volumes / copy.scale**2, 1e-9), "sides": bond_rows(copy, found.neighbors)}
 
 
-def pairs_on_edges(atoms, edges):
+@functools.cache
+def pairs_on_edges(name, edges):
     """For each edge, the number of pairs whose distance equals it to within rounding, counted from both ends."""
+    atoms = sample(name)
+    edges = np.array(edges)
     wrapped = atoms.get_scaled_positions()
     images = (wrapped + (np.array(list(np.ndindex(3, 3, 3))) - 1)[:, None]).reshape(-1, 3)
     margins = edges[-1] * 1.01 * np.linalg.norm(atoms.cell.reciprocal(), axis=1)
@@ -501,7 +504,7 @@ def pair_correlation(copy):
     r_max = 2 * spacing(copy)
     found = copy.run(rlsanalysis.pair_correlation, r_max=r_max * copy.scale, n_bins=50)
     edges = np.linspace(0, r_max, 51)
-    ties = pairs_on_edges(copy.original, edges[1:]) / len(copy.original)
+    ties = pairs_on_edges(copy.original.info["name"], tuple(edges[1:])) / len(copy.original)
     ideal = np.diff(4 / 3 * np.pi * edges**3) / spacing(copy) ** 3
     return {
         "r": Value(found.r / copy.scale, 1e-12),
@@ -556,7 +559,8 @@ CASES = [*itertools.product(METHODS, SAMPLES), *itertools.product(LAYER_METHODS,
 @functools.cache
 def sample(name):
     atoms = (SAMPLES | LAYERS)[name]()
-    return Atoms(positions=atoms.positions, cell=atoms.cell, pbc=atoms.pbc)  # with the cell's corner at the origin
+    # This leaves the corner of the cell at the origin.
+    return Atoms(positions=atoms.positions, cell=atoms.cell, pbc=atoms.pbc, info={"name": name})
 
 
 @functools.lru_cache(maxsize=4)

@@ -7,7 +7,7 @@ import numpy as np
 from rlsanalysis.domains.crystal import Crystal, entries, neighbor
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.bonds import offset
-from rlsanalysis.runtime.jit import kernel
+from rlsanalysis.runtime.jit import int64, kernel
 
 # In grid units. Two paths to one atom differ by a few for each boundary that they cross, and two paths to different
 # images by millions.
@@ -58,7 +58,7 @@ def fit_ellipsoids(frame: Frame, crystal: Crystal, ids: np.ndarray, n_grains: in
     to_fractions = np.linalg.pinv(cell)
     fractions = (centers - frame.origin) @ to_fractions
     wrapped = fractions % 1
-    spanning = sums.translations.any(axis=(1, 2))
+    spanning = np.trace(sums.translations, axis1=1, axis2=2) > 0
     if spanning.any():
         translations = to_user.T @ sums.translations[spanning] @ to_user
         spanned = np.diagonal(to_fractions.T @ translations @ to_fractions, axis1=1, axis2=2) > _NO_TRANSLATION
@@ -95,7 +95,7 @@ def _unwrap(
         n_queued = 1
         n_done = 0
         while n_done < n_queued:
-            slot = np.uint32(queue[n_done])
+            slot = int64(np.uint32(queue[n_done]))
             n_done += 1
             here = (1.0, float(places[slot, 0]), float(places[slot, 1]), float(places[slot, 2]))
             for j in range(4):
@@ -105,7 +105,7 @@ def _unwrap(
                 other = np.uint32(neighbor(crystal, entry))
                 if ids[other] != ids[seed]:
                     continue
-                bond = offset(crystal.grid, slot, np.uint32(crystal.bonds.slots[np.uint64(entry)]))
+                bond = offset(crystal.grid, slot, int64(np.uint32(crystal.bonds.slots[np.uint64(entry)])))
                 place = (places[slot, 0] + bond[0], places[slot, 1] + bond[1], places[slot, 2] + bond[2])
                 if not reached[other]:
                     reached[other] = True
