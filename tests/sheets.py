@@ -13,10 +13,15 @@ LATTICES = {
 }
 
 
+def planar_atoms(positions, cell):
+    """Atoms that are periodic along a and b, and state that they are two-dimensional."""
+    return Atoms(positions=positions, cell=cell, pbc=(True, True, False), info={"dimensions": 2})
+
+
 def sheet(kind, repeat=1, noise=0.0, seed=0):
     """A lattice that is periodic along a and b, repeated and rattled within its plane."""
     vectors, sites = LATTICES[kind]
-    atoms = Atoms(positions=sites, cell=[*vectors, [0, 0, 0]], pbc=(True, True, False)) * (repeat, repeat, 1)
+    atoms = planar_atoms(sites, [*vectors, [0, 0, 0]]) * (repeat, repeat, 1)
     atoms.positions[:, :2] += np.random.default_rng(seed).normal(0, noise, (len(atoms), 2))
     return atoms
 
@@ -29,7 +34,7 @@ def random_sheet(seed, n_atoms=None):
     cell[:2, :2] = (np.eye(2) + rng.uniform(-0.3, 0.3, (2, 2))) @ np.linalg.qr(rng.normal(size=(2, 2)))[0]
     cell *= (n_atoms / abs(np.linalg.det(cell[:2, :2]))) ** 0.5
     positions = rng.uniform(-2, 3, (n_atoms, 3)) @ cell
-    return Atoms(positions=positions, cell=cell, pbc=(True, True, False))
+    return planar_atoms(positions, cell)
 
 
 def in_box(atoms, height):
@@ -44,4 +49,4 @@ def planar_reference(name):
     """A configuration, and what LAMMPS and freud computed for it."""
     with np.load(DATA / "planar_references.npz") as archive:
         values = {key.removeprefix(f"{name}/"): archive[key] for key in archive if key.startswith(f"{name}/")}
-    return Atoms(positions=values["positions"], cell=values["cell"], pbc=(True, True, False)), values
+    return planar_atoms(values["positions"], values["cell"]), values

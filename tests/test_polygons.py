@@ -141,7 +141,7 @@ def test_what_needs_the_other_number_of_dimensions_is_refused(command):
 
 
 def test_a_line_of_atoms_has_nothing_to_contract():
-    line = tessellate(Atoms("Cu9", [(k, k, 0) for k in range(9)]))
+    line = tessellate(Atoms("Cu9", [(k, k, 0) for k in range(9)]), dimensions=2)
     assert line.is_open.all()
     assert len(line.contract().simplices) == 0
 

@@ -125,8 +125,8 @@ def test_only_the_surface_of_a_slab_is_open_or_unrecognised(build):
     assert np.array_equal(tessellate(slab).contract().labels, ~surface)
     assert set(tessellate(slab, pbc=True).contract().labels[~surface]) == {1}  # beside cells that span the vacuum
     for few in (build("Cu", (3, 3, 1)), Atoms("Cu"), Atoms("Cu9", [(k, k, 0) for k in range(9)])):
-        assert tessellate(few, dimensions=3).is_open.all()
-        assert len(tessellate(few, dimensions=3).contract().simplices) == 0
+        assert tessellate(few).is_open.all()
+        assert len(tessellate(few).contract().simplices) == 0
 
 
 def test_a_large_void_with_one_atom_in_it():

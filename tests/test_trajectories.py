@@ -5,6 +5,7 @@ import pickle
 import signal
 from pathlib import Path
 
+import ase.build
 import ase.io
 import MDAnalysis
 import numpy as np
@@ -13,7 +14,17 @@ from distributed import Client, LocalCluster
 from MDAnalysis.lib.distances import self_distance_array
 from samples import INPUTS, MELT_FCC, lattice, nonzero, rotated, scaled, snapshot_path
 
-from rlsanalysis import RLS, DistributedBackend, InputError, InputWarning, classify, iter_frames, load
+from rlsanalysis import (
+    RLS,
+    Centrosymmetry,
+    DistributedBackend,
+    InputError,
+    InputWarning,
+    Voronoi,
+    classify,
+    iter_frames,
+    load,
+)
 from rlsanalysis.runtime import cluster
 
 pytestmark = pytest.mark.filterwarnings("ignore:::MDAnalysis")
@@ -212,6 +223,22 @@ def test_a_cluster_gives_the_serial_result(client, melt, frames_of):
     assert_same(RLS(load(MELT_FCC)).run(backend=DistributedBackend(client)), melt)
     for arguments in ([MELT_FCC, "--select", "prop x < 5"], [INPUTS / "shrinking.dump"]):
         assert frames_of(*arguments, "--scheduler", client.scheduler.address) == frames_of(*arguments)
+
+
+def test_hints_and_warnings_come_back_from_a_cluster(client, command, tmp_path, caplog):
+    flat = ase.build.fcc111("Cu", (3, 3, 1))
+    iron = ase.build.bulk("Fe", cubic=True) * 3
+    for backend in ({"backend": client}, {"backend": "dask", "n_workers": 2}):
+        with pytest.warns(InputWarning, match="Every Voronoi cell"):
+            Voronoi(load([flat] * 4)).run(**backend)
+        caplog.clear()
+        Centrosymmetry(load([iron] * 4)).run(**backend)
+        assert caplog.text.count("8 or 14") == 1
+    for name, atoms, expected in (("voronoi", flat, "Every Voronoi cell"), ("centrosymmetry", iron, "8 or 14")):
+        ase.io.write(tmp_path / "in.xyz", [atoms] * 4)
+        code, _, messages = command(name, tmp_path / "in.xyz", "--scheduler", client.scheduler.address)
+        assert code == 0
+        assert messages.count(expected) == 1
 
 
 def test_a_worker_that_is_killed_loses_nothing(client, melt, tmp_path):

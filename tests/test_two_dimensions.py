@@ -13,17 +13,20 @@ from sheets import in_box, random_sheet, sheet
 import rlsanalysis
 from rlsanalysis import (
     RLS,
+    Hexatic,
     InputError,
     InputWarning,
     Profile,
     RLSCalculator,
     Steinhardt,
+    Voronoi,
     centrosymmetry,
     classify,
     cna,
     cnp,
     denoised_positions,
     hexatic,
+    iter_frames,
     load,
     load_results,
     pair_correlation,
@@ -51,23 +54,77 @@ def test_whatever_takes_pbc_takes_dimensions():
         assert ("pbc" in options) == ("dimensions" in options), name
 
 
-def test_flat_atoms_are_two_dimensional_unless_they_are_periodic_along_z():
+def unstated(atoms):
+    """A copy that does not state its dimensions."""
+    plain = atoms.copy()
+    plain.info.clear()
+    return plain
+
+
+def test_atoms_are_two_dimensional_only_if_they_say_so():
     atoms = sheet("triangular", 4)
     atoms.translate([0, 0, 7.3])
     assert dimensions_of(atoms) == dimensions_of(atoms, pbc=False) == dimensions_of(load(atoms)) == 2
     assert dimensions_of(atoms, dimensions=3) == 3
-    thin = in_box(atoms, 0.5)
-    assert dimensions_of(thin) == dimensions_of(load(thin)) == 3
-    assert dimensions_of(thin, dimensions=2) == dimensions_of(load(thin, dimensions=2)) == 2
-    atoms.positions[5, 2] += 1e-3
-    assert dimensions_of(atoms) == 3
+    for other in (unstated(atoms), in_box(atoms, 0.5)):
+        assert dimensions_of(other) == dimensions_of(load(other)) == 3
+        assert dimensions_of(other, dimensions=2) == dimensions_of(load(other, dimensions=2)) == 2
 
 
-def test_a_stray_atom_does_not_make_a_cluster_look_flat():
-    cluster = bulk("Cu") * 3
-    cluster.pbc = False
-    cluster.positions[-1] = [1e13, 0, 0]
-    assert tessellate(cluster[:-1]).dimensions == RLSCalculator(cutoff=3).get_property("dimensions", cluster) == 3
+def test_hexatic_alone_takes_flat_atoms_as_two_dimensional(command, tmp_path):
+    atoms = unstated(sheet("triangular", 4))
+    atoms.translate([0, 0, 7.3])
+    atoms.write(tmp_path / "in.xyz")
+    np.testing.assert_allclose(hexatic(atoms), 1, atol=1e-6)
+    assert Hexatic(load(atoms)).run().dimensions == 2
+    assert (
+        json.loads(command("hexatic", tmp_path / "in.xyz", "--json", "-o", tmp_path / "out.xyz")[1])["dimensions"] == 2
+    )
+    assert dimensions_of(load(tmp_path / "in.xyz")) == 3
+    assert dimensions_of(load(tmp_path / "out.xyz")) == 2
+    buckled = atoms.copy()
+    buckled.positions[5, 2] += 1e-3
+    with_stray_atom = bulk("Cu") * 3
+    with_stray_atom.pbc = False
+    with_stray_atom.positions[-1] = [1e13, 0, 0]
+    for refused in (buckled, with_stray_atom, in_box(atoms, 0.5), load(atoms, dimensions=3)):
+        with pytest.raises(InputError, match="dimensions=2"):
+            hexatic(refused)
+
+
+def test_open_cells_of_flat_atoms_point_to_two_dimensions(command, tmp_path, caplog):
+    atoms = unstated(sheet("triangular", 4))
+    tessellate(fcc111("Cu", (3, 3, 2)))
+    assert not caplog.text
+    assert tessellate(atoms).is_open.all()
+    assert "dimensions=2" in caplog.text
+    with pytest.warns(InputWarning, match="dimensions=2"):
+        Voronoi(load(atoms)).run()
+    atoms.write(tmp_path / "in.xyz")
+    assert "--dimensions 2" in command("voronoi", tmp_path / "in.xyz")[2]
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ('pbc="T T F" dimensions=2', 2),
+        ('pbc="T T F" dimensions=3', 3),
+        ('pbc="T T T" dimensions=2', None),
+        ('pbc="T T F" dimensions="2 2 1"', None),
+    ],
+)
+def test_the_dimensions_key_of_an_xyz_file(keys, expected, tmp_path):
+    (tmp_path / "in.xyz").write_text(f'1\nLattice="3 0 0 0 3 0 0 0 3" {keys}\nCu 0 0 0\n')
+    assert next(iter_frames(tmp_path / "in.xyz")).info.get("dimensions") == expected
+
+
+def test_a_series_of_dumps_that_leaves_the_plane_is_three_dimensional(frames_of, tmp_path):
+    header = "ITEM: TIMESTEP\n{}\nITEM: NUMBER OF ATOMS\n2\nITEM: BOX BOUNDS pp pp pp\n0 2\n0 1\n-0.5 0.5\n"
+    for step, z in enumerate([0, 0, 0.1]):
+        rows = f"ITEM: ATOMS id x y z\n1 0 0 0\n2 1 0 {z}\n"
+        (tmp_path / f"dump.{step}").write_text(header.format(step) + rows)
+    assert [frame.get("dimensions") for frame in frames_of(tmp_path / "dump.[01]")] == [2, 2]
+    assert [frame.get("dimensions") for frame in frames_of(tmp_path / "dump.*")] == [None] * 3
 
 
 @pytest.mark.parametrize("c", [[0, 0, 8], [1.3, -0.4, 8]])
@@ -214,12 +271,12 @@ def test_the_report_describes_the_plane(command, tmp_path):
 
 def test_a_run_has_one_number_of_dimensions(command, tmp_path):
     flat = sheet("triangular", 5)
-    buckled = flat.copy()
+    buckled = unstated(flat)
     buckled.rattle(0.05)
     ase.io.write(tmp_path / "in.xyz", [flat, buckled, flat])
     analysis = Steinhardt(load(tmp_path / "in.xyz"), nnn=6)
-    assert analysis.run(stop=2).dimensions == analysis.run(start=1).dimensions == 3
-    assert "dimensions" not in command("steinhardt", tmp_path / "in.xyz", "--frames", ":2", "--json")[1]
+    assert analysis.run(start=1).dimensions == 3
+    assert "dimensions" not in command("steinhardt", tmp_path / "in.xyz", "--frames", "1:", "--json")[1]
     with pytest.raises(InputError, match=r"Frame 1.*dimensions=2 or dimensions=3"):
         analysis.run()
     code, output, _ = command("hexatic", tmp_path / "in.xyz", "--dimensions", 2, "--json")

@@ -16,7 +16,7 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.frame import PbcOption, checked_dimensions, periodicity
 from rlsanalysis.io.boundaries import Boundaries
 from rlsanalysis.io.bridge import is_mdanalysis, trajectory_of
-from rlsanalysis.io.dimensions import dimensions_of_run, in_dimensions_of_run, overridden
+from rlsanalysis.io.dimensions import in_dimensions_of_run, with_dimensions
 from rlsanalysis.io.radii import with_radii
 from rlsanalysis.io.selection import mask_in_group, warn_of_empty_selection
 from rlsanalysis.io.series import stacked, table
@@ -117,29 +117,29 @@ class TrajectoryAnalysis(AnalysisBase):
             verbose = False
         with warnings.catch_warnings(), hints_once():
             warnings.filterwarnings("ignore", "Reader has no dt information|Set `n_parts`")
-            self._settle(int(numbers[0]), int(numbers[-1]))
+            self._settle(int(numbers[0]))
             options = {"unsupported_backend": unsupported_backend, "progressbar_kwargs": progressbar_kwargs}
             return super().run(start, stop, step, frames, verbose, n_workers, n_parts, backend, **options)
 
-    def _settle(self, first: int, last: int) -> None:
+    def _settle(self, first: int) -> None:
         """Fix the dimensions, the automatic cutoff and the radii before the frames are split among workers."""
         self._settled = self._method
         try:
-            self.dimensions = self._dimensions_asked or self._dimensions_of_frames(first, last)
+            self.dimensions = self._dimensions_asked or self._dimensions_of_frame(first)
             if self._method.needs_first_frame():
-                snapshot = in_dimensions_of_run(self._read(first), self.dimensions)
+                snapshot = self._read(first)
                 self._settled = self._method.settled(snapshot.frame(), self._threads_asked or available_cores())
         except InputError as error:
             raise _in_frame(first, error) from None
         if not self._updating:
             self._settled = with_radii(self._settled, self._group)
 
-    def _dimensions_of_frames(self, first: int, last: int) -> int:
+    def _dimensions_of_frame(self, number: int) -> int:
         """The number of dimensions that the input states or implies."""
         current = self._trajectory.ts
-        if current.frame == first and self._snapshot(current).n_dimensions() == 3:
-            return 3  # without reading the frame again
-        return dimensions_of_run(self._read(first), lambda: self._read(last))
+        if current.frame == number:  # it need not be read again
+            return self._snapshot(current).n_dimensions()
+        return self._read(number).n_dimensions()
 
     def _read(self, number: int) -> Snapshot:
         """Move the trajectory to a frame. The positions are valid until it moves again."""
@@ -148,7 +148,7 @@ class TrajectoryAnalysis(AnalysisBase):
     def _snapshot(self, ts: Any) -> Snapshot:
         """The analysed atoms at the current timestep."""
         positions = ts.positions if self._whole else self._group.positions
-        return overridden(self._boundaries.geometry(ts, positions), self._dimensions_asked)
+        return with_dimensions(self._boundaries.geometry(ts, positions), self._dimensions_asked, self._method)
 
     def _prepare(self) -> None:
         self.results.summaries = []
@@ -258,7 +258,9 @@ class _Part:
     """What `AnalysisBase.run` takes from each worker."""
 
     def __init__(self, frames: np.ndarray, times: np.ndarray, results: Results) -> None:
-        self.frames, self.times, self.results = frames, times, results
+        self.frames = frames
+        self.times = times
+        self.results = results
 
 
 def _joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:

@@ -97,8 +97,8 @@ class Profile(TrajectoryAnalysis):
         self._axis = method.axis
         super().__init__(atoms, method, select, pbc, dimensions, False, n_threads, verbose)
 
-    def _settle(self, first: int, last: int) -> None:
-        super()._settle(first, last)
+    def _settle(self, first: int) -> None:
+        super()._settle(first)
         check_profile_axis(self._axis, self.dimensions)
 
     def _conclude(self) -> None:

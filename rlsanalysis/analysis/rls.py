@@ -40,7 +40,7 @@ class RLS(TrajectoryAnalysis):
     results.dimensions : (n_frames,) ndarray
         Only for a two-dimensional system.
     dimensions : int
-        2 or 3, after the run. The first and the last analysed frame must both be two-dimensional for 2.
+        2 or 3, after the run. It is that of the first analysed frame.
     """
 
     def __init__(

@@ -11,7 +11,7 @@ import numpy as np
 from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.frame import Periodicity
 from rlsanalysis.io.composite import Chosen
-from rlsanalysis.io.dimensions import dimensions_of_run, in_dimensions_of_run
+from rlsanalysis.io.dimensions import in_dimensions_of_run, with_dimensions
 from rlsanalysis.io.radii import with_radii
 from rlsanalysis.io.selection import SnapshotSelector
 from rlsanalysis.io.snapshot import OPEN, Snapshot
@@ -65,7 +65,7 @@ class Job:
             selected = None if selected is None else selected[kept]
         if selected is not None and not selected.any():
             warnings.warn(f"The selection {self.select!r} matches no atoms in some frames.", InputWarning, stacklevel=1)
-        return snapshot, selected
+        return with_dimensions(snapshot, None, self.method), selected
 
     @contextlib.contextmanager
     def _in_frame(self, index: int) -> Iterator[None]:
@@ -78,11 +78,10 @@ class Job:
         """Find the run's dimensions and periodicity, and take what the method needs from the first frame."""
         with self._in_frame(self.indices[0]):
             first, _ = self._read(self.indices[0])
-            self.dimensions = dimensions_of_run(first, lambda: self._read(self.indices[-1])[0])
+            self.dimensions = first.n_dimensions()
             self.pbc = first.pbc
             if self.method.needs_first_frame():
-                frame = in_dimensions_of_run(first, self.dimensions).frame()
-                self.method = self.method.settled(frame, self.n_threads)
+                self.method = self.method.settled(first.frame(), self.n_threads)
 
     def entry(self, index: int) -> Entry:
         """Read and analyse one frame."""

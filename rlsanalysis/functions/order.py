@@ -178,7 +178,8 @@ def hexatic(
     Parameters
     ----------
     atoms : ase.Atoms, MDAnalysis.Universe or AtomGroup
-        One layer in the xy plane. Three-dimensional input is refused.
+        One layer in the xy plane. Flat atoms that are not periodic along z need no ``dimensions=2``.
+        Three-dimensional input is refused.
     k : int
         The symmetry: 6 for a triangular lattice, 4 for a square one, and 3 for a honeycomb.
     nnn : int, "k" or None
@@ -209,7 +210,7 @@ def hexatic(
     """
     method = HexaticOrder.checked(k, nnn, cutoff, weighted)
     threads = thread_count(n_threads)
-    frame, selected = configuration(atoms, select, pbc, dimensions)
+    frame, selected = configuration(atoms, select, pbc, dimensions, method)
     return method.compute(frame, selected, threads)
 
 

@@ -5,8 +5,10 @@ from typing import Any
 
 from rlsanalysis.frame import PbcOption
 from rlsanalysis.io.bridge import configuration
+from rlsanalysis.io.layer import is_flat
 from rlsanalysis.io.radii import with_radii
 from rlsanalysis.methods.tessellation import Tessellate, Tessellation
+from rlsanalysis.runtime.messages import LOGGER
 from rlsanalysis.runtime.threads import thread_count
 
 
@@ -24,7 +26,8 @@ def tessellate(
 ) -> Tessellation:
     """The Voronoi tessellation or, with radii, the radical one. Its `contract` method recognises structures.
 
-    The cells of a two-dimensional system are polygons, with `areas` and `n_sides`.
+    The cells of a two-dimensional system are polygons, with `areas` and `n_sides`. Flat atoms whose file does
+    not state two dimensions need ``dimensions=2``.
 
     Parameters
     ----------
@@ -49,4 +52,11 @@ def tessellate(
     method = replace(Tessellate.checked(edge_threshold, area_threshold, relative_area_threshold), radii=radii)
     threads = thread_count(n_threads)
     frame, selected = configuration(atoms, select, pbc, dimensions)
-    return Tessellation(frame, selected, with_radii(method, atoms), threads)
+    cells = Tessellation(frame, selected, with_radii(method, atoms), threads)
+    if frame.dimensions == 3 and dimensions is None and cells.is_open.any() and is_flat(frame.positions):
+        LOGGER.warning(
+            "The atoms all have the same z, so their cells are open in three dimensions. For polygons in the xy "
+            "plane, give dimensions=2.",
+            extra={"topic": "two dimensions"},
+        )
+    return cells

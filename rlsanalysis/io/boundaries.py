@@ -15,9 +15,10 @@ from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.frame import Periodicity
 from rlsanalysis.io.cells import cell_from_dimensions, standard_box
 from rlsanalysis.io.formats.gsd import dimensions_in_mdanalysis
+from rlsanalysis.io.layer import is_flat
 from rlsanalysis.io.readers import SourceReader, StoredReader, box_was_changed, varying_count_error
 from rlsanalysis.io.snapshot import Snapshot, periodic_where_given
-from rlsanalysis.io.stated import ANY_ORIENTATION, Stated, is_flat, stated_in
+from rlsanalysis.io.stated import ANY_ORIENTATION, Stated, stated_in
 
 _LOSSY_READERS = (
     "ChainReader",

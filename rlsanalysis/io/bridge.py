@@ -7,9 +7,10 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame, PbcOption, Periodicity, checked_dimensions, periodicity
-from rlsanalysis.io.dimensions import overridden
+from rlsanalysis.io.dimensions import with_dimensions
 from rlsanalysis.io.selection import SnapshotSelector, mask_from_numbers, mask_in_group, warn_of_empty_selection
 from rlsanalysis.io.snapshot import Snapshot
+from rlsanalysis.methods.method import Method
 
 
 def is_mdanalysis(atoms: Any) -> bool:
@@ -25,7 +26,7 @@ def trajectory_of(group: Any) -> Any:
 
 
 def configuration(
-    atoms: Any, select: Any, pbc: PbcOption, dimensions: int | None = None
+    atoms: Any, select: Any, pbc: PbcOption, dimensions: int | None = None, method: Method | None = None
 ) -> tuple[Frame, np.ndarray | None]:
     """The frame of ASE Atoms, or the current one of a Universe or AtomGroup, and the mask of the selected atoms."""
     flags = None if pbc is None else periodicity(pbc)
@@ -34,7 +35,7 @@ def configuration(
         snapshot = _snapshot_of_group(atoms, flags)
     else:
         snapshot = _snapshot_of_atoms(atoms, flags, with_names=isinstance(select, str))
-    frame = overridden(snapshot, dimensions).frame()
+    frame = with_dimensions(snapshot, dimensions, method).frame()
     if select is None:
         return frame, None
     if is_mdanalysis(atoms):

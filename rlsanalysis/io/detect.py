@@ -14,7 +14,7 @@ from rlsanalysis.io.formats.gro import GroSource
 from rlsanalysis.io.formats.gsd import GsdSource
 from rlsanalysis.io.formats.mmcif import MmcifSource
 from rlsanalysis.io.formats.netcdf import NetcdfSource
-from rlsanalysis.io.formats.table import TableSource
+from rlsanalysis.io.formats.table import TableSource, find_layout
 from rlsanalysis.io.formats.vasp import PoscarSource, XdatcarSource
 from rlsanalysis.io.formats.xyz import XyzSource
 from rlsanalysis.io.probes import PROBES, clues_of
@@ -114,7 +114,19 @@ def _other_formats(path: Path, failed: str) -> list[str]:
     if failed in _OWN_READERS and failed != "table":
         # The file is damaged, or in one of the libraries' formats. Our other readers might take a part for the whole.
         return [format for format in suggested if format not in _OWN_READERS]
-    return suggested[1:]
+    others = suggested[1:]
+    if "table" in others and not _is_plainly_a_table(path):
+        others.remove("table")
+    return others
+
+
+def _is_plainly_a_table(path: Path) -> bool:
+    """Whether a header names the axes, or only comments precede the rows. Most formats have rows of three numbers."""
+    lines = clues_of(path).text.split("\n")
+    layout = find_layout(lines)
+    if layout is None:
+        return False
+    return bool(layout.names) or all(line.lstrip()[:1] in "#%" for line in lines[: layout.first_line])
 
 
 def _first_that_reads(path: Path, formats: list[str] | tuple[str, ...], n_atoms: int | None) -> Source | None:

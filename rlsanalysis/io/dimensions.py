@@ -1,38 +1,35 @@
-"""Keep the number of dimensions the same in all frames of a run, so that their results can be compared."""
+"""The number of dimensions in which a frame is analysed. All frames of a run have that of the first."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from rlsanalysis.errors import InputError
+from rlsanalysis.io.layer import is_flat
 from rlsanalysis.io.snapshot import Snapshot
+from rlsanalysis.methods.hexatic import HexaticOrder
+from rlsanalysis.methods.method import Method
 
 
-def overridden(snapshot: Snapshot, dimensions: int | None) -> Snapshot:
-    """The snapshot with the user's number of dimensions, if one was given."""
-    if dimensions is None:
-        return snapshot
-    return replace(snapshot, dimensions=dimensions)
+def with_dimensions(snapshot: Snapshot, asked: int | None, method: Method | None) -> Snapshot:
+    """The snapshot with the user's number of dimensions, if one was given.
 
-
-def dimensions_of_run(first: Snapshot, read_last: Callable[[], Snapshot]) -> int:
-    """2 if the first and the last frame are two-dimensional. A sheet that starts flat and then buckles is not."""
-    if first.n_dimensions() == 3:
-        return 3
-    try:
-        last = read_last()
-    except InputError:  # the run reports the damage when it gets there, after the frames that are whole
-        return 2
-    return last.n_dimensions()
+    The hexatic order parameter has no meaning in three dimensions. For it alone, input that states nothing is
+    two-dimensional if it is flat and not periodic along z.
+    """
+    if asked is not None:
+        return replace(snapshot, dimensions=asked)
+    if isinstance(method, HexaticOrder) and snapshot.dimensions is None:
+        if not snapshot.pbc[2] and is_flat(snapshot.positions):
+            return replace(snapshot, dimensions=2)
+    return snapshot
 
 
 def in_dimensions_of_run(snapshot: Snapshot, dimensions: int) -> Snapshot:
-    """One frame of a run, with the run's number of dimensions."""
-    own = snapshot.n_dimensions()
-    if own == 3 and dimensions == 2:
+    """One frame of a run, with the run's number of dimensions, so that the frames' results can be compared."""
+    if snapshot.n_dimensions() == dimensions:
+        return snapshot
+    if dimensions == 2:
         raise InputError(
             "This frame is three-dimensional, but the first one is two-dimensional. Say which the run is, with "
             "dimensions=2 or dimensions=3 (--dimensions)."
         )
-    if own == 3:
-        return snapshot
-    return replace(snapshot, dimensions=dimensions)
+    return replace(snapshot, dimensions=3)

@@ -11,7 +11,7 @@ _MISLEADING_NAMES = {"CA", "CD", "CE", "HE", "HG", "HO", "NB", "ND", "NE", "PA",
 _LAST_ACTINIDE = 103
 # Names that occur together in a protein, and hardly anywhere else.
 _SIGNS_OF_A_PROTEIN = ({"N", "CA", "C"}, {"CA", "CB"})
-_AMINO_ACIDS = (
+AMINO_ACIDS = (
     "ALA ARG ASN ASP CYS GLN GLU GLY HIS ILE LEU LYS MET PHE PRO SER THR TRP TYR VAL "
     "ASH CYX CYM GLH HID HIE HIP HSD HSE HSP LYN"
 ).split()
@@ -36,8 +36,11 @@ def species_of(names: np.ndarray, elements: np.ndarray | None, residues: np.ndar
     species = np.array(names, object)
     if residues is not None:
         # The name of an atom in an amino acid starts with its element, perhaps after a digit.
-        in_protein = np.isin(residues.astype(str), _AMINO_ACIDS)
+        in_protein = np.isin(residues.astype(str), AMINO_ACIDS)
         species[in_protein] = [name.lstrip("0123456789")[:1] or name for name in names[in_protein]]
+        if in_protein.any():  # an ion is named after its residue, and "Ca" cannot be taken for an alpha carbon
+            is_ion = (names == residues) & ~in_protein
+            species[is_ion] = [name.capitalize() if len(name) == 2 else name for name in names[is_ion]]
     if elements is not None:
         stated = elements != ""
         species[stated] = [element.capitalize() for element in elements[stated]]

@@ -1,4 +1,4 @@
-"""Recognise a two-dimensional system, and check that what is declared to be one is a single layer."""
+"""Recognise flat atoms, and check that what is declared to be two-dimensional is a single layer."""
 
 import itertools
 import math
@@ -23,9 +23,9 @@ _N_PROBES = 4096
 _SMALL_CELL = 1000
 
 
-def is_flat(positions: np.ndarray, cell: np.ndarray, pbc: Periodicity) -> bool:
-    """Whether all atoms have the same z, and no periodic image has another."""
-    if pbc[2] or np.ndim(positions) != 2 or positions.shape[1] != 3 or len(positions) == 0:
+def is_flat(positions: np.ndarray) -> bool:
+    """Whether there are atoms, and all have the same z."""
+    if np.ndim(positions) != 2 or positions.shape[1] != 3 or len(positions) == 0:
         return False
     first = positions[0].tolist()
     last = positions[-1].tolist()
@@ -35,29 +35,18 @@ def is_flat(positions: np.ndarray, cell: np.ndarray, pbc: Periodicity) -> bool:
     if not np.isfinite(sample).all():
         return False
     width = np.median(np.abs(sample[:, :2] - sample[0, :2]).max(axis=1))
-    tolerance = _EQUAL_HEIGHTS * width
-    if np.ptp(sample[:, 2]) > tolerance or _tilted_vector(cell, pbc) is not None:
-        return False
-    return bool(np.ptp(positions[:, 2]) <= tolerance)
+    return bool(np.ptp(positions[:, 2]) <= _EQUAL_HEIGHTS * width)
 
 
 def check_cell_is_level(cell: np.ndarray, pbc: Periodicity) -> None:
     """Refuse a periodic vector a or b that leaves the xy plane."""
-    tilted = _tilted_vector(cell, pbc)
-    if tilted is not None:
-        raise InputError(
-            f"A two-dimensional system must lie in the xy plane, but the periodic cell vector {'ab'[tilted]} is "
-            f"{cell[tilted].tolist()}. Rotate the atoms and the cell, or give dimensions=3 (--dimensions 3)."
-        )
-
-
-def _tilted_vector(cell: np.ndarray, pbc: Periodicity) -> int | None:
-    """The first of a and b that is periodic and leaves the xy plane."""
-    for axis in range(2):
+    for axis, name in enumerate("ab"):
         x, y, z = cell[axis].tolist()
         if pbc[axis] and abs(z) > _LEVEL_VECTOR * max(abs(x), abs(y)):
-            return axis
-    return None
+            raise InputError(
+                f"A two-dimensional system must lie in the xy plane, but the periodic cell vector {name} is "
+                f"{[x, y, z]}. Rotate the atoms and the cell, or give dimensions=3 (--dimensions 3)."
+            )
 
 
 def single_layer(positions: np.ndarray, cell: np.ndarray, pbc: Periodicity) -> np.ndarray:

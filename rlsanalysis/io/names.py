@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from rlsanalysis.io.detect import is_bundle
 from rlsanalysis.io.source import FileError
 
 Index = int | slice | Sequence[int] | str | None
@@ -33,7 +34,7 @@ def files_named(name: str | os.PathLike[str]) -> Files:
     if not files.paths:
         raise FileNotFoundError(f"{name}: no such file. Check the name or the pattern.")
     for match in files.paths:
-        if not match.is_file():
+        if not match.is_file() and not is_bundle(match):
             raise FileError(f"{match} is a folder or a pipe. Name a file, or a pattern such as 'dump.*'.")
     return files
 

@@ -124,6 +124,8 @@ def _open_series(files: Files, formats: dict[Path, str], n_atoms: int | None, di
         parts = list(dumps)
     for dump in dumps:
         dump.given_dimensions = dimensions
+    for dump in dumps[:-1]:
+        dump.last_of_series = dumps[-1]
     return parts
 
 

@@ -12,8 +12,8 @@ from MDAnalysis.coordinates.timestep import Timestep
 
 from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.io.cells import standard_box
+from rlsanalysis.io.composite import Chosen
 from rlsanalysis.io.snapshot import Snapshot
-from rlsanalysis.io.source import Source
 
 
 def varying_count_error(name: str, counts: list[int]) -> InputError:
@@ -44,7 +44,7 @@ class SourceReader(ProtoReader):
 
     units = {"time": None, "length": "Angstrom"}  # noqa: RUF012
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Chosen) -> None:
         super().__init__()
         if len(set(source.atom_counts)) > 1:
             raise varying_count_error(source.name, source.atom_counts)
@@ -90,7 +90,7 @@ class SourceReader(ProtoReader):
             n_dimensions=snapshot.dimensions,
             rotation=box.rotation,
             dimensions_as_read=box.dimensions,
-            time=snapshot.clock(frame),
+            time=snapshot.clock(self.source.numbers[frame]),
         )
         if snapshot.timestep is None:
             ts.data.pop("step", None)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rlsanalysis.errors import InputWarning
 from rlsanalysis.frame import Frame, Periodicity, make_frame
-from rlsanalysis.io.layer import check_cell_is_level, is_flat, single_layer
+from rlsanalysis.io.layer import check_cell_is_level, single_layer
 
 PERIODIC = (True, True, True)
 OPEN = (False, False, False)
@@ -31,10 +31,8 @@ class Snapshot:
     """2 or 3 if the file or the user says so. `pbc` keeps the file's flag for z either way."""
 
     def n_dimensions(self) -> int:
-        """As stated. Where nothing is, 2 if all atoms have the same z and that direction is not periodic."""
-        if self.dimensions is not None:
-            return self.dimensions
-        return 2 if is_flat(self.positions, self.cell, self.pbc) else 3
+        """As stated, and otherwise 3, even if the atoms happen to be flat."""
+        return self.dimensions or 3
 
     def frame(self) -> Frame:
         """The checked configuration. In two dimensions, a buckled layer is projected on the xy plane."""

@@ -7,8 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from rlsanalysis.errors import InputWarning
 from rlsanalysis.io.detect import detect_format, open_file
 from rlsanalysis.io.formats.gsd import GsdSource
@@ -73,8 +71,3 @@ def _dimensions_of_dump(source: Source) -> int | None:
     """A dump's header does not tell its number of dimensions, so the atoms of its first frame have to."""
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         return source.read(0).dimensions
-
-
-def is_flat(positions: np.ndarray) -> bool:
-    """Whether all atoms have the same z."""
-    return bool((positions[:, 2] == positions[:1, 2]).all())

@@ -41,6 +41,9 @@ _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x50\x2a\x4d\x18": _open_zstd,  # a skippable frame, with which pzstd starts
 }
 _ZIP_MAGIC = b"PK\x03\x04"
+# The libraries' names for PDB and its variants, whose readers know the records only in capitals.
+_PDB_FORMATS = ("PDB", "ENT", "XPDB", "PDBQT", "PQR", "proteindatabank")
+_LOWER_CASE_ATOM = re.compile(r"^(?:atom  |hetatm|Atom  |Hetatm).{24}[ \d-]{4}\.", re.MULTILINE)
 _WIDE_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -154,9 +157,9 @@ def open_text(path: Path) -> IO[bytes]:
 class PlainCopy:
     """The path of a file as another library can read it: the file itself, or a decoded temporary copy."""
 
-    def __init__(self, path: Path, *, text: bool, always: bool = False) -> None:
+    def __init__(self, path: Path, *, text: bool, format: str = "", always: bool = False) -> None:
         head, decoded = head_of(path)
-        lower_case_pdb = text and re.search(r"^(?:atom  |hetatm|Atom  |Hetatm).{24}[ \d-]{4}\.", decoded, re.MULTILINE)
+        lower_case_pdb = format in _PDB_FORMATS and _LOWER_CASE_ATOM.search(decoded)
         with open_bytes(path) as stream:
             plain = not is_compressed(stream) and (not text or decoded.encode() == head)
         self.path = path

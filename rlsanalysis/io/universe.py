@@ -8,10 +8,10 @@ from MDAnalysis import Universe
 from MDAnalysis.lib.log import ProgressBar
 
 from rlsanalysis.errors import InputError
+from rlsanalysis.io.composite import Chosen
 from rlsanalysis.io.formats.with_ase import element_numbers
 from rlsanalysis.io.readers import SourceReader, StoredReader
 from rlsanalysis.io.snapshot import Snapshot, as_text
-from rlsanalysis.io.source import Source
 
 
 class LoadedUniverse(Universe):
@@ -40,7 +40,7 @@ class LoadedUniverse(Universe):
         reader.close()
 
 
-def universe_of(source: Source) -> Universe:
+def universe_of(source: Chosen) -> Universe:
     """A Universe that reads its frames from a source."""
     reader = SourceReader(source)
     universe = named_atoms(reader.first, source.topology())

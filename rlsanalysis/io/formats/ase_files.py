@@ -32,6 +32,9 @@ _CLOSING_LINES = {
     "dmol-car": ("!date", "end"),
     "dmol-incoor": ("$coordinates", "$end"),
 }
+_RUNNER_END = re.compile(rb"^[ \t]*end\b", re.MULTILINE | re.IGNORECASE)
+_CIF_FORMULA = re.compile(r"""^[ \t]*_chemical_formula_sum\s+['"]?([A-Z][A-Za-z0-9. ]*)""", re.MULTILINE)
+_MOLECULE_END = re.compile(r"^\${4}.*\n?", re.MULTILINE)
 _NWCHEM_GEOMETRY = re.compile(r"^[ \t]*geometry.*\n((?>[ \t]*\S.*\n)+?[ \t]*end\n\n)?", re.MULTILINE)
 
 
@@ -119,7 +122,23 @@ class AseSource(ForeignSource):
             self._was_cut_short = True
         finally:
             self.close()
+        if self._format == "runnerdata" and not self._was_cut_short:
+            self._drop_unclosed_frame()
         return self.atom_counts if any(self.atom_counts) else []
+
+    def _drop_unclosed_frame(self) -> None:
+        """ASE takes the start of a RuNNer frame for a whole one."""
+        n_closed = len(_RUNNER_END.findall(self._plain_path.read_bytes()))
+        if n_closed == 0:
+            raise InputError("the file ends before the frame's 'end' line. Copy or write it again.")
+        if n_closed < len(self):
+            del self.atom_counts[n_closed:]
+            self.warn_cut_short()
+
+    def _ends_abruptly(self) -> bool:
+        if self._format in ("sys", "v-sim"):  # their rows end in a word, which tells whether they are whole
+            return _has_lost_last_word(self._plain_path) or super()._ends_abruptly()
+        return super()._ends_abruptly()
 
     def _read(self, index: int) -> Snapshot:
         if index < self._next:
@@ -137,6 +156,8 @@ class AseSource(ForeignSource):
             raise EOFError("the file has become shorter")
         if self._format == "dlp4":
             check_config_count(self._plain_path, len(atoms))
+        if self._format == "cif" and len(self) == 1:
+            self._check_formula(atoms)
         snapshot = snapshot_of(atoms)
         if self._format == "proteindatabank" and not snapshot.cell.any() and len(self._pdb_models) == len(self):
             cell = self._pdb_models[index].cell  # ASE forgets a CRYST1 record at the end of each model
@@ -144,6 +165,33 @@ class AseSource(ForeignSource):
         # Several of ASE's readers mark every direction periodic, whether or not it has a vector.
         pbc = periodic_where_given(snapshot.cell * atoms.pbc[:, None])
         return replace(snapshot, pbc=pbc).without_placeholder_cell(self.name)
+
+    def _check_formula(self, atoms: ase.Atoms) -> None:
+        """A CIF's cell holds at least one formula unit, apart from hydrogen, which experiments often cannot locate."""
+        match = _CIF_FORMULA.search(self._plain_path.read_text("utf-8", "replace"))
+        if not match:
+            return
+        terms = re.findall(r"([A-Z][a-z]?)(\d+\.?\d*|\.\d+)?", match[1])
+        n_stated = sum(float(amount or 1) for element, amount in terms if element not in ("H", "D"))
+        if len(atoms) < n_stated - 0.5:
+            message = (
+                f"{self.name}: there are {len(atoms)} atoms, fewer than in its formula, {match[1]}. "
+                "Check that the file is whole."
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _has_lost_last_word(path: Path) -> bool:
+    """Whether a last row with no line end stops short of, or inside, the word that ends the rows above it."""
+    *above, last = [line.split() for line in path.read_bytes().split(b"\n")]
+    above = [row for row in above if row]
+    if not last or not above or last[0].startswith((b"#", b"!")) or not above[-1][-1].isalpha():
+        return False
+    endings = {row[-1] for row in above}
+    if last[-1] in endings:
+        return False
+    is_start_of_ending = any(ending.startswith(last[-1]) for ending in endings)
+    return is_start_of_ending or len(last) < len(above[-1])
 
 
 def _check_is_closed(path: Path, opening: str, closing: str) -> None:
@@ -166,10 +214,29 @@ def _check_nwchem_geometry(path: Path) -> None:
         raise InputError("a geometry block does not close with 'end' and a blank line, as ASE needs. Add them.")
 
 
+def _molecules(path: Path, format: str) -> Iterator[ase.Atoms]:
+    """Each molecule of an SDF or MOL file. ASE reads only the first, and does not compare it with its count."""
+    from ase.io import read
+
+    for record in _MOLECULE_END.split(path.read_text("utf-8", "replace")):
+        if not record.strip():
+            continue
+        atoms: Any = read(io.StringIO(record), format=format, parallel=False)
+        lines = record.split("\n")
+        stated = lines[3][:3].strip()
+        n_stated = int(stated) if stated.isdecimal() else len(atoms)
+        if len(atoms) < n_stated or len(lines) <= 4 + n_stated:
+            raise InputError(f"ends inside the rows of its {n_stated} atoms. Copy or write the file again.")
+        yield atoms
+
+
 def _images(path: Path, format: str, is_text: bool) -> Iterator[ase.Atoms]:
     from ase.io import iread
     from ase.io.formats import ioformats
 
+    if format in ("sdf", "mol"):
+        yield from _molecules(path, format)
+        return
     with contextlib.ExitStack() as stack:
         file: Any = str(path)
         if is_text and ioformats[format].acceptsfd:

@@ -1,5 +1,6 @@
 """Tell a two-dimensional LAMMPS run from its dump, which does not state its dimensions."""
 
+import contextlib
 import functools
 import math
 from abc import abstractmethod
@@ -8,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from rlsanalysis.errors import InputError
+from rlsanalysis.io.layer import is_flat
 from rlsanalysis.io.snapshot import Snapshot
 from rlsanalysis.io.source import Source
 
@@ -26,6 +28,8 @@ class Dump(Source):
     states_periodicity = True
     given_dimensions: int | None = None
     """What the user says. With 2, a dump without z is read whatever its box."""
+    last_of_series: "Dump | None" = None
+    """The file in which the run ends, if that is another one."""
 
     @abstractmethod
     def box(self, index: int) -> Snapshot:
@@ -39,7 +43,7 @@ class Dump(Source):
         snapshot = self.as_written(index)
         if snapshot.dimensions == 2:
             self._check_z_is_not_needed()
-        elif _is_flat(snapshot) and self._is_planar:
+        elif _lies_at_zero(snapshot) and self._is_planar:
             return replace(snapshot, positions=snapshot.positions * [1, 1, 0], dimensions=2)
         return snapshot
 
@@ -55,21 +59,32 @@ class Dump(Source):
     @functools.cached_property
     def _is_planar(self) -> bool:
         """Whether the run starts as a 2D run does, and its atoms have not left the plane by the end."""
-        n_whole = len(self) - bool(self.damage)
-        filled = [index for index in range(n_whole) if self.atom_counts[index]]
-        if not filled:
-            return True
-        if not looks_planar(self.as_written(filled[0])):
+        filled = self._filled_frames()
+        if filled and not looks_planar(self.as_written(filled[0])):
             return False
+        if self.last_of_series is not None:
+            with contextlib.closing(self.last_of_series) as last:
+                return last._ends_in_plane
+        return len(filled) < 2 or self._ends_in_plane
+
+    @functools.cached_property
+    def _ends_in_plane(self) -> bool:
+        """Whether the last atoms of this file all have z = 0."""
+        filled = self._filled_frames()
         try:
-            return len(filled) == 1 or _is_flat(self.as_written(filled[-1]))
+            return not filled or _lies_at_zero(self.as_written(filled[-1]))
         except InputError:  # it is reported when that frame is asked for
             return True
+
+    def _filled_frames(self) -> list[int]:
+        """The frames that are whole and have atoms."""
+        n_whole = len(self) - bool(self.damage)
+        return [index for index in range(n_whole) if self.atom_counts[index]]
 
 
 def looks_planar(snapshot: Snapshot) -> bool:
     """Whether every atom has z = 0, in a thin box around that plane."""
-    if not _is_flat(snapshot) or snapshot.cell[2, :2].any() or snapshot.cell[:2, 2].any():
+    if not _lies_at_zero(snapshot) or snapshot.cell[2, :2].any() or snapshot.cell[:2, 2].any():
         return False
     has_z = snapshot.dimensions != 2
     if has_z and not snapshot.pbc[2]:  # LAMMPS insists on a periodic z in two dimensions
@@ -82,14 +97,14 @@ def looks_planar(snapshot: Snapshot) -> bool:
     return bool(low <= 0 <= high and thickness <= VERY_THIN * mean_spacing(snapshot))
 
 
-def _is_flat(snapshot: Snapshot) -> bool:
+def _lies_at_zero(snapshot: Snapshot) -> bool:
     """Whether all atoms have one z, which is 0 but for rounding."""
     heights = snapshot.positions[:, 2]
     if len(heights) == 0:
         return True
     if abs(heights[0]) > _ROUNDING * abs(snapshot.cell[2, 2]):
         return False
-    return bool((heights == heights[0]).all())
+    return is_flat(snapshot.positions)
 
 
 def mean_spacing(snapshot: Snapshot) -> float:

@@ -46,7 +46,7 @@ class ForeignSource(Source):
     def _plain_path(self) -> Path:
         if self.paths[0].is_dir():
             return self.paths[0]
-        self._copy = self._copy or PlainCopy(self.paths[0], text=self._text)
+        self._copy = self._copy or PlainCopy(self.paths[0], text=self._text, format=self._format)
         return self._copy.path
 
     @property

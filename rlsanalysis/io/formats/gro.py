@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.io.elements import AMINO_ACIDS, species_of
 from rlsanalysis.io.lines import Lines
 from rlsanalysis.io.rows import count, leading_numbers, number_or_none
-from rlsanalysis.io.snapshot import Snapshot, decode, periodic_where_given
+from rlsanalysis.io.snapshot import Snapshot, as_bytes, as_text, decode, periodic_where_given
 from rlsanalysis.io.text import NO_ATOMS, Header, TextSource
 
 _ANGSTROMS_PER_NANOMETRE = 10.0
+_RESIDUE = slice(5, 10)
 _NAME = slice(10, 15)
 _FIRST_COORDINATE = 20
 _TIME = re.compile(r"\bt=\s*(-?\d+\.?\d*(?:e[-+]?\d+)?)", re.IGNORECASE)
@@ -25,6 +27,7 @@ class GroSource(TextSource):
     """Lengths are converted to Å, as MDAnalysis converts those of XTC and TRR files."""
 
     _FRAME_START = re.compile(rb"^[ \t]*\d+[ \t\r]*\n", re.MULTILINE)
+    _latest_species: tuple[bytes, np.ndarray] | None = None
 
     def _header(self, lines: Lines) -> Header:
         title = lines.line()
@@ -54,20 +57,33 @@ class GroSource(TextSource):
         return n_decimals[0] == n_decimals[1] > n_decimals[-1] and n_decimals[0] > 3
 
     def _atoms(self, header: Header, rows: bytes) -> Snapshot:
-        *atoms, box = (line for line in rows.split(b"\n") if line.strip(b" \t\r\x00\x1a"))
+        *atoms, box = _filled_lines(rows)
         cell = _cell(_last_line(box))
         return replace(
             header.box,
             positions=_positions(atoms) * _ANGSTROMS_PER_NANOMETRE,
             cell=cell * _ANGSTROMS_PER_NANOMETRE,
             pbc=periodic_where_given(cell),
-            species=np.array([line[_NAME].strip() for line in atoms], bytes),
+            species=self._species(atoms),
         )
+
+    def _species(self, atoms: list[bytes]) -> np.ndarray:
+        """The atoms' names, or their elements in a protein. They are worked out again only if they have changed."""
+        labels = _columns(atoms, slice(_RESIDUE.start, _NAME.stop)).tobytes()
+        if self._latest_species is None or self._latest_species[0] != labels:
+            species = _words(atoms, _NAME)
+            residues = _words(atoms, _RESIDUE)
+            if not set(residues.tolist()).isdisjoint(map(str.encode, AMINO_ACIDS)):
+                species = as_bytes(species_of(as_text(species), None, as_text(residues)))
+            self._latest_species = labels, species
+        return self._latest_species[1]
 
     def topology(self) -> Any:
         from MDAnalysis import Universe
         from MDAnalysis.lib.util import NamedStream
         from MDAnalysis.topology.GROParser import GROParser
+
+        from rlsanalysis.io.universe import named_atoms
 
         rows = [line for line in decode(self._bytes(*self._offsets[0][1:])).split("\n") if line.strip()]
         text = io.StringIO("\n".join(["", str(self.atom_counts[0]), *rows, ""]))
@@ -77,7 +93,23 @@ class GroSource(TextSource):
         except (OSError, ValueError, IndexError):
             message = f"{self.name}: the residue and atom numbers cannot be read, so the atoms have only their names."
             warnings.warn(message, InputWarning, stacklevel=2)
-            return None
+        *atoms, _ = _filled_lines(self._bytes(*self._offsets[0][1:]))
+        return named_atoms(Snapshot(_positions(atoms), species=_words(atoms, _NAME)))._topology
+
+
+def _filled_lines(rows: bytes) -> list[bytes]:
+    return [line for line in rows.split(b"\n") if line.strip(b" \t\r\x00\x1a")]
+
+
+def _columns(atoms: list[bytes], columns: slice) -> np.ndarray:
+    """The same columns of each row, as one string per row."""
+    letters = np.array(atoms, f"S{columns.stop}").view(np.uint8).reshape(len(atoms), columns.stop)
+    return letters[:, columns].copy().view(f"S{columns.stop - columns.start}").ravel()
+
+
+def _words(atoms: list[bytes], columns: slice) -> np.ndarray:
+    """Like `_columns`, without the spaces around each string."""
+    return np.char.strip(_columns(atoms, columns))
 
 
 def _last_line(text: bytes) -> str:
@@ -118,7 +150,7 @@ def _positions(atoms: list[bytes]) -> np.ndarray:
     if len(points) < 3 or points[0] >= points[1] - points[0]:
         raise _misplaced(atoms, 0)
     width = points[1] - points[0]
-    text = np.array([line[_FIRST_COORDINATE:] for line in atoms], f"S{3 * width + 1}")
+    text = _columns(atoms, slice(_FIRST_COORDINATE, _FIRST_COORDINATE + 3 * width + 1))
     after_z = text.view(np.uint8).reshape(len(atoms), -1)[:, -1]
     fields = text.astype(f"S{3 * width}").view(f"S{width}").reshape(-1, 3)
     letters = fields.view(np.uint8).reshape(-1, 3, width)

@@ -1,5 +1,6 @@
 """Tables of x, y and z, as particle tracking and spreadsheets write them."""
 
+import contextlib
 import math
 import re
 import warnings
@@ -87,7 +88,7 @@ class _Table:
         self._refuse_labelled_summary(rows)
         self._check_widths(rows)
         text = {role: [row.cells[column] for row in rows] for role, column in self._layout.columns.items()}
-        numbers = {role: np.array(list(map(number_in, cells))) for role, cells in text.items() if role != "type"}
+        numbers = {role: _numbers(cells) for role, cells in text.items() if role != "type"}
         for role, values in numbers.items():
             if role != "id" and not np.isfinite(values).all():
                 row = int(np.argmin(np.isfinite(values)))
@@ -244,6 +245,14 @@ class _Table:
             if size > 0 and np.abs(point - value).max() <= tolerance:
                 return name
         return None
+
+
+def _numbers(cells: list[str]) -> np.ndarray:
+    """The values of a column, with NaN for each cell that is not a number."""
+    if "_" not in "".join(cells):  # Python would read 1_0 as 10
+        with contextlib.suppress(ValueError):
+            return np.array(list(map(float, cells)))
+    return np.array(list(map(number_in, cells)))
 
 
 def _has_own_id(ids: np.ndarray | None, index: int) -> bool:

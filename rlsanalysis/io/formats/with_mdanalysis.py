@@ -43,7 +43,7 @@ def quietly() -> Iterator[None]:
 
 def read_topology(path: Path, format: str) -> Any:
     """The atoms' names, types and residues, with the types that a Universe would guess."""
-    copy = PlainCopy(path, text=format not in BINARY_FORMATS)
+    copy = PlainCopy(path, text=format not in BINARY_FORMATS, format=format)
     try:
         with quietly(), get_parser_for(str(copy.path), format=format)(str(copy.path)) as parser:
             return internals.topology_of(MDAnalysis.Universe(parser.parse()))
@@ -107,7 +107,7 @@ class MDAnalysisSource(ForeignSource):
     def _open(self, path: Path) -> Any:
         _check_stated_count(path, self._format)
         if self._format in _PDB_FORMATS and lacks_model_records(self._models):
-            self._copy = PlainCopy(self.paths[0], text=True, always=True)
+            self._copy = PlainCopy(self.paths[0], text=True, format=self._format, always=True)
             path = self._copy.path
             add_model_records(path)
         with quietly():

@@ -107,7 +107,8 @@ def parse_comment(line: str) -> Comment:
         cell = np.zeros((3, 3))
         flags = OPEN
     timestep, time = _clock(line, keys)
-    box = Snapshot(NO_ATOMS, cell, flags or periodic_where_given(cell), origin, timestep=timestep, time=time)
+    pbc = flags or periodic_where_given(cell)
+    box = Snapshot(NO_ATOMS, cell, pbc, origin, timestep=timestep, time=time, dimensions=_dimensions(keys, pbc))
     columns, has_atomic_numbers = _described_columns(keys)
     return Comment(box, columns, has_atomic_numbers, length_unit, suggests_cell)
 
@@ -168,6 +169,16 @@ def _flags(keys: _Keys, *, strict: bool) -> Periodicity | None:
             return _TRUTH[words[0]], _TRUTH[words[1]], _TRUTH[words[2]]
     if values and strict:
         raise InputError(f'pbc={values[0][:40]} is not valid. Write it as in pbc="T T F".')
+    return None
+
+
+def _dimensions(keys: _Keys, pbc: Periodicity) -> int | None:
+    """The value of "dimensions". As for ASE Atoms, a frame that is periodic in three directions never has two."""
+    values = keys.exactly("dimensions")
+    if values == ["3"]:
+        return 3
+    if values == ["2"] and not all(pbc):
+        return 2
     return None
 
 
