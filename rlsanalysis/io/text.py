@@ -13,7 +13,8 @@ import numpy as np
 from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.io.lines import Lines
 from rlsanalysis.io.snapshot import Snapshot, decode
-from rlsanalysis.io.source import FileError, Source, Unfamiliar
+from rlsanalysis.io.source import FileError, Unfamiliar
+from rlsanalysis.io.streamed import StreamedSource
 from rlsanalysis.io.streams import BLOCK, ended_early, is_compressed, open_text
 
 NO_ATOMS = np.empty((0, 3))
@@ -41,7 +42,7 @@ class Header(NamedTuple):
     n_closing_rows: int = 0
 
 
-class TextSource(Source):
+class TextSource(StreamedSource):
     """Indexes a file in one quick pass, and parses a frame when it is asked for."""
 
     _FRAME_START: re.Pattern[bytes]
@@ -50,7 +51,6 @@ class TextSource(Source):
         self.name, self.paths = str(path), (path.absolute(),)
         self.atom_counts = []
         self._offsets: list[tuple[int, int, int]] = []
-        self._stream: IO[bytes] | None = None
         try:
             self._index()
         finally:
@@ -70,20 +70,8 @@ class TextSource(Source):
         """Whether the end of a frame, which has no line end, looks cut short."""
         return last_row_is_cut(tail)
 
-    def _opened(self) -> IO[bytes]:
-        self._stream = self._stream or open_text(self.paths[0])
-        return self._stream
-
-    def close(self) -> None:
-        if self._stream:
-            self._stream.close()
-        self._stream = None
-
-    def __del__(self) -> None:
-        self.close()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_stream": None}
+    def _open_stream(self) -> IO[bytes]:
+        return open_text(self.paths[0])
 
     def _bytes(self, start: int, end: int) -> bytes:
         stream = self._opened()
@@ -115,8 +103,7 @@ class TextSource(Source):
                 raise Unfamiliar(f"{self.name}, frame 0: {error}") from None
             if not self._offsets:
                 raise self.failure(0, error) from None
-            self.damage = self.failure(len(self), f"{error} To use the frames before it, select frames :{len(self)}.")
-            self.atom_counts.append(self.atom_counts[-1])
+            self._end_with_damage(error)
         if not self._offsets:
             raise FileError(f"{self.name} is empty. Check that the simulation wrote to it.")
 

@@ -19,6 +19,7 @@ from rlsanalysis.io.formats.dump_fields import Layout, box_from_bounds, layout_o
 from rlsanalysis.io.formats.dump_plane import Dump
 from rlsanalysis.io.rows import whole_numbers
 from rlsanalysis.io.snapshot import Snapshot, decode
+from rlsanalysis.io.streamed import StreamedSource
 from rlsanalysis.io.streams import ended_early, open_bytes
 from rlsanalysis.io.text import NO_ATOMS
 
@@ -146,7 +147,7 @@ def _chunk_size(numbers: _Numbers, header: _Header, n_atoms_left: int) -> int:
     return n_values // header.n_columns
 
 
-class BinaryDump(Dump):
+class BinaryDump(StreamedSource, Dump):
     """Indexes a file by its headers, and reads a frame when it is asked for. Atoms are sorted by id."""
 
     def __init__(self, path: Path) -> None:
@@ -154,7 +155,6 @@ class BinaryDump(Dump):
         self.paths = (path.absolute(),)
         self.atom_counts = []
         self._offsets: list[int] = []
-        self._stream: IO[bytes] | None = None
         self._assumed_names: tuple[str, ...] = ()
         try:
             head = self._opened().read(32)
@@ -166,24 +166,12 @@ class BinaryDump(Dump):
         finally:
             self.close()
 
-    def _opened(self) -> IO[bytes]:
-        self._stream = self._stream or open_bytes(self.paths[0])
-        return self._stream
+    def _open_stream(self) -> IO[bytes]:
+        return open_bytes(self.paths[0])
 
     def _numbers_at(self, offset: int) -> _Numbers:
         self._opened().seek(offset)
         return _Numbers(self._opened(), self._byte_order)
-
-    def close(self) -> None:
-        if self._stream:
-            self._stream.close()
-        self._stream = None
-
-    def __del__(self) -> None:
-        self.close()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_stream": None}
 
     def _index(self) -> None:
         numbers = self._numbers_at(0)
@@ -206,8 +194,7 @@ class BinaryDump(Dump):
         except InputError as error:
             if not self._offsets:
                 raise self.failure(0, error) from None
-            self.damage = self.failure(len(self), f"{error} To use the frames before it, select frames :{len(self)}.")
-            self.atom_counts.append(self.atom_counts[-1])
+            self._end_with_damage(error)
 
     @staticmethod
     def _chunks(numbers: _Numbers, header: _Header, *, keep: bool) -> list[bytes]:

@@ -69,10 +69,11 @@ class GroSource(TextSource):
 
     def _species(self, atoms: list[bytes]) -> np.ndarray:
         """The atoms' names, or their elements in a protein. They are worked out again only if they have changed."""
-        labels = _columns(atoms, slice(_RESIDUE.start, _NAME.stop)).tobytes()
+        starts = _columns(atoms, slice(0, _NAME.stop))
+        labels = starts.tobytes()
         if self._latest_species is None or self._latest_species[0] != labels:
-            species = _words(atoms, _NAME)
-            residues = _words(atoms, _RESIDUE)
+            species = _words(starts, _NAME)
+            residues = _words(starts, _RESIDUE)
             if not set(residues.tolist()).isdisjoint(map(str.encode, AMINO_ACIDS)):
                 species = as_bytes(species_of(as_text(species), None, as_text(residues)))
             self._latest_species = labels, species
@@ -101,13 +102,13 @@ def _filled_lines(rows: bytes) -> list[bytes]:
     return [line for line in rows.split(b"\n") if line.strip(b" \t\r\x00\x1a")]
 
 
-def _columns(atoms: list[bytes], columns: slice) -> np.ndarray:
+def _columns(atoms: list[bytes] | np.ndarray, columns: slice) -> np.ndarray:
     """The same columns of each row, as one string per row."""
     letters = np.array(atoms, f"S{columns.stop}").view(np.uint8).reshape(len(atoms), columns.stop)
     return letters[:, columns].copy().view(f"S{columns.stop - columns.start}").ravel()
 
 
-def _words(atoms: list[bytes], columns: slice) -> np.ndarray:
+def _words(atoms: list[bytes] | np.ndarray, columns: slice) -> np.ndarray:
     """Like `_columns`, without the spaces around each string."""
     return np.char.strip(_columns(atoms, columns))
 
