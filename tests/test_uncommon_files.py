@@ -100,6 +100,12 @@ def test_a_cut_last_row_gets_a_warning(format, n_lost, tmp_path):
         load(path, format=format)
 
 
+@pytest.mark.parametrize("format", ["sys", "eon"])
+def test_files_of_periodic_codes_are_periodic(format, tmp_path):
+    ase.io.write(tmp_path / "in", copper(), format=format)
+    assert next(iter_frames(tmp_path / "in", format=format)).pbc.all()
+
+
 def test_a_cif_with_fewer_atoms_than_its_formula_gets_a_warning(tmp_path):
     path = tmp_path / "in.cif"
     copper().write(path)

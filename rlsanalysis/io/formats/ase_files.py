@@ -22,6 +22,8 @@ from rlsanalysis.io.source import describe
 
 # Binary formats that ASE does not mark as such, because their readers open the file themselves.
 _OPENED_BY_NAME = ("abinit-gsr", "bundletrajectory", "db", "gpw", "netcdftrajectory")
+# Qbox and EON are periodic codes, but ASE reads their cells without setting the flags.
+_ALWAYS_PERIODIC = ("sys", "eon")
 # No reader asks this often for a line after the last, unless it is waiting for one that will never come.
 _MOST_READS_AT_END = 10_000
 # What opens and what closes the atoms, in formats whose readers accept a truncated file.
@@ -163,7 +165,8 @@ class AseSource(ForeignSource):
             cell = self._pdb_models[index].cell  # ASE forgets a CRYST1 record at the end of each model
             return replace(snapshot, cell=cell, pbc=periodic_where_given(cell))
         # Several of ASE's readers mark every direction periodic, whether or not it has a vector.
-        pbc = periodic_where_given(snapshot.cell * atoms.pbc[:, None])
+        flags = atoms.pbc | (self._format in _ALWAYS_PERIODIC)
+        pbc = periodic_where_given(snapshot.cell * flags[:, None])
         return replace(snapshot, pbc=pbc).without_placeholder_cell(self.name)
 
     def _check_formula(self, atoms: ase.Atoms) -> None:
