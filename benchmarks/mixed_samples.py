@@ -60,13 +60,15 @@ def recipes() -> dict[str, tuple[ase.Atoms, tuple[str, str], int]]:
 
 def heated(atoms: ase.Atoms, potential: tuple[str, str], kelvin: int) -> ase.Atoms:
     """The atoms after a short run at constant volume, with a time step that suits hydrogen."""
-    elements = list(dict.fromkeys(atoms.symbols))
+    # The polymorphic style wants a type for each element of its file.
+    elements = ["Fe", "C", "H"] if potential == STEEL else list(dict.fromkeys(atoms.symbols))
     lammps = engine.start(atoms, elements)
     lammps.commands_list(
         [
+            *(f"mass {k} {ase.Atom(element).mass}" for k, element in enumerate(elements, 1)),
             f"pair_style {potential[0]}",
             f"pair_coeff * * {potential[1]} {' '.join(elements)}",
-            f"timestep {0.0007 if 'H' in elements else 0.002}",
+            f"timestep {0.0007 if 'H' in atoms.symbols else 0.002}",
             "minimize 0 1e-3 30 100",
             f"velocity all create {2 * kelvin} 7",
             "fix move all nve",

@@ -38,7 +38,8 @@ def classify(
     from rlsanalysis.methods.rls import Rls
 
     method = Rls.checked(cutoff, structures, denoise, keep_positions)
-    summarised, adviser = Summarised.checked(method, axis, n_bins), Adviser(cutoff != "auto")
+    summarised = Summarised.checked(method, axis, n_bins)
+    adviser = Adviser(method, cutoff_was_chosen=cutoff != "auto")
     if summary:
         stream(summarised, text=summarised.text, watch=adviser, **common)
     else:

@@ -6,6 +6,7 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
+from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.pairs import PairCounts, count_pairs, sample_of_atoms
 from rlsanalysis.geometry.spacing import grid_spanning
 
@@ -38,16 +39,18 @@ _SIGNIFICANCE = 3.5
 _CLEAR_GAP = 0.85
 
 
-def automatic_cutoff(frame: Frame, n_threads: int) -> float:
-    """The cutoff for a frame, or an error if its atoms have no shell of neighbours."""
+def first_minimum(frame: Frame, n_threads: int) -> tuple[float, Grid]:
+    """The cutoff for a frame and a grid that reaches beyond it, or an error if there is no shell of neighbours."""
     found = grid_spanning(frame, _RANGE, n_threads)
-    cutoff = found and _end_of_shell(count_pairs(found[0], sample_of_atoms(frame), _N_BINS, n_threads))
-    if not cutoff:
-        raise InputError(
-            f"No cutoff can be found for these {frame.n_atoms} atoms: their pair correlation function has no minimum "
-            "after a first shell, as in a gas. Give one as a length, such as cutoff=3.5 (--cutoff 3.5)."
-        )
-    return cutoff
+    if found is not None:
+        grid, _ = found
+        cutoff = _end_of_shell(count_pairs(grid, sample_of_atoms(frame), _N_BINS, n_threads))
+        if cutoff:
+            return cutoff, grid
+    raise InputError(
+        f"No cutoff can be found for these {frame.n_atoms} atoms: their pair correlation function has no minimum "
+        "after a first shell, as in a gas. Give one as a length, such as cutoff=3.5 (--cutoff 3.5)."
+    )
 
 
 def _end_of_shell(pairs: PairCounts) -> float | None:

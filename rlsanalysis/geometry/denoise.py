@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.frame import Frame
-from rlsanalysis.geometry.adaptive import local_surroundings
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.images import LIGHT_CHUNK
 from rlsanalysis.geometry.search import offsets_to
+from rlsanalysis.geometry.surroundings import local_surroundings
 from rlsanalysis.geometry.survey import CLOSE_PACKED, FOURFOLD, Survey, survey
 from rlsanalysis.runtime.jit import int64, kernel, step
 from rlsanalysis.runtime.lanes import WIDTH, dot, first_lanes, load, maximum, minimum, square_root, take, total, where
@@ -31,6 +31,8 @@ _RANGE = np.float32(1.15)
 _STRONGEST_PUSH = np.float32(0.5)
 # The mean push of one neighbour: 0.075 at the neighbour distance, and a little more with thermal motion.
 _USUAL_PUSH = np.float32(0.085)
+# A pair's spacing is the mean of its atoms', up to this many times the smaller, so that a gas cannot dent a crystal.
+_MOST_PAIR_SPACING = np.float32(1.04)
 
 # Open lattices would collapse under any pressure. Their bonds are springs instead, and second neighbours are kept
 # from coming nearer than this: just inside sqrt(8/3) in diamond, and sqrt(2) in simple cubic.
@@ -84,7 +86,9 @@ def _advance(now: Grid, before: Grid, slots: np.ndarray, local: Survey, begin: i
         if local.mobility[slot] == 0:
             continue
         bonds = offsets_to(now, slot, slots, slot * WIDTH, WIDTH)
-        spacing = (take(local.spacing, load(slots, slot * WIDTH)) + local.spacing[slot]) * 0.5
+        theirs = take(local.spacing, load(slots, slot * WIDTH))
+        smaller = minimum(theirs, local.spacing[slot])
+        spacing = minimum((theirs + local.spacing[slot]) * 0.5, smaller * _MOST_PAIR_SPACING)
         distance = maximum(square_root(dot(bonds, bonds)), 1.0) / spacing
         weight = _push(distance, local.packing[slot]) / distance
         # The neighbours that a surface atom lacks would have pushed it inwards. Without that, surfaces swell.

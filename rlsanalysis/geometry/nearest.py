@@ -60,12 +60,20 @@ def fill_row(
     ranks: np.ndarray,
 ) -> np.float32:
     """Find a slot's nearest within a squared limit, and return a guess for the next. The guess only saves time."""
-    k, first = nearest.k, row * nearest.k
     while True:
         count = fill_shell(grid, slot, guess2, shell)
-        if count >= k or guess2 == limit2:
+        if count >= nearest.k or guess2 == limit2:
             break
         guess2 = limit2
+    sort_into_row(shell, count, slot, nearest, row, ranks)
+    return min(limit2, _GUESS_MARGIN * nearest.r2[(row + 1) * nearest.k - 1])
+
+
+@step
+def sort_into_row(shell: Shell, count: int, slot: int, nearest: Nearest, row: int, ranks: np.ndarray) -> None:
+    """Write the nearest members of the shell around a slot to a row, in order of distance."""
+    k = nearest.k
+    first = row * k
     if count > 4 * k + 2 * WIDTH:
         count = move_nearest_first(shell, count, k)
     rank(shell.r2, count, ranks)
@@ -77,7 +85,6 @@ def fill_row(
             place += 1
         if place < first + k:
             nearest.slots[np.uint64(place)], nearest.r2[np.uint64(place)] = shell.slots[member], shell.r2[member]
-    return min(limit2, _GUESS_MARGIN * nearest.r2[first + k - 1])
 
 
 @routine
@@ -111,3 +118,18 @@ def rank(values: np.ndarray, count: int, ranks: np.ndarray) -> None:
         for other in range(np.uint64(count)):
             smaller = where(lanes > values[other], smaller + 1, smaller)
         store(ranks, block, smaller)
+
+
+@step
+def distance_squared_to(nearest: Nearest, slot: int, n: int, limit2: np.float32) -> np.float32:
+    """To a home slot's n-th neighbour, counted from 1, or to the limit if that is nearer."""
+    return min(nearest.r2[slot * nearest.k + n - 1], limit2)
+
+
+@step
+def home_of_neighbor(grid: Grid, nearest: Nearest, slot: int, n: int, limit2: np.float32) -> int:
+    """The home slot of the n-th neighbour, counted from 1, or the slot itself if there is none within the limit."""
+    entry = slot * nearest.k + n - 1
+    if nearest.r2[entry] > limit2:
+        return slot
+    return int64(grid.home[np.uint32(nearest.slots[entry])])

@@ -13,51 +13,37 @@ from rlsanalysis.runtime.jit import kernel
 # The third neighbour is in the first shell of every solid, and a few dimers or duplicates do not move it.
 _RANK = 3
 _N_PROBES = 48
-_N_PHASE_PROBES = 512
-# How much the third neighbour's distance varies within a hot crystal.
-_THERMAL_SPREAD = 1.12
-# Atoms whose spacing is more than this many times that of the dense part of a frame are a vapour.
-_SPARSEST_PHASE = 3.0
 _MOST_ATTEMPTS = 60
 # A reach this much above the need costs less than sorting the atoms again.
 _SLACK = 1.6
 _CLOSE_PACKED = 2 ** (1 / 6)  # neighbour distance over the cube root of the volume an atom
 
 
-def grid_spanning(frame: Frame, n_spacings: float, n_threads: int) -> tuple[Grid, float] | None:
+def grid_spanning(frame: Frame, n_spacings: float, n_threads: int, quantile: float = 0.25) -> tuple[Grid, float] | None:
     """A grid that reaches at least `n_spacings` neighbour distances, and roughly what that distance is.
 
-    The distance is that of the denser part of the frame. None means that there are too few distinct atoms.
+    The distance is a low quantile over the atoms, and so that of the denser part of the frame. None means that
+    there are too few distinct atoms.
     """
     if frame.n_atoms <= _RANK and frame.lattice.n_periodic == 0:
         return None
     reach = 1.05 * n_spacings * _first_guess(frame)
+    slack = _SLACK
+    has_shrunk = False
     for _ in range(_MOST_ATTEMPTS):
         if not 1e-100 < reach < 1e100:
             break
         grid = build_grid(frame, reach, n_threads)
-        spacing = float(_probed_spacings(grid, _N_PROBES)[_N_PROBES // 4])
-        if n_spacings * spacing <= reach <= _SLACK * n_spacings * spacing:
+        spacing = float(_probed_spacings(grid, _N_PROBES)[int(quantile * _N_PROBES)])
+        if n_spacings * spacing <= reach <= slack * n_spacings * spacing:
             return grid, spacing
+        if reach > n_spacings * spacing:
+            has_shrunk = True
+        elif has_shrunk:
+            # Each grid probes other atoms, so between two phases the estimate can swing to and fro for ever.
+            slack = math.inf
         reach = 3 * reach if spacing == math.inf else 1.1 * n_spacings * max(spacing, 4 * reach / REACH)
     return None
-
-
-def grid_spanning_all_phases(frame: Frame, n_spacings: float, n_threads: int) -> Grid | None:
-    """Like `grid_spanning`, but far enough for every phase that holds more than about 1% of the atoms."""
-    found = grid_spanning(frame, _THERMAL_SPREAD * n_spacings, n_threads)
-    if found is None:
-        return None
-    grid, densest = found
-    while True:
-        spacings, reach = _probed_spacings(grid, _N_PHASE_PROBES), REACH * grid.unit
-        seen = spacings[spacings <= _SPARSEST_PHASE * densest]
-        needed = n_spacings * seen[int(0.99 * (len(seen) - 1))] if len(seen) else 0
-        if np.isinf(spacings[int(0.98 * len(spacings))]):  # a vapour, or a phase that is out of reach altogether
-            needed = max(needed, _SPARSEST_PHASE * densest)
-        if needed <= reach:
-            return grid
-        grid = build_grid(frame, _THERMAL_SPREAD * needed, n_threads)
 
 
 def wider_reach(frame: Frame, reach: float, growth: float) -> float:

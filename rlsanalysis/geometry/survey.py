@@ -1,13 +1,16 @@
 """What denoising must know of each atom before anything moves: its kind of packing, its scale and its noise."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rlsanalysis.geometry.adaptive import Sixteen, close_neighbors, distances_of, pooled_distances
 from rlsanalysis.geometry.grid import Grid
+from rlsanalysis.geometry.lending import find_lenders
+from rlsanalysis.geometry.roles import HOST
 from rlsanalysis.geometry.search import Shell, measure, new_shell, offsets_to
+from rlsanalysis.geometry.surroundings import Sixteen, close_neighbors, distances_of, pooled_distances
 from rlsanalysis.runtime.jit import int64, kernel, step
 from rlsanalysis.runtime.lanes import (
     WIDTH,
@@ -24,24 +27,37 @@ from rlsanalysis.runtime.lanes import (
 )
 from rlsanalysis.runtime.threads import over_range
 
-CLOSE_PACKED, FOURFOLD, SIXFOLD = 12, 4, 6
+#: The kinds of packing, each numbered by the atoms in its first shell.
+CLOSE_PACKED = 12
+FOURFOLD = 4
+SIXFOLD = 6
+_BCC_SHELL = 14
 
 # Neighbours 5 and 6 over the first four: 1.5 or more in diamond, and below 1.15 in the other lattices.
 _FOURFOLD_STEP = 1.3
+# Near a surface, a third or fourth bond may be missing, so they are also compared with the first two alone.
+_FOURFOLD_STEP_AT_SURFACE = 1.45
 # Neighbours 7 to 12 over the first six: above 1.3 in simple cubic, but up to 1.3 in any very hot lattice. So the
 # 15 angles among the six are asked too. In close packing 5 or 6 are below 75 degrees, and in simple cubic none.
 _SIXFOLD_STEP, _ACUTE_COSINE, _FEW_ACUTE = 1.24, 0.26, 4.2
-# In close packing, the spacing is the mean over a shell that fades out between these multiples of it.
+# In close packing and in diamond, the spacing is the mean over a shell that fades out between these multiples of it.
 _SHELL_FADE = (np.float32(1.2), np.float32(1.45))
 # The unit vectors to the first shell add up to a length of 1 beside a vacancy, and over 2.4 at a surface.
 _LOPSIDED = (1.4, 2.2)
 # The shortest bonds of a perfect lattice are equal, at its surfaces too. Atoms start to move when they differ by
 # the first of these fractions, and move freely from the second.
 _NOISE_ONSET = (0.001, 0.011)
+# An atom whose gap is wider than this fraction lends its spacing to unclear atoms up to so many bonds away.
+_LEAST_CLARITY_TO_LEND = 0.04
+_LENDING_RANGE = 2
+# In spacings: a close-packed shell is complete if its twelfth atom is nearer than the first of these, and a shell is
+# open if the next atom is further than the second.
+_COMPLETE_SHELL = 1.33
+_OPEN_SHELL = 1.2
 
 
 class Survey(NamedTuple):
-    """By slot. Images have their atom's spacing, and no mobility."""
+    """By slot. Images have their atom's spacing. They have no mobility, and nor have guests."""
 
     packing: np.ndarray
     spacing: np.ndarray
@@ -51,13 +67,22 @@ class Survey(NamedTuple):
 
 
 def survey(grid: Grid, nearest: Sixteen, n_threads: int) -> Survey:
+    """Look at every atom's surroundings, from what `local_surroundings` returns."""
     n_slots = len(grid.home)
-    acute, packing = np.zeros((2, n_slots), np.uint8)
-    spacing, mobility = np.zeros((2, n_slots), np.float32)
-    found = Survey(packing, spacing, mobility, np.zeros((n_slots, 3), np.float32))
+    acute = np.zeros(n_slots, np.uint8)
     over_range(lambda a, b: _count_acute_angles(grid, nearest, a, b, acute, new_shell(grid)), n_slots, n_threads)
-    over_range(lambda a, b: _survey(grid, nearest, a, b, acute, found), n_slots, n_threads)
-    return found._replace(spacing=spacing[grid.home])
+    own = Survey(
+        packing=np.zeros(n_slots, np.uint8),
+        spacing=np.zeros(n_slots, np.float32),
+        mobility=np.zeros(n_slots, np.float32),
+        inward=np.zeros((n_slots, 3), np.float32),
+    )
+    clarity = np.zeros(n_slots, np.float32)
+    over_range(partial(_survey, grid, nearest, acute, own, clarity), n_slots, n_threads)
+    lenders = find_lenders(grid, nearest, clarity, _LEAST_CLARITY_TO_LEND, _LENDING_RANGE, n_threads)
+    found = own._replace(packing=own.packing.copy(), spacing=own.spacing.copy())
+    over_range(partial(_adopt_scales, grid, nearest, lenders, own, found), n_slots, n_threads)
+    return found._replace(spacing=found.spacing[grid.home])
 
 
 @kernel
@@ -73,23 +98,58 @@ def _count_acute_angles(grid: Grid, nearest: Sixteen, begin: int, end: int, acut
 
 
 @kernel
-def _survey(grid: Grid, nearest: Sixteen, begin: int, end: int, acute: np.ndarray, found: Survey) -> None:
+def _survey(
+    grid: Grid, nearest: Sixteen, acute: np.ndarray, found: Survey, clarity: np.ndarray, begin: int, end: int
+) -> None:
+    """Each atom's own packing, spacing and mobility, and the clarity of the gap after a complete first shell."""
     for slot in range(max(begin, 0), end):
         if grid.home[slot] != slot:
             continue
         own, pooled = pooled_distances(grid, nearest, slot)
         r = pooled + (own - pooled) * 0.1  # the atom counts as one among its neighbours
         spread = _mean(r, 2, 3) - _mean(r, 0, 1)
-        if _mean(r, 4, 6) > _FOURFOLD_STEP * _mean(r, 0, 4):
-            found.packing[slot], found.spacing[slot] = FOURFOLD, _mean(r, 0, 4)
+        if _mean(r, 4, 6) > min(_FOURFOLD_STEP * _mean(r, 0, 4), _FOURFOLD_STEP_AT_SURFACE * _mean(r, 0, 2)):
+            found.packing[slot] = FOURFOLD
+            found.spacing[slot] = _mean_bond_length(grid, nearest, slot, _mean(r, 0, 2))
+            clarity[slot] = _gap_after(r, FOURFOLD)
             spread = _mean(r, 2, 3) - _mean(r, 1, 2)  # in wurtzite, one bond differs from the other three
         elif _mean(r, 6, 12) > _SIXFOLD_STEP * _mean(r, 0, 6) and _has_few_acute_angles(grid, nearest, slot, acute):
-            found.packing[slot], found.spacing[slot] = SIXFOLD, _mean(r, 0, 6)
+            found.packing[slot] = SIXFOLD
+            found.spacing[slot] = _mean(r, 0, 6)
+            clarity[slot] = _gap_after(r, SIXFOLD)
         else:
             found.packing[slot] = CLOSE_PACKED
-            found.spacing[slot] = _close_packed_spacing(grid, nearest, slot, _mean(r, 0, 8))
+            found.spacing[slot] = _mean_bond_length(grid, nearest, slot, _mean(r, 0, 8))
+            if nearest.r[slot * WIDTH + CLOSE_PACKED - 1] < _COMPLETE_SHELL * found.spacing[slot]:
+                clarity[slot] = max(_gap_after(r, CLOSE_PACKED), _gap_after(r, _BCC_SHELL))
+        if nearest.roles[slot] == HOST:
+            found.mobility[slot] = _ramp(spread / found.spacing[slot], _NOISE_ONSET)
+        else:
+            clarity[slot] = np.nan  # a guest neither borrows nor lends
+
+
+@kernel
+def _adopt_scales(
+    grid: Grid, nearest: Sixteen, lenders: np.ndarray, own: Survey, found: Survey, begin: int, end: int
+) -> None:
+    """Give each atom its lender's packing and spacing where they suit it, and then find the surfaces."""
+    for slot in range(max(begin, 0), end):
+        if grid.home[slot] != slot:
+            continue
+        lender = lenders[slot]
+        packing = own.packing[lender]
+        # An open lattice's springs are not for an atom that has more neighbours than its shell holds.
+        if packing == CLOSE_PACKED or nearest.r[slot * WIDTH + packing] > _OPEN_SHELL * own.spacing[lender]:
+            found.packing[slot] = packing
+            found.spacing[slot] = own.spacing[lender]
+        if found.packing[slot] == CLOSE_PACKED:
             _find_inward(grid, nearest, slot, found)
-        found.mobility[slot] = _ramp(spread / found.spacing[slot], _NOISE_ONSET)
+
+
+@step
+def _gap_after(distances: Any, n_shell: int) -> np.float32:
+    """The relative width of the gap after some of the sorted distances."""
+    return _mean(distances, n_shell, n_shell + 1) / _mean(distances, n_shell - 1, n_shell) - np.float32(1)
 
 
 @step
@@ -118,7 +178,7 @@ def _in_shell(distances: Any, spacing: np.float32) -> Any:
 
 
 @step
-def _close_packed_spacing(grid: Grid, nearest: Sixteen, slot: int, guess: np.float32) -> np.float32:
+def _mean_bond_length(grid: Grid, nearest: Sixteen, slot: int, guess: np.float32) -> np.float32:
     """The mean bond length of an atom's close neighbours."""
     for _ in range(2):
         lengths = counts = repeat(0.0)

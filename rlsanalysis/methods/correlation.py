@@ -8,7 +8,7 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
-from rlsanalysis.geometry.cutoff import automatic_cutoff
+from rlsanalysis.geometry.cutoff import first_minimum
 from rlsanalysis.geometry.grid import build_grid
 from rlsanalysis.geometry.pairs import count_pairs
 from rlsanalysis.geometry.spacing import grid_spanning
@@ -29,7 +29,7 @@ class PairData(NamedTuple):
     coordination: np.ndarray
     """The mean number of neighbours up to each bin's outer edge."""
     cutoff: float
-    """The automatic cutoff, or 0 if there is none."""
+    """The minimum after the first shell, from which the automatic cutoff starts, or 0 if there is none."""
 
 
 def _density(frame: Frame) -> float | None:
@@ -75,7 +75,7 @@ class Correlating(Method):
         per_centre = pairs.counts / max(1, pairs.n_centres)
         expected = (density or per_centre.sum() / enclosed[-1] or 1.0) * np.diff(enclosed)
         try:
-            cutoff = automatic_cutoff(frame, n_threads)
+            cutoff, _ = first_minimum(frame, n_threads)
         except InputError:  # a gas still has a pair correlation function
             cutoff = 0.0
         return PairData((edges[1:] + edges[:-1]) / 2, per_centre / expected, per_centre.cumsum(), cutoff)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from rlsanalysis.frame import Frame
-from rlsanalysis.geometry.cutoff import automatic_cutoff
+from rlsanalysis.methods.automatic import automatic_cutoff
 from rlsanalysis.structures import NAMES
 
 

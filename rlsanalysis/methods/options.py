@@ -8,7 +8,7 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
-from rlsanalysis.geometry.cutoff import automatic_cutoff
+from rlsanalysis.methods.automatic import automatic_cutoff
 
 Cutoff = float | str
 #: The most nearest neighbours that can be asked for.

@@ -12,19 +12,19 @@ from rlsanalysis.domains.crystal import Crystal
 from rlsanalysis.domains.orientation import orientations_by_slot
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
-from rlsanalysis.geometry.adaptive import adaptive_cutoffs, local_surroundings
+from rlsanalysis.geometry.adaptive import adaptive_cutoffs
 from rlsanalysis.geometry.bonds import Neighbors, export
 from rlsanalysis.geometry.denoise import denoised_positions
 from rlsanalysis.geometry.grid import Grid, build_grid, home_slots, to_atom_order
 from rlsanalysis.geometry.search import search_radius
-from rlsanalysis.graph.criteria import CRITERIA, criteria_table
-from rlsanalysis.graph.labels import label_slots
-from rlsanalysis.graph.second_shell import label_open_lattices
+from rlsanalysis.geometry.surroundings import local_surroundings
+from rlsanalysis.graph.criteria import CRITERIA
+from rlsanalysis.graph.recognition import find_labels
 from rlsanalysis.graph.tally import COVERAGE_BITS, tally
 from rlsanalysis.methods.method import Method, Record, mean_of
 from rlsanalysis.methods.options import Cutoff, checked_cutoff, checked_flag, length_for
 from rlsanalysis.structures import NAMES, Structure
-from rlsanalysis.voronoi.relevant import Relevant, relevant_neighbors
+from rlsanalysis.voronoi.relevant import Relevant
 
 DEFAULT_STRUCTURES = ("fcc", "hcp", "bcc", "ico")
 StructuresOption = str | Iterable[str | Structure]
@@ -103,6 +103,8 @@ class Classification:
         With ``denoise=True``, the positions that everything else here describes.
     selected : (n_atoms,) bool ndarray or None
         The selection, if there was one.
+    dimensions : int
+        2 for a two-dimensional system, otherwise 3.
     """
 
     labels: np.ndarray
@@ -112,6 +114,7 @@ class Classification:
     cutoff: float
     denoised_positions: np.ndarray | None
     selected: np.ndarray | None
+    dimensions: int
     _covered_by: np.ndarray
     _crystal: Crystal
     _relevant: Relevant
@@ -171,10 +174,7 @@ def recognise(frame: Frame, selected: np.ndarray | None, options: Rls, n_threads
     if options.denoise:
         frame = frame.moved_to(denoised_positions(frame, n_threads))
     grid, cutoffs, cutoff = _grid_and_cutoffs(frame, options.cutoff, n_threads)
-    relevant = relevant_neighbors(grid, cutoffs, n_threads)
-    labels = label_slots(grid, relevant, criteria_table(options.structures, second_shell=False), n_threads)
-    if (open_lattices := criteria_table(options.structures, second_shell=True)).sizes:
-        label_open_lattices(grid, relevant.bonds, open_lattices, labels, n_threads)
+    relevant, labels = find_labels(grid, cutoffs, options.structures, n_threads)
     per_atom, counts, covered = tally(grid, relevant.bonds, labels, selected, n_threads)
     coverage = covered / max(1, counts.sum())
     return Classification(
@@ -185,6 +185,7 @@ def recognise(frame: Frame, selected: np.ndarray | None, options: Rls, n_threads
         cutoff=cutoff,
         denoised_positions=frame.positions if options.denoise else None,
         selected=selected,
+        dimensions=frame.dimensions,
         _covered_by=per_atom.covered_by,
         _crystal=Crystal(grid, relevant.bonds, labels, frame.lattice.axes),
         _relevant=relevant,

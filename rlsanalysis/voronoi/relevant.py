@@ -16,7 +16,7 @@ from rlsanalysis.runtime.threads import over_range
 from rlsanalysis.voronoi.faces import doubtful_bonds, has_face
 
 # Atoms closer than 1/256 of the cutoff (about 0.01 Å) are one atom listed twice, or an overlap.
-_COINCIDENT_SQUARED = REACH_SQUARED / np.float32(256**2)
+_COINCIDENT_FRACTION_SQUARED = np.float32(1 / 256**2)
 # A Voronoi cell has 15.5 faces on average even for random points. The list grows if that is not enough.
 _USUAL_BONDS_A_SLOT = 16
 _DROPPED = -1
@@ -101,7 +101,9 @@ def _find_faces(
         if grid.home[slot] != slot:
             continue
         count = fill_shell(grid, slot, REACH_SQUARED, shell)
+        coincident2 = _COINCIDENT_FRACTION_SQUARED * REACH_SQUARED
         if len(found.cutoffs):
+            coincident2 = _COINCIDENT_FRACTION_SQUARED * found.cutoffs[slot] * found.cutoffs[slot]
             count = _keep_within_cutoffs(found.cutoffs, slot, shell, count)
         if count > MOST_CANDIDATES:
             bonds.size[slot] = count
@@ -110,7 +112,7 @@ def _find_faces(
             move_nearest_first(shell, count, int64(WIDTH))  # they hide most of the others, which ends each test early
         twin, n_dropped = -1, 0
         for block in range(0, count, WIDTH):
-            too_close = (load(shell.r2, block) < _COINCIDENT_SQUARED) & first_lanes(count - block)
+            too_close = (load(shell.r2, block) <= coincident2) & first_lanes(count - block)
             if too_close:
                 twin = shell.slots[block + lowest_bit(too_close)]
         for block in range(0, count, WIDTH):

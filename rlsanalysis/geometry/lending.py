@@ -1,0 +1,71 @@
+"""Let the atoms on the outside of a crystal take their scale from the atoms beneath them.
+
+An atom at an edge, or in contact with a fluid, has no clear first shell of its own, and so no reliable neighbour
+distance. An atom that lies one or two bonds further in has both.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from rlsanalysis.geometry.grid import Grid
+from rlsanalysis.geometry.surroundings import Sixteen, close_neighbors
+from rlsanalysis.runtime.jit import kernel
+from rlsanalysis.runtime.threads import over_range
+
+# An atom borrows from a neighbour if its own gap is less than this fraction as clear.
+_MUCH_LESS_CLEAR = np.float32(0.6)
+# What is borrowed is passed on with this fraction of its clarity.
+_PASSED_ON = np.float32(0.55)
+# An atom with a gap this clear never borrows. That of perfect fcc is 0.41.
+_CLEAR_ENOUGH = np.float32(0.25)
+
+
+def find_lenders(
+    grid: Grid, nearest: Sixteen, clarity: np.ndarray, least_clarity: float, n_bonds: int, n_threads: int
+) -> np.ndarray:
+    """For each slot, the home slot whose values it should use: its own, or one up to `n_bonds` bonds away.
+
+    `clarity` is, by home slot, the relative width of the gap after the first shell. An atom lends only if that is
+    above `least_clarity`.
+    """
+    lenders = grid.home
+    for _ in range(n_bonds):
+        new_lenders = lenders.copy()
+        new_clarity = clarity.copy()
+        work = partial(_borrow, grid, nearest, np.float32(least_clarity), clarity, lenders, new_clarity, new_lenders)
+        n_borrowers = sum(over_range(work, len(lenders), n_threads))
+        if n_borrowers == 0:
+            break
+        lenders = new_lenders[grid.home]
+        clarity = new_clarity
+    return lenders
+
+
+@kernel
+def _borrow(
+    grid: Grid,
+    nearest: Sixteen,
+    least_clarity: np.float32,
+    clarity: np.ndarray,
+    lenders: np.ndarray,
+    new_clarity: np.ndarray,
+    new_lenders: np.ndarray,
+    begin: int,
+    end: int,
+) -> int:
+    """Give each atom the lender of its clearest close neighbour, if that is much clearer. Returns how many borrow."""
+    n_borrowers = 0
+    for slot in range(max(begin, 0), end):
+        if grid.home[slot] != slot or clarity[slot] >= _CLEAR_ENOUGH:
+            continue
+        clearest = grid.home[slot]
+        for entry in close_neighbors(nearest, slot):
+            other = grid.home[np.uint32(nearest.slots[entry])]
+            if clarity[other] > clarity[clearest]:
+                clearest = other
+        if clarity[clearest] > least_clarity and clarity[slot] < _MUCH_LESS_CLEAR * clarity[clearest]:
+            new_lenders[slot] = lenders[clearest]
+            new_clarity[slot] = _PASSED_ON * clarity[clearest]
+            n_borrowers += 1
+    return n_borrowers

@@ -1,0 +1,84 @@
+"""Each atom's 16 nearest neighbours of its own scale, from which denoising and adaptive cutoffs start."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rlsanalysis.errors import InputError
+from rlsanalysis.frame import Frame
+from rlsanalysis.geometry.grid import Grid
+from rlsanalysis.geometry.guests import leave_out_guests
+from rlsanalysis.geometry.nearest import Nearest
+from rlsanalysis.geometry.phases import search_all_phases
+from rlsanalysis.runtime.jit import kernel, step
+from rlsanalysis.runtime.lanes import WIDTH, count_bits, load, minimum, repeat, square_root, store, where
+from rlsanalysis.runtime.threads import over_range
+
+#: Every solid has at least this many atoms in its first shell.
+SMALLEST_SHELL = 3
+# An atom looks this many times as far as its third neighbour, which is into the gap after any first shell.
+_HORIZON = 1.6
+# Neighbours within this many times the third distance are surely in the first shell, and are averaged over.
+_CLOSE = np.float32(1.25)
+
+
+class Sixteen(NamedTuple):
+    """Each home slot's 16 nearest, laid out as in `Nearest`."""
+
+    slots: np.ndarray
+    r: np.ndarray
+    """Distances, none of them beyond the atom's horizon."""
+    roles: np.ndarray
+    """By home slot: whether the atom is a host or a guest, as `roles` tells them apart."""
+
+
+def local_surroundings(frame: Frame, n_threads: int) -> tuple[Grid, Sixteen]:
+    """A grid that reaches to each atom's horizon, and its nearest neighbours."""
+    found = search_all_phases(frame, n_threads)
+    if found is None:
+        raise InputError(
+            f"These {frame.n_atoms} atoms are too few, or too many of them coincide, to have a neighbour distance. "
+            "Give the cutoff as a length, without denoising."
+        )
+    (grid, nearest), limit = found
+    limit2 = np.float32((limit / grid.unit) ** 2)
+    roles = leave_out_guests(grid, nearest, limit2, n_threads)
+    over_range(partial(_stop_at_horizon, grid, nearest, limit2), len(grid.home), n_threads)
+    return grid, Sixteen(nearest.slots, nearest.r2, roles)
+
+
+@kernel
+def _stop_at_horizon(grid: Grid, nearest: Nearest, limit2: np.float32, begin: int, end: int) -> None:
+    """Turn the squares into capped distances, so that nothing depends on how far the grid happens to reach."""
+    for slot in range(max(begin, 0), end):
+        if grid.home[slot] == slot:
+            row = slot * WIDTH
+            squares = load(nearest.r2, row)
+            horizon2 = min(nearest.r2[row + SMALLEST_SHELL - 1] * np.float32(_HORIZON**2), limit2)
+            store(nearest.slots, row, where(squares <= limit2, load(nearest.slots, row), slot))
+            store(nearest.r2, row, square_root(minimum(squares, horizon2)))
+
+
+@step
+def close_neighbors(nearest: Sixteen, slot: int) -> range:
+    """The entries of the neighbours that are surely in an atom's first shell."""
+    row = slot * WIDTH
+    n_close = max(1, count_bits(load(nearest.r, row) < nearest.r[row + SMALLEST_SHELL - 1] * _CLOSE))
+    return range(np.uint64(row), np.uint64(row + n_close))
+
+
+@step
+def distances_of(grid: Grid, nearest: Sixteen, entry: int) -> Any:
+    """The 16 distances of the neighbour at an entry."""
+    return load(nearest.r, WIDTH * grid.home[np.uint32(nearest.slots[entry])])
+
+
+@step
+def pooled_distances(grid: Grid, nearest: Sixteen, slot: int) -> tuple[Any, Any]:
+    """An atom's 16 sorted distances and, for each k, the mean k-th distance of its close neighbours."""
+    pooled = repeat(0.0)
+    entries = close_neighbors(nearest, slot)
+    for entry in entries:
+        pooled = pooled + distances_of(grid, nearest, entry)
+    return load(nearest.r, slot * WIDTH), pooled * (1 / len(entries))
