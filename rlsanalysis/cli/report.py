@@ -18,15 +18,15 @@ from rlsanalysis.cli.hints import hints_printed
 from rlsanalysis.cli.job import Job
 from rlsanalysis.cli.planar_report import PlanarDetail
 from rlsanalysis.cli.stream import progress_bar
+from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.errors import InputError
-from rlsanalysis.frame import Frame
 from rlsanalysis.io.opening import open_source
 from rlsanalysis.io.series import stacked
 from rlsanalysis.io.writers.destinations import check_page, write_page
 from rlsanalysis.methods.correlation import Correlating, PairData
 from rlsanalysis.methods.distributions import Directions, Profiling, Sectioning
 from rlsanalysis.methods.microstructure import FaultSearch, GrainSearch
-from rlsanalysis.methods.rls import Classification, Rls, recognise
+from rlsanalysis.methods.rls import Rls, classification_of, label_frame
 from rlsanalysis.runtime.threads import thread_count
 from rlsanalysis.structures import NAMES
 
@@ -93,7 +93,8 @@ def _detail(job: Job, index: int, profiling: Profiling) -> dict[str, Any]:
     snapshot, selected = job.atoms(index)
     assert isinstance(job.method, Rls)
     frame = snapshot.frame()
-    found = recognise(frame, selected, job.method, job.n_threads)
+    labelled = label_frame(frame, selected, job.method, job.n_threads)
+    found = classification_of(labelled)
     pairs = Correlating.checked(2.4 * found.cutoff, 150).compute(frame, selected, job.n_threads)
     histogram = found.coordination_histogram.tolist()
     common = {
@@ -102,7 +103,7 @@ def _detail(job: Job, index: int, profiling: Profiling) -> dict[str, Any]:
         "coordination": [{str(n): count for n, count in enumerate(histogram) if count}],
     }
     if frame.dimensions == 3:
-        return common | _spatial_detail(frame, found, pairs, job.method, profiling, job.n_threads)
+        return common | _spatial_detail(labelled, pairs, job.method, profiling)
     planar = PlanarDetail(frame, selected, job.n_threads)
     return common | {
         "order": planar.order_table(),
@@ -112,19 +113,17 @@ def _detail(job: Job, index: int, profiling: Profiling) -> dict[str, Any]:
     }
 
 
-def _spatial_detail(
-    frame: Frame, found: Classification, pairs: PairData, method: Rls, profiling: Profiling, threads: int
-) -> dict[str, Any]:
+def _spatial_detail(labelled: LabelledFrame, pairs: PairData, method: Rls, profiling: Profiling) -> dict[str, Any]:
     """The figures and tables that only a three-dimensional frame has."""
-    sections = [Sectioning.checked(method, axis, None, None).compute(frame, found) for axis in "xyz"]
-    directions = Directions.checked(method, (45, 91)).compute(found, threads)
-    present = ["all", *(name for name, count in found.counts.items() if count and name != "other")]
-    grains = GrainSearch.checked(method, 4.0, 20).compute(frame, found, threads)
+    sections = [Sectioning.checked(method, axis, None, None).compute(labelled) for axis in "xyz"]
+    directions = Directions.checked(method, (45, 91)).compute(labelled)
+    present = ["all", *(name for name, count in labelled.counts.items() if count and name != "other")]
+    grains = GrainSearch.checked(method, 4.0, 20).compute(labelled)
 
     def curves(figure: Figure) -> None:
         left, right = figure.subplots(1, 2)
-        plot.pair_correlation(pairs, cutoff=found.cutoff, ax=left)
-        plot.profile(profiling.compute(frame, found), ax=right)
+        plot.pair_correlation(pairs, cutoff=labelled.cutoff, ax=left)
+        plot.profile(profiling.compute(labelled), ax=right)
 
     def slices(figure: Figure) -> None:
         for section, ax in zip(sections, figure.subplots(1, 3), strict=True):
@@ -144,7 +143,7 @@ def _spatial_detail(
         "curves": _image((10, 3.6), curves),
         "slices": _image((12, 3.8), slices),
         "angles": _image((10, 2.7 * -(-len(present) // 2)), angles),
-        "orientations": found.orientations.any() and _image((7, 5), orientations),
+        "orientations": labelled.orientations.any() and _image((7, 5), orientations),
         "n_grains": len(grains),
         "grains": [
             {"grain": k + 1, "structure": NAMES[grains.structures[k]], "atoms": grains.sizes[k]}
@@ -154,7 +153,7 @@ def _spatial_detail(
         ],
         "planes": [
             {"kind": plane.kind.name.lower(), "atoms": len(plane.atoms), "normal": _numbers(plane.normal, ".2f")}
-            for plane in FaultSearch(method).compute(found, threads)[1][:_MOST_ROWS]
+            for plane in FaultSearch(method).compute(labelled)[1][:_MOST_ROWS]
         ],
     }
 

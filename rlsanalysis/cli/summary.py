@@ -5,13 +5,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.domains.slicing import names_of
-from rlsanalysis.frame import Frame
 from rlsanalysis.io.writers.outputs import Entry
 from rlsanalysis.methods.distributions import Profiling
 from rlsanalysis.methods.method import Record
 from rlsanalysis.methods.planar import is_across_the_plane
-from rlsanalysis.methods.rls import Classification
+from rlsanalysis.methods.rls import classification_of
 from rlsanalysis.structures import NAMES
 
 
@@ -27,8 +27,9 @@ class Summarised(Profiling):
             return replace(self, axis="y")
         return self
 
-    def describe(self, frame: Frame, found: Classification, n_threads: int) -> Record:
-        profile = self._for_dimensions(frame.dimensions).compute(frame, found)
+    def describe(self, labelled: LabelledFrame) -> Record:
+        found = classification_of(labelled)
+        profile = self._for_dimensions(found.dimensions).compute(labelled)
         columns = [*(NAMES[structure] for structure in self.labelling.structures), "1CRY", "2CRY"]
         tables = {f"profile_{name}": profile.coverage[name] for name in columns}
         tables = {

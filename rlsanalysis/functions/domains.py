@@ -4,22 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from rlsanalysis.frame import Frame, PbcOption
+from rlsanalysis.domains.labelled import LabelledFrame
+from rlsanalysis.frame import PbcOption
 from rlsanalysis.io.bridge import configuration
 from rlsanalysis.methods.distributions import DirectionData, Directions, ProfileData, Profiling, Section, Sectioning
 from rlsanalysis.methods.microstructure import FaultPlane, FaultSearch, GrainResult, GrainSearch, on_lattices
 from rlsanalysis.methods.options import Cutoff, checked_integer
 from rlsanalysis.methods.planar import check_profile_axis
-from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, Classification, OnLabels, Rls, StructuresOption, recognise
+from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, OnLabels, Rls, StructuresOption, label_frame
 from rlsanalysis.runtime.threads import thread_count
 
 
 def _labelled(
     method: OnLabels, atoms: Any, select: Any, pbc: PbcOption, dimensions: int | None, n_threads: int | None
-) -> tuple[Frame, Classification, int]:
+) -> LabelledFrame:
     threads = thread_count(n_threads)
     frame, selected = configuration(atoms, select, pbc, dimensions)
-    return frame, recognise(frame, selected, method.labelling, threads), threads
+    return label_frame(frame, selected, method.labelling, threads)
 
 
 def grains(
@@ -47,8 +48,8 @@ def grains(
     [64]
     """
     method = GrainSearch.checked(on_lattices(cutoff, denoise), max_misorientation, min_size)
-    frame, found, threads = _labelled(method, atoms, select, pbc, dimensions, n_threads)
-    return method.compute(frame, found, threads)
+    labelled = _labelled(method, atoms, select, pbc, dimensions, n_threads)
+    return method.compute(labelled)
 
 
 def planar_faults(
@@ -63,8 +64,8 @@ def planar_faults(
 ) -> np.ndarray:
     """Each atom's `PlanarFault`: whether an hcp atom is in a stacking fault, a twin plane or bulk hcp."""
     method = FaultSearch(on_lattices(cutoff, denoise))
-    _, found, threads = _labelled(method, atoms, select, pbc, dimensions, n_threads)
-    kinds, _ = method.compute(found, threads)
+    labelled = _labelled(method, atoms, select, pbc, dimensions, n_threads)
+    kinds, _ = method.compute(labelled)
     return kinds
 
 
@@ -81,8 +82,8 @@ def fault_planes(
 ) -> list[FaultPlane]:
     """Stacking faults and twin planes of at least `min_size` atoms, largest first: (`kind`, `atoms`, `normal`)."""
     method = FaultSearch(on_lattices(cutoff, denoise), checked_integer("min_size", min_size, 1, 2**31))
-    _, found, threads = _labelled(method, atoms, select, pbc, dimensions, n_threads)
-    _, planes = method.compute(found, threads)
+    labelled = _labelled(method, atoms, select, pbc, dimensions, n_threads)
+    _, planes = method.compute(labelled)
     return planes
 
 
@@ -106,9 +107,9 @@ def profile(
     axis in its plane.
     """
     method = Profiling.checked(Rls.checked(cutoff, structures, denoise), axis, n_bins)
-    frame, found, _ = _labelled(method, atoms, select, pbc, dimensions, n_threads)
-    check_profile_axis(method.axis, frame.dimensions)
-    return method.compute(frame, found)
+    labelled = _labelled(method, atoms, select, pbc, dimensions, n_threads)
+    check_profile_axis(method.axis, labelled.frame.dimensions)
+    return method.compute(labelled)
 
 
 def cross_section(
@@ -131,8 +132,8 @@ def cross_section(
     neighbour distance thick.
     """
     method = Sectioning.checked(Rls.checked(cutoff, structures, denoise), axis, center, thickness)
-    frame, found, _ = _labelled(method, atoms, select, pbc, dimensions, n_threads)
-    return method.compute(frame, found)
+    labelled = _labelled(method, atoms, select, pbc, dimensions, n_threads)
+    return method.compute(labelled)
 
 
 def bond_directions(
@@ -152,5 +153,5 @@ def bond_directions(
     `n_bins` is for θ and φ. The odd defaults keep the cube's directions off the edges of the bins.
     """
     method = Directions.checked(Rls.checked(cutoff, structures, denoise), n_bins)
-    _, found, threads = _labelled(method, atoms, select, pbc, dimensions, n_threads)
-    return method.compute(found, threads)
+    labelled = _labelled(method, atoms, select, pbc, dimensions, n_threads)
+    return method.compute(labelled)

@@ -6,13 +6,13 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from rlsanalysis.domains.directions import count_directions
+from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.domains.slicing import Axis, checked_axis, view_along
 from rlsanalysis.errors import InputError
-from rlsanalysis.frame import Frame
 from rlsanalysis.graph.tally import COVERAGE_BITS
 from rlsanalysis.methods.method import Record
 from rlsanalysis.methods.options import checked_integer, checked_number
-from rlsanalysis.methods.rls import Classification, OnLabels, Rls
+from rlsanalysis.methods.rls import OnLabels, Rls
 from rlsanalysis.structures import NAMES, Structure
 
 _PROFILE_BITS = {**COVERAGE_BITS, "1CRY": COVERAGE_BITS["crystal"], "2CRY": 1 << Structure.FCC | 1 << Structure.HCP}
@@ -52,11 +52,14 @@ class Profiling(OnLabels):
     def checked(cls, labelling: Rls, axis: Any, n_bins: Any) -> Self:
         return cls(labelling, checked_axis(axis), checked_integer("n_bins", n_bins, 1, 10**6))
 
-    def compute(self, frame: Frame, found: Classification) -> ProfileData:
-        view, chosen = view_along(frame, self.axis), slice(None) if found.selected is None else found.selected
+    def compute(self, labelled: LabelledFrame) -> ProfileData:
+        view, chosen = (
+            view_along(labelled.frame, self.axis),
+            slice(None) if labelled.selected is None else labelled.selected,
+        )
         width = (view.high - view.low) / self.n_bins
         bins = ((view.height[chosen] - view.low) / (width or 1) + 1e-9).astype(int).clip(0, self.n_bins - 1)
-        covered_by, labels = found._covered_by[chosen], found.labels[chosen]
+        covered_by, labels = labelled.covered_by[chosen], labelled.labels[chosen]
         return ProfileData(
             self.axis,
             view.low + width * (np.arange(self.n_bins) + 0.5),
@@ -67,8 +70,8 @@ class Profiling(OnLabels):
             np.array([np.bincount(bins[labels == label], minlength=self.n_bins) for label in Structure]),
         )
 
-    def describe(self, frame: Frame, found: Classification, n_threads: int) -> Record:
-        _, position, n_atoms, n_covered, n_centres = self.compute(frame, found)
+    def describe(self, labelled: LabelledFrame) -> Record:
+        _, position, n_atoms, n_covered, n_centres = self.compute(labelled)
         return Record(
             {}, {}, {"position": position, "n_in_slice": n_atoms, "n_covered": n_covered, "n_centres": n_centres}
         )
@@ -104,22 +107,28 @@ class Sectioning(OnLabels):
             None if thickness is None else checked_number("thickness", thickness, 1e-100, 1e100),
         )
 
-    def compute(self, frame: Frame, found: Classification) -> Section:
-        view = view_along(frame, self.axis)
+    def compute(self, labelled: LabelledFrame) -> Section:
+        view = view_along(labelled.frame, self.axis)
         center = (view.low + view.high) / 2 if self.center is None else self.center
-        thickness = self.thickness or 0.8 * found.cutoff  # about one neighbour distance
+        thickness = self.thickness or 0.8 * labelled.cutoff  # about one neighbour distance
         above = view.height - (center - thickness / 2)
         above = above % (view.high - view.low) if view.periodic else above
         atoms = np.flatnonzero(
-            (above >= 0) & (above < thickness) & (True if found.selected is None else found.selected)
+            (above >= 0) & (above < thickness) & (True if labelled.selected is None else labelled.selected)
         )
         atoms = atoms[np.argsort(above[atoms], kind="stable")]  # so that a figure draws the nearest last
         return Section(
-            self.axis, center, thickness, atoms, view.across[atoms], found.labels[atoms], found.orientations[atoms]
+            self.axis,
+            center,
+            thickness,
+            atoms,
+            view.across[atoms],
+            labelled.labels[atoms],
+            labelled.orientations[atoms],
         )
 
-    def describe(self, frame: Frame, found: Classification, n_threads: int) -> Record:
-        _, center, thickness, *arrays = self.compute(frame, found)
+    def describe(self, labelled: LabelledFrame) -> Record:
+        _, center, thickness, *arrays = self.compute(labelled)
         names = (f"section_{name}" for name in Section._fields[3:])
         return Record({"center": center, "thickness": thickness}, {}, dict(zip(names, arrays, strict=True)))
 
@@ -165,8 +174,10 @@ class Directions(OnLabels):
             labelling, (checked_integer("n_bins", n_bins[0], 1, 720), checked_integer("n_bins", n_bins[1], 1, 1440))
         )
 
-    def compute(self, found: Classification, n_threads: int) -> DirectionData:
-        return DirectionData(count_directions(found._crystal, found._selected_slots(), self.n_bins, n_threads))
+    def compute(self, labelled: LabelledFrame) -> DirectionData:
+        return DirectionData(
+            count_directions(labelled.crystal, labelled.selected_slots(), self.n_bins, labelled.n_threads)
+        )
 
-    def describe(self, frame: Frame, found: Classification, n_threads: int) -> Record:
-        return Record({}, {}, {"n_bonds": self.compute(found, n_threads).n_bonds})
+    def describe(self, labelled: LabelledFrame) -> Record:
+        return Record({}, {}, {"n_bonds": self.compute(labelled).n_bonds})

@@ -11,11 +11,12 @@ from rlsanalysis.domains.crystal import mean_bond_lengths
 from rlsanalysis.domains.ellipsoids import fit_ellipsoids
 from rlsanalysis.domains.faults import PlanarFault, fault_kinds, fault_sets, is_planar
 from rlsanalysis.domains.grains import find_grains
+from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.grid import to_atom_order
 from rlsanalysis.methods.method import Record, label_summary, mean_of
 from rlsanalysis.methods.options import checked_integer, checked_number
-from rlsanalysis.methods.rls import Classification, OnLabels, Rls
+from rlsanalysis.methods.rls import OnLabels, Rls
 from rlsanalysis.runtime.sets import ranked_by_size
 from rlsanalysis.structures import NAMES
 
@@ -126,20 +127,18 @@ class GrainSearch(OnLabels):
         degrees = checked_number("max_misorientation", max_misorientation, 0.01, 30)
         return cls(labelling, degrees, checked_integer("min_size", min_size, 1, 2**31))
 
-    def compute(self, frame: Frame, found: Classification, n_threads: int) -> GrainResult:
-        crystal = found._crystal
+    def compute(self, labelled: LabelledFrame) -> GrainResult:
+        crystal = labelled.crystal
         grains = find_grains(
             crystal,
-            found._quaternions,
-            found._selected_slots(),
+            labelled.slot_orientations,
+            labelled.selected_slots(),
             self.max_misorientation,
             self.min_size,
-            _oblique_direction(frame),
-            n_threads,
+            _oblique_direction(labelled.frame),
+            labelled.n_threads,
         )
-        if found.denoised_positions is not None:
-            frame = frame.moved_to(found.denoised_positions)
-        ellipsoids = fit_ellipsoids(frame, crystal, grains.ids, len(grains.sizes))
+        ellipsoids = fit_ellipsoids(labelled.analysed_frame, crystal, grains.ids, len(grains.sizes))
         return GrainResult(
             ids=to_atom_order(crystal.grid, grains.ids),
             sizes=grains.sizes,
@@ -151,15 +150,15 @@ class GrainSearch(OnLabels):
             spanning=ellipsoids.spanning,
         )
 
-    def describe(self, frame: Frame, found: Classification, n_threads: int) -> Record:
-        grains = self.compute(frame, found, n_threads)
+    def describe(self, labelled: LabelledFrame) -> Record:
+        grains = self.compute(labelled)
         summary = {
             "n_grains": len(grains),
             "largest": int(grains.sizes.max(initial=0)),
             "mean_size": mean_of(grains.sizes, None),
-            "in_grains": mean_of(grains.ids > 0, found.selected),
+            "in_grains": mean_of(grains.ids > 0, labelled.selected),
         }
-        per_atom = {"labels": found.labels, "grain_ids": grains.ids, "orientations": found.orientations}
+        per_atom = {"labels": labelled.labels, "grain_ids": grains.ids, "orientations": labelled.orientations}
         tables = {f"grain_{name}": values for name, values in vars(grains).items() if name != "ids"}
         return Record(summary, per_atom, tables)
 
@@ -177,13 +176,13 @@ class FaultSearch(OnLabels):
     name: ClassVar[str] = "planar_faults"
     min_size: int = 10
 
-    def compute(self, found: Classification, n_threads: int) -> tuple[np.ndarray, list[FaultPlane]]:
+    def compute(self, labelled: LabelledFrame) -> tuple[np.ndarray, list[FaultPlane]]:
         """Each atom's `PlanarFault`, and the planes."""
-        crystal = found._crystal
-        quaternions = found._quaternions
-        kinds = fault_kinds(crystal, quaternions, n_threads)
+        crystal = labelled.crystal
+        quaternions = labelled.slot_orientations
+        kinds = fault_kinds(crystal, quaternions, labelled.n_threads)
         planar = is_planar(kinds)
-        smallest = 1 if len(found.labels) < 10 * self.min_size else self.min_size  # a small cell's planes are small
+        smallest = 1 if len(labelled.labels) < 10 * self.min_size else self.min_size  # a small cell's planes are small
         tie_breakers = (kinds[planar], mean_bond_lengths(crystal, np.flatnonzero(planar)))
         ids, sizes = ranked_by_size(fault_sets(crystal, quaternions, kinds), planar, tie_breakers, smallest)
         slots = np.flatnonzero(ids)
@@ -194,11 +193,11 @@ class FaultSearch(OnLabels):
             planes.append(FaultPlane(PlanarFault(kinds[members[0]]), atoms, _mean_c_axis(quaternions[members])))
         return to_atom_order(crystal.grid, kinds), planes
 
-    def describe(self, frame: Frame, found: Classification, n_threads: int) -> Record:
-        kinds, planes = self.compute(found, n_threads)
+    def describe(self, labelled: LabelledFrame) -> Record:
+        kinds, planes = self.compute(labelled)
         n_planes = {kind.name.lower(): sum(plane.kind == kind for plane in planes) for kind in _PLANAR}
-        summary = {**label_summary(kinds, found.selected, _FAULT_NAMES), "n_planes": n_planes}
-        return Record(summary, {"labels": kinds, "structures": found.labels})
+        summary = {**label_summary(kinds, labelled.selected, _FAULT_NAMES), "n_planes": n_planes}
+        return Record(summary, {"labels": kinds, "structures": labelled.labels})
 
     def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         return {"planar_fault": per_atom["labels"], "labels": per_atom["structures"]}

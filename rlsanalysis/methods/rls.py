@@ -9,13 +9,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from rlsanalysis.domains.crystal import Crystal
-from rlsanalysis.domains.orientation import orientations_by_slot
+from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.adaptive import adaptive_cutoffs
 from rlsanalysis.geometry.bonds import Neighbors, export
 from rlsanalysis.geometry.denoise import denoised_positions
-from rlsanalysis.geometry.grid import Grid, build_grid, home_slots, to_atom_order
+from rlsanalysis.geometry.grid import Grid, build_grid, home_slots
 from rlsanalysis.geometry.search import search_radius
 from rlsanalysis.geometry.surroundings import local_surroundings
 from rlsanalysis.graph.criteria import CRITERIA
@@ -24,7 +24,6 @@ from rlsanalysis.graph.tally import COVERAGE_BITS, tally
 from rlsanalysis.methods.method import Method, Record, mean_of
 from rlsanalysis.methods.options import Cutoff, checked_cutoff, checked_flag, length_for
 from rlsanalysis.structures import NAMES, Structure
-from rlsanalysis.voronoi.relevant import Relevant
 
 DEFAULT_STRUCTURES = ("fcc", "hcp", "bcc", "ico")
 StructuresOption = str | Iterable[str | Structure]
@@ -115,10 +114,7 @@ class Classification:
     denoised_positions: np.ndarray | None
     selected: np.ndarray | None
     dimensions: int
-    _covered_by: np.ndarray
-    _crystal: Crystal
-    _relevant: Relevant
-    _n_threads: int
+    _labelled: LabelledFrame
 
     @property
     def fractions(self) -> dict[str, float]:
@@ -134,7 +130,8 @@ class Classification:
     @functools.cached_property
     def neighbors(self) -> Neighbors:
         """Each atom's relevant neighbours: ``neighbors[i]`` holds their indices."""
-        return export(self._crystal.grid, self._crystal.bonds, self._crystal.axes)
+        crystal = self._labelled.crystal
+        return export(crystal.grid, crystal.bonds, crystal.axes)
 
     @functools.cached_property
     def orientations(self) -> np.ndarray:
@@ -143,16 +140,7 @@ class Classification:
         Each is a quaternion (x, y, z, w), as SciPy has them, that turns the crystal's axes into the sample's: the
         smallest such rotation that symmetry allows. The axes are the cube's or, in hcp, a along x and c along z.
         """
-        return to_atom_order(self._crystal.grid, self._quaternions)
-
-    @functools.cached_property
-    def _quaternions(self) -> np.ndarray:
-        grid, _, labels, axes = self._crystal
-        return orientations_by_slot(grid, self._relevant, labels, axes, self._n_threads)
-
-    def _selected_slots(self) -> np.ndarray:
-        grid = self._crystal.grid
-        return (grid.home == np.arange(len(grid.home))) & (True if self.selected is None else self.selected[grid.atom])
+        return self._labelled.orientations
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {name}" for name, count in self.counts.items() if count)
@@ -169,28 +157,47 @@ def _grid_and_cutoffs(frame: Frame, cutoff: Cutoff, n_threads: int) -> tuple[Gri
     return grid, cutoffs, float(np.median(cutoffs[home_slots(grid)])) * grid.unit
 
 
-def recognise(frame: Frame, selected: np.ndarray | None, options: Rls, n_threads: int) -> Classification:
+def label_frame(frame: Frame, selected: np.ndarray | None, options: Rls, n_threads: int) -> LabelledFrame:
     """Label the selected atoms of a frame."""
-    if options.denoise:
-        frame = frame.moved_to(denoised_positions(frame, n_threads))
-    grid, cutoffs, cutoff = _grid_and_cutoffs(frame, options.cutoff, n_threads)
+    analysed = frame.moved_to(denoised_positions(frame, n_threads)) if options.denoise else frame
+    grid, cutoffs, cutoff = _grid_and_cutoffs(analysed, options.cutoff, n_threads)
     relevant, labels = find_labels(grid, cutoffs, options.structures, n_threads)
     per_atom, counts, covered = tally(grid, relevant.bonds, labels, selected, n_threads)
     coverage = covered / max(1, counts.sum())
-    return Classification(
+    return LabelledFrame(
+        frame=frame,
+        denoised_positions=analysed.positions if options.denoise else None,
+        selected=selected,
+        cutoff=cutoff,
         labels=per_atom.labels,
+        coordination=per_atom.coordination,
+        covered_by=per_atom.covered_by,
         counts=dict(zip(NAMES, counts.tolist(), strict=True)),
         coverage=dict(zip(COVERAGE_BITS, coverage.tolist(), strict=True)),
-        coordination=per_atom.coordination,
-        cutoff=cutoff,
-        denoised_positions=frame.positions if options.denoise else None,
-        selected=selected,
-        dimensions=frame.dimensions,
-        _covered_by=per_atom.covered_by,
-        _crystal=Crystal(grid, relevant.bonds, labels, frame.lattice.axes),
-        _relevant=relevant,
-        _n_threads=n_threads,
+        crystal=Crystal(grid, relevant.bonds, labels, analysed.lattice.axes),
+        relevant=relevant,
+        n_threads=n_threads,
     )
+
+
+def classification_of(labelled: LabelledFrame) -> Classification:
+    """The part of a labelled frame that users see."""
+    return Classification(
+        labels=labelled.labels,
+        counts=labelled.counts,
+        coverage=labelled.coverage,
+        coordination=labelled.coordination,
+        cutoff=labelled.cutoff,
+        denoised_positions=labelled.denoised_positions,
+        selected=labelled.selected,
+        dimensions=labelled.frame.dimensions,
+        _labelled=labelled,
+    )
+
+
+def recognise(frame: Frame, selected: np.ndarray | None, options: Rls, n_threads: int) -> Classification:
+    """Label the selected atoms of a frame, for a user."""
+    return classification_of(label_frame(frame, selected, options, n_threads))
 
 
 @dataclass(frozen=True)
@@ -200,12 +207,13 @@ class OnLabels(Method):
     labelling: Rls
 
     @abstractmethod
-    def describe(self, frame: Frame, found: Classification, n_threads: int) -> Record: ...
+    def describe(self, labelled: LabelledFrame) -> Record:
+        """The results for a frame that has been labelled."""
 
     def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
-        found = recognise(frame, selected, self.labelling, n_threads)
-        record = self.describe(frame, found, n_threads)
-        return record._replace(summary={"cutoff": found.cutoff, **record.summary})
+        labelled = label_frame(frame, selected, self.labelling, n_threads)
+        record = self.describe(labelled)
+        return record._replace(summary={"cutoff": labelled.cutoff, **record.summary})
 
     def options(self) -> dict[str, Any]:
         return self.labelling.options() | {name: value for name, value in vars(self).items() if name != "labelling"}

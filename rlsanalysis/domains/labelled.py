@@ -1,0 +1,78 @@
+"""A frame with its labels and bonds: what every analysis of microstructure starts from."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from rlsanalysis.domains.crystal import Crystal
+from rlsanalysis.domains.orientation import orientations_by_slot
+from rlsanalysis.frame import Frame
+from rlsanalysis.geometry.grid import home_slots, to_atom_order
+from rlsanalysis.voronoi.relevant import Relevant
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LabelledFrame:
+    """Everything that labelling one frame found. Users see a part of it, as a `Classification`.
+
+    Results for users are per atom, in the order of the input. Kernels work per slot of ``crystal.grid``, and
+    `to_atom_order` leads from there back to the atoms. What only some analyses need is computed on first use.
+    """
+
+    frame: Frame
+    """The atoms as they were given."""
+    denoised_positions: np.ndarray | None
+    """With denoising, the positions that the labels and the bonds describe."""
+    selected: np.ndarray | None
+    """A mask of the atoms that were labelled, or None if all were."""
+    cutoff: float
+    """The length that was used, or the median of the atoms' adaptive cutoffs."""
+    labels: np.ndarray
+    """Each atom's `Structure`."""
+    coordination: np.ndarray
+    """Each atom's number of relevant neighbours."""
+    covered_by: np.ndarray
+    """For each atom, bit k is set if it or one of its neighbours has label k."""
+    counts: dict[str, int]
+    """The number of selected atoms with each label."""
+    coverage: dict[str, float]
+    """The fraction of the selected atoms that each structure covers."""
+    crystal: Crystal
+    """The grid, the bonds and the labels per slot, in the form that kernels take."""
+    relevant: Relevant
+    """The neighbour lists from which an atom's graph can be built again."""
+    n_threads: int
+    """The number of threads for whatever is computed from this frame."""
+
+    @property
+    def analysed_frame(self) -> Frame:
+        """The frame that the labels and the bonds describe, which differs from `frame` only after denoising."""
+        if self.denoised_positions is None:
+            return self.frame
+        return self.frame.moved_to(self.denoised_positions)
+
+    @functools.cached_property
+    def slot_orientations(self) -> np.ndarray:
+        """(n_slots, 4): the lattice orientation at the home slots of fcc, hcp and bcc atoms, and zeros elsewhere."""
+        crystal = self.crystal
+        return orientations_by_slot(crystal.grid, self.relevant, crystal.labels, crystal.axes, self.n_threads)
+
+    @functools.cached_property
+    def orientations(self) -> np.ndarray:
+        """(n_atoms, 4): `slot_orientations` in the order of the atoms."""
+        return self.to_atom_order(self.slot_orientations)
+
+    def selected_slots(self) -> np.ndarray:
+        """A mask of the home slots of the selected atoms."""
+        grid = self.crystal.grid
+        slots = home_slots(grid)
+        if self.selected is not None:
+            slots = slots[self.selected[grid.atom[slots]]]
+        mask = np.zeros(len(grid.home), bool)
+        mask[slots] = True
+        return mask
+
+    def to_atom_order(self, per_slot: np.ndarray) -> np.ndarray:
+        """Rearrange values that were stored at the atoms' home slots."""
+        return to_atom_order(self.crystal.grid, per_slot)
