@@ -46,7 +46,7 @@ if TYPE_CHECKING:
     from rlsanalysis.functions.rls import classify, denoised_positions, pair_correlation
     from rlsanalysis.functions.voronoi import tessellate
     from rlsanalysis.io.loading import iter_frames, load
-    from rlsanalysis.io.samples import sample
+    from rlsanalysis.io.opening.samples import sample
     from rlsanalysis.io.writers.archive import load_results
     from rlsanalysis.methods.scalars import recommended_cutoff
     from rlsanalysis.structures import Structure
@@ -66,7 +66,7 @@ _HOMES = {
     "functions.rls": "classify denoised_positions pair_correlation",
     "functions.voronoi": "tessellate",
     "io.loading": "iter_frames load",
-    "io.samples": "sample",
+    "io.opening.samples": "sample",
     "io.writers.archive": "load_results",
     "methods.scalars": "recommended_cutoff",
     "structures": "Structure",

@@ -11,7 +11,7 @@ from ase.outputs import Properties
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame, PbcOption, checked_dimensions, periodicity
-from rlsanalysis.io.bridge import configuration
+from rlsanalysis.io.arguments.configuration import configuration
 from rlsanalysis.methods.method import flattened
 from rlsanalysis.methods.options import Cutoff
 from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, Rls, StructuresOption, recognise

@@ -3,11 +3,11 @@
 import tempfile
 from pathlib import Path
 
-from rlsanalysis.io.formats.data import DataSource
-from rlsanalysis.io.formats.gro import GroSource
-from rlsanalysis.io.formats.table import TableSource
+from rlsanalysis.io.formats.gromacs.gro import GroSource
+from rlsanalysis.io.formats.lammps.data import DataSource
+from rlsanalysis.io.formats.tables.table import TableSource
 from rlsanalysis.io.formats.vasp import PoscarSource, XdatcarSource
-from rlsanalysis.io.formats.xyz import XyzSource
+from rlsanalysis.io.formats.xyz.frames import XyzSource
 
 PARSERS = {
     "xyz": XyzSource,

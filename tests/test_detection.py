@@ -8,9 +8,9 @@ import pytest
 from samples import CASES, INPUTS
 
 from rlsanalysis import InputError, iter_frames, load
-from rlsanalysis.io import detect
-from rlsanalysis.io.formats.xyz import XyzSource
-from rlsanalysis.io.source import Unfamiliar
+from rlsanalysis.io.errors import Unfamiliar
+from rlsanalysis.io.formats.xyz.frames import XyzSource
+from rlsanalysis.io.opening import detect
 
 FOUR_FRAMES = CASES / "four_frames.xyz"
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from samples import DATA
 
 from rlsanalysis import InputError, InputWarning
-from rlsanalysis.io.opening import open_source
+from rlsanalysis.io.opening.inputs import open_source
 
 EXTRA_COLUMNS = ["vx vy vz", "fx fy fz", "q", "mass", "c_pe", "c_s[1] c_s[2]", "v_xs", "f_type", "proc", "ix iy iz"]
 KINDS = ["tilted.dump", "general.dump", "tilted.yaml", "tilted_custom.bin", "whole_chunks.bin"]

@@ -10,8 +10,8 @@ import pytest
 from samples import CASES, DATA
 
 from rlsanalysis import InputError, InputWarning, iter_frames, load
-from rlsanalysis.io.opening import open_source
-from rlsanalysis.io.streams import zstd
+from rlsanalysis.io.opening.inputs import open_source
+from rlsanalysis.io.text.streams import zstd
 
 DUMPS = DATA / "dumps"
 

@@ -15,10 +15,10 @@ from scipy.io import netcdf_file
 from scipy.linalg import sqrtm
 
 from rlsanalysis import InputError, InputWarning, classify, iter_frames, load, tessellate
-from rlsanalysis.io import mdanalysis_internals as internals
-from rlsanalysis.io.boundaries import Boundaries
-from rlsanalysis.io.formats.with_ase import geometry_of
-from rlsanalysis.io.formats.with_mdanalysis import quietly
+from rlsanalysis.io.adapters import mdanalysis_internals as internals
+from rlsanalysis.io.formats.libraries.mdanalysis_files import quietly
+from rlsanalysis.io.snapshots.ase_atoms import geometry_of
+from rlsanalysis.io.universes.boundaries import Boundaries
 
 pytestmark = pytest.mark.filterwarnings("ignore:::MDAnalysis", "ignore:::ase", "ignore::FutureWarning")
 
@@ -401,7 +401,7 @@ def test_elements_from_names(atoms, symbols, tmp_path):
 
 
 def test_the_private_attributes_of_mdanalysis_are_still_there(tmp_path):
-    """If this fails after an upgrade of MDAnalysis, adapt rlsanalysis/io/mdanalysis_internals.py."""
+    """If this fails after an upgrade of MDAnalysis, adapt rlsanalysis/io/adapters/mdanalysis_internals.py."""
     assert {"XTC", "PDB"} <= internals.reader_formats()
     assert {"PSF", "PDB"} <= internals.topology_formats()
     universe = load(IMAGES)

@@ -8,7 +8,7 @@ from parsing import names_of, parsed
 from samples import CASES, nonzero
 
 from rlsanalysis import InputError, InputWarning, classify, iter_frames, load
-from rlsanalysis.io.source import Unfamiliar
+from rlsanalysis.io.errors import Unfamiliar
 
 CELL = np.array([[4.0, 0, 0], [1, 5, 0], [2, 3, 6]])
 NINE = "4 0 0 1 5 0 2 3 6"

@@ -16,6 +16,10 @@ LAYERS = [
     "_version", "errors", "structures", "lattice", "frame", "runtime", "geometry", "voronoi", "graph", "order",
     "domains", "methods", "io", "functions", "analysis", "calculator", "emb", "plot", "cli",
 ]  # fmt: skip
+ROOMS_OF_IO = [
+    "errors", "adapters", "snapshots", "text", "sources", "formats", "opening", "universes", "arguments", "writers",
+    "loading",
+]  # fmt: skip
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
@@ -43,6 +47,19 @@ def test_imports_point_up_the_layers(layer):
     assert {name[1] for name in imported if name[0] == "rlsanalysis"} <= set(LAYERS[: LAYERS.index(layer) + 1])
     if LAYERS.index(layer) < LAYERS.index("io"):
         assert not {name[0] for name in imported} & {"ase", "MDAnalysis", "matplotlib"}
+
+
+@pytest.mark.parametrize("room", ROOMS_OF_IO)
+def test_imports_point_up_the_rooms_of_io(room):
+    paths = [*PACKAGE.glob(f"io/{room}.py"), *PACKAGE.glob(f"io/{room}/**/*.py")]
+    imported = {name.split(".")[2] for path in paths for name in imports_of(path) if name.startswith("rlsanalysis.io.")}
+    assert paths
+    assert imported <= set(ROOMS_OF_IO[: ROOMS_OF_IO.index(room) + 1])
+
+
+def test_every_module_of_io_is_in_a_room():
+    found = {path.relative_to(PACKAGE / "io").parts[0].removesuffix(".py") for path in PACKAGE.glob("io/**/*.py")}
+    assert found == {"__init__", *ROOMS_OF_IO}
 
 
 def test_the_public_names_are_the_documented_ones():

@@ -16,7 +16,7 @@ from ase.cluster import Icosahedron
 from samples import INPUTS, nonzero
 
 from rlsanalysis import RLS, InputError, InputWarning, classify, iter_frames, load
-from rlsanalysis.io.rows import parse_rows
+from rlsanalysis.io.text.rows import parse_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore:::MDAnalysis")
 EXPECTED = json.loads((INPUTS / "expected.json").read_text())

@@ -12,8 +12,8 @@ from MDAnalysis.transformations import set_dimensions
 from samples import CASES, INPUTS
 
 from rlsanalysis import RLS, InputError, InputWarning, iter_frames, load
-from rlsanalysis.io.boundaries import Boundaries
-from rlsanalysis.io.formats.with_ase import geometry_of, snapshot_of
+from rlsanalysis.io.snapshots.ase_atoms import geometry_of, snapshot_of
+from rlsanalysis.io.universes.boundaries import Boundaries
 
 pytestmark = pytest.mark.filterwarnings("ignore:::MDAnalysis")
 CUBE = [10.83, 10.83, 10.83, 90, 90, 90]

@@ -23,9 +23,9 @@ from samples import DATA, INPUTS, MELT_FCC
 
 from rlsanalysis import RLS, InputError, InputWarning, classify, iter_frames, load, load_results
 from rlsanalysis.cli.stream import stream
-from rlsanalysis.io.opening import open_source
-from rlsanalysis.io.snapshot import Snapshot
-from rlsanalysis.io.streams import zstd
+from rlsanalysis.io.opening.inputs import open_source
+from rlsanalysis.io.snapshots.snapshot import Snapshot
+from rlsanalysis.io.text.streams import zstd
 from rlsanalysis.io.writers.atoms import DumpFormatter, format_xyz
 from rlsanalysis.io.writers.destinations import write_page
 from rlsanalysis.io.writers.numbers import formatted_rows

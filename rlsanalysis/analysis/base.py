@@ -14,15 +14,15 @@ from MDAnalysis.core.groups import UpdatingAtomGroup
 from rlsanalysis.analysis.distributed import DistributedBackend
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import PbcOption, checked_dimensions, periodicity
-from rlsanalysis.io.boundaries import Boundaries
-from rlsanalysis.io.bridge import is_mdanalysis, trajectory_of
-from rlsanalysis.io.dimensions import in_dimensions_of_run, with_dimensions
-from rlsanalysis.io.radii import with_radii
-from rlsanalysis.io.selection import mask_in_group, warn_of_empty_selection
-from rlsanalysis.io.series import stacked, table
-from rlsanalysis.io.snapshot import Snapshot
-from rlsanalysis.io.source import FileError
+from rlsanalysis.io.arguments.configuration import is_mdanalysis, trajectory_of
+from rlsanalysis.io.arguments.dimensions import in_dimensions_of_run, with_dimensions
+from rlsanalysis.io.arguments.radii import with_radii
+from rlsanalysis.io.arguments.selection import mask_in_group, warn_of_empty_selection
+from rlsanalysis.io.errors import FileError
+from rlsanalysis.io.snapshots.snapshot import Snapshot
+from rlsanalysis.io.universes.boundaries import Boundaries
 from rlsanalysis.io.writers.outputs import Entry, Outputs
+from rlsanalysis.io.writers.series import stacked, table
 from rlsanalysis.methods.method import Method, Record, frame_summary
 from rlsanalysis.methods.options import checked_flag
 from rlsanalysis.runtime.messages import at_frame_of_run, collected, hints_once, replay

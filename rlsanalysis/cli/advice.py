@@ -10,7 +10,7 @@ import numpy as np
 from rlsanalysis.cli.job import Job
 from rlsanalysis.errors import InputError
 from rlsanalysis.graph.criteria import CRITERIA
-from rlsanalysis.io.snapshot import OPEN, Snapshot, as_text
+from rlsanalysis.io.snapshots.snapshot import OPEN, Snapshot, as_text
 from rlsanalysis.io.writers.outputs import Entry
 from rlsanalysis.methods.rls import Rls, recognise
 from rlsanalysis.runtime.messages import LOGGER

@@ -18,9 +18,9 @@ def demo(output: str) -> None:
     from matplotlib.figure import Figure
 
     from rlsanalysis.cli.stream import stream
-    from rlsanalysis.io.samples import sample
-    from rlsanalysis.io.series import stacked
+    from rlsanalysis.io.opening.samples import sample
     from rlsanalysis.io.writers.destinations import check_destination, write_whole
+    from rlsanalysis.io.writers.series import stacked
     from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, Rls
     from rlsanalysis.plot import fractions
 

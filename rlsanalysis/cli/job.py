@@ -10,11 +10,11 @@ import numpy as np
 
 from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.frame import Periodicity
-from rlsanalysis.io.composite import Chosen
-from rlsanalysis.io.dimensions import in_dimensions_of_run, with_dimensions
-from rlsanalysis.io.radii import with_radii
-from rlsanalysis.io.selection import SnapshotSelector
-from rlsanalysis.io.snapshot import OPEN, Snapshot
+from rlsanalysis.io.arguments.dimensions import in_dimensions_of_run, with_dimensions
+from rlsanalysis.io.arguments.radii import with_radii
+from rlsanalysis.io.arguments.selection import SnapshotSelector
+from rlsanalysis.io.snapshots.snapshot import OPEN, Snapshot
+from rlsanalysis.io.sources.composite import Chosen
 from rlsanalysis.io.writers.outputs import Entry
 from rlsanalysis.methods.method import Method, Record, frame_summary
 from rlsanalysis.runtime.cluster import connected, map_in_order, worker_threads

@@ -20,9 +20,9 @@ from rlsanalysis.cli.planar_report import PlanarDetail
 from rlsanalysis.cli.stream import progress_bar
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.errors import InputError
-from rlsanalysis.io.opening import open_source
-from rlsanalysis.io.series import stacked
+from rlsanalysis.io.opening.inputs import open_source
 from rlsanalysis.io.writers.destinations import check_page, write_page
+from rlsanalysis.io.writers.series import stacked
 from rlsanalysis.methods.correlation import Correlating, PairData
 from rlsanalysis.methods.distributions import Directions, Profiling, Sectioning
 from rlsanalysis.methods.microstructure import FaultSearch, GrainSearch

@@ -10,7 +10,7 @@ from tqdm import tqdm
 from rlsanalysis.cli.hints import hints_printed
 from rlsanalysis.cli.job import Job
 from rlsanalysis.cli.table import Shown, Table
-from rlsanalysis.io.opening import FramesOption, open_source
+from rlsanalysis.io.opening.inputs import FramesOption, open_source
 from rlsanalysis.io.writers.outputs import Entry, Outputs
 from rlsanalysis.methods.method import Method, flattened
 from rlsanalysis.runtime.messages import LOGGER

@@ -6,7 +6,7 @@ import numpy as np
 
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.frame import PbcOption
-from rlsanalysis.io.bridge import configuration
+from rlsanalysis.io.arguments.configuration import configuration
 from rlsanalysis.methods.distributions import DirectionData, Directions, ProfileData, Profiling, Section, Sectioning
 from rlsanalysis.methods.microstructure import FaultPlane, FaultSearch, GrainResult, GrainSearch, on_lattices
 from rlsanalysis.methods.options import Cutoff, checked_integer

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.frame import PbcOption
-from rlsanalysis.io.bridge import configuration
+from rlsanalysis.io.arguments.configuration import configuration
 from rlsanalysis.methods.hexatic import HexaticOrder
 from rlsanalysis.methods.method import Method
 from rlsanalysis.methods.options import Cutoff

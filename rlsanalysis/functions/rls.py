@@ -6,7 +6,7 @@ import numpy as np
 
 from rlsanalysis.frame import PbcOption
 from rlsanalysis.geometry import denoise as denoising
-from rlsanalysis.io.bridge import configuration
+from rlsanalysis.io.arguments.configuration import configuration
 from rlsanalysis.methods.correlation import Correlating, PairData
 from rlsanalysis.methods.options import Cutoff
 from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, Classification, Rls, StructuresOption, recognise

@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from rlsanalysis.frame import PbcOption
-from rlsanalysis.io.bridge import configuration
-from rlsanalysis.io.layer import is_flat
-from rlsanalysis.io.radii import with_radii
+from rlsanalysis.io.arguments.configuration import configuration
+from rlsanalysis.io.arguments.radii import with_radii
+from rlsanalysis.io.snapshots.layer import is_flat
 from rlsanalysis.methods.tessellation import Tessellate, Tessellation
 from rlsanalysis.runtime.messages import LOGGER
 from rlsanalysis.runtime.threads import thread_count

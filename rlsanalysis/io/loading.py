@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from rlsanalysis.frame import PbcOption
-from rlsanalysis.io.composite import Chosen
-from rlsanalysis.io.formats.with_ase import atoms_of
-from rlsanalysis.io.opening import FramesOption, open_source
+from rlsanalysis.io.opening.inputs import FramesOption, open_source
+from rlsanalysis.io.snapshots.ase_atoms import atoms_of
+from rlsanalysis.io.sources.composite import Chosen
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -56,7 +56,7 @@ def load(
     >>> len(load(sample("emb_melt_fcc"), frames=slice(0, None, 2)).trajectory)
     4
     """
-    from rlsanalysis.io.universe import universe_of
+    from rlsanalysis.io.universes.universe import universe_of
 
     source = open_source(inputs, format, pbc, cell, frames, dimensions)
     source.check_whole()

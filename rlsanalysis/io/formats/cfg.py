@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.io.formats.foreign import ForeignSource
-from rlsanalysis.io.snapshot import PERIODIC, Snapshot, as_bytes
+from rlsanalysis.io.snapshots.snapshot import PERIODIC, Snapshot, as_bytes
+from rlsanalysis.io.sources.foreign import ForeignSource
 
 _FRAME_START = re.compile(r"^[ \t]*number of particles[ \t]*=[ \t]*(\d+)", re.IGNORECASE | re.MULTILINE)
 _COMMENT = re.compile(r"#.*")

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from rlsanalysis.io.formats.foreign import ForeignSource
-from rlsanalysis.io.snapshot import Snapshot, as_bytes
-from rlsanalysis.io.source import FileError
+from rlsanalysis.io.errors import FileError
+from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes
+from rlsanalysis.io.sources.foreign import ForeignSource
 
 
 class GsdSource(ForeignSource):

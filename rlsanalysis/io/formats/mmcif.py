@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.io.cells import cell_from_dimensions
-from rlsanalysis.io.formats.foreign import ForeignSource
-from rlsanalysis.io.snapshot import Snapshot, as_bytes, periodic_where_given
+from rlsanalysis.io.snapshots.cells import cell_from_dimensions
+from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes, periodic_where_given
+from rlsanalysis.io.sources.foreign import ForeignSource
 
 _CELL_ITEMS = ("length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma")
 

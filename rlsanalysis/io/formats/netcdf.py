@@ -8,11 +8,11 @@ import numpy as np
 from ase.data import chemical_symbols
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.io.cells import cell_from_dimensions
-from rlsanalysis.io.formats.foreign import ForeignSource
-from rlsanalysis.io.snapshot import Snapshot, as_bytes, periodic_where_given
-from rlsanalysis.io.source import FileError
-from rlsanalysis.io.streams import PlainCopy
+from rlsanalysis.io.errors import FileError
+from rlsanalysis.io.snapshots.cells import cell_from_dimensions
+from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes, periodic_where_given
+from rlsanalysis.io.sources.foreign import ForeignSource
+from rlsanalysis.io.text.streams import PlainCopy
 
 _CLASSIC_MAGIC = (b"CDF\x01", b"CDF\x02")
 _COORDINATES = ("coordinates", "unwrapped_coordinates", "scaled_coordinates")  # in order of preference

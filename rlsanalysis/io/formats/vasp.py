@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsanalysis.errors import InputError, InputWarning
-from rlsanalysis.io.lines import Lines
-from rlsanalysis.io.rows import Columns, count, leading_numbers, with_atoms_in_free_rows
-from rlsanalysis.io.snapshot import PERIODIC, Snapshot, as_bytes, decode
-from rlsanalysis.io.source import Unfamiliar
-from rlsanalysis.io.text import NO_ATOMS, Header, TextSource, last_row_is_cut
+from rlsanalysis.io.errors import Unfamiliar
+from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, PERIODIC, Snapshot, as_bytes, decode
+from rlsanalysis.io.sources.text_source import Header, TextSource, last_row_is_cut
+from rlsanalysis.io.text.lines import Lines
+from rlsanalysis.io.text.rows import Columns, count, leading_numbers, with_atoms_in_free_rows
 
 _CONFIGURATION = re.compile(r"(?:direct|cartesian)\s+configuration\s*=?\s*(\d{0,18})", re.IGNORECASE)
 # Fortran's fixed widths leave no space before a long negative number.

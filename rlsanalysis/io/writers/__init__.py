@@ -1,1 +1,6 @@
-"""Outputs, streamed frame by frame."""
+"""The output files, which are written frame by frame.
+
+Start at `outputs.Outputs`. It checks each path (`destinations`), and then writes either the results file (`archive`,
+which also reads it back) or text. Dumps and XYZ files are laid out by `atoms`, with the help of `elements` and
+`numbers`, and pass through `compression`. `series` turns the frames' summaries into time series.
+"""

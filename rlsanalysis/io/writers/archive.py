@@ -16,7 +16,7 @@ import numpy as np
 
 from rlsanalysis._version import __version__
 from rlsanalysis.errors import InputError, InputWarning
-from rlsanalysis.io.series import stacked, table
+from rlsanalysis.io.writers.series import stacked, table
 from rlsanalysis.methods.method import Record
 
 if TYPE_CHECKING:

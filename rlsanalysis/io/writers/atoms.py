@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rlsanalysis.io.cells import completed_cell
-from rlsanalysis.io.formats.dump_plane import looks_planar, mean_spacing
-from rlsanalysis.io.snapshot import Snapshot
+from rlsanalysis.io.formats.lammps.dump_plane import looks_planar, mean_spacing
+from rlsanalysis.io.snapshots.cells import completed_cell
+from rlsanalysis.io.snapshots.snapshot import Snapshot
 from rlsanalysis.io.writers.elements import spelt_as_elements
 from rlsanalysis.io.writers.numbers import formatted_rows
 from rlsanalysis.structures import COLORS, NAMES

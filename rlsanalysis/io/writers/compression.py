@@ -7,7 +7,7 @@ import struct
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 
-from rlsanalysis.io.streams import zstd
+from rlsanalysis.io.text.streams import zstd
 
 # The mark of gzip and of its method, then no flags, no time, and an unknown operating system.
 _GZIP_HEADER = b"\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\xff"

@@ -11,8 +11,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.io.detect import detect_format, open_file
-from rlsanalysis.io.streams import head_of
+from rlsanalysis.io.opening.detect import detect_format, open_file
+from rlsanalysis.io.text.streams import head_of
 
 PathLike = str | os.PathLike[str]
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from rlsanalysis.io.snapshot import Snapshot
+from rlsanalysis.io.snapshots.snapshot import Snapshot
 
 # In capitals these are more often atoms of a molecule, such as the alpha carbon, than calcium and so on.
 _NAMES_IN_ORGANIC_MOLECULES = frozenset(b"CA CD CE CF CM CN NB ND NE NH NO NP PA PB PO SG HE HF HG OG".split())

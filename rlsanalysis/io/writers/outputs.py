@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from rlsanalysis.errors import InputError, InputWarning
-from rlsanalysis.io.snapshot import Snapshot
+from rlsanalysis.io.snapshots.snapshot import Snapshot
 from rlsanalysis.io.writers.archive import ArchiveWriter
 from rlsanalysis.io.writers.atoms import DumpFormatter, format_xyz
 from rlsanalysis.io.writers.compression import COMPRESSORS, Compressor

@@ -1,0 +1,269 @@
+"""Tables of x, y and z, as particle tracking and spreadsheets write them."""
+
+import contextlib
+import math
+import re
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.io.errors import FileError
+from rlsanalysis.io.formats.tables.layout import (
+    MISSING,
+    UNIT,
+    Layout,
+    find_layout,
+    number_in,
+    read_record,
+    without_empty_end,
+)
+from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes, decode
+from rlsanalysis.io.sources.source import Source
+from rlsanalysis.io.sources.text_source import has_lost_decimals, warn_of_cut_row
+from rlsanalysis.io.text.rows import whole_numbers
+from rlsanalysis.io.text.streams import ended_early, open_text
+
+_SUMMARY = re.compile(
+    r"(?:mean|average|avg|median|(?:grand |sub)?total|sum|sd|std|st\.? ?dev|std\.? ?dev|standard deviation|variance"
+    r"|min|max|minimum|maximum|count)s?[.:]?",
+    re.IGNORECASE,
+)
+_MOST_FOOTER_ROWS = 6
+_ROWS_TO_COMPARE = 40
+
+
+@dataclass(slots=True)
+class _Row:
+    line_number: int
+    cells: list[str]
+
+
+class TableSource(Source):
+    """Points with no cell. A column named frame (or timestep, step, time, t) splits them into frames.
+
+    A table with x and y but no z is two-dimensional.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.name = str(path)
+        self.paths = (path.absolute(),)
+        with open_text(path) as stream:
+            text = decode(stream.read()).rstrip("\x1a")
+            if ended_early(stream):
+                raise FileError(f"{path}: the compressed file was cut short. Copy or write it again.")
+        try:
+            self._points, frames = _Table(self.name, text).points()
+        except InputError as error:
+            raise FileError(f"{path}: {error}") from None
+        self._order = np.argsort(frames, kind="stable")
+        _, self._starts, counts = np.unique(frames[self._order], return_index=True, return_counts=True)
+        self.atom_counts = counts.tolist()
+
+    def _read(self, index: int) -> Snapshot:
+        start = self._starts[index]
+        return self._points.subset(self._order[start : start + self.atom_counts[index]]).sorted_by_id()
+
+
+class _Table:
+    """The text of a table, on its way to becoming points."""
+
+    def __init__(self, name: str, text: str) -> None:
+        self._name = name
+        self._lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+        layout = find_layout(self._lines)
+        if layout is None:
+            raise InputError("the coordinates' columns cannot be told. Add a header line that names x, y and z.")
+        self._layout: Layout = layout
+        self._axes = [axis for axis in "xyz" if axis in layout.columns]
+
+    def points(self) -> tuple[Snapshot, np.ndarray]:
+        """All the points, and the value of the frame column for each."""
+        rows = self._data_rows()
+        if not rows:
+            raise InputError("the table has no rows. Check the export.")
+        self._refuse_labelled_summary(rows)
+        self._check_widths(rows)
+        text = {role: [row.cells[column] for row in rows] for role, column in self._layout.columns.items()}
+        numbers = {role: _numbers(cells) for role, cells in text.items() if role != "type"}
+        for role, values in numbers.items():
+            if role != "id" and not np.isfinite(values).all():
+                row = int(np.argmin(np.isfinite(values)))
+                raise InputError(
+                    f"line {rows[row].line_number} has {text[role][row]!r} for {role}. "
+                    "Give a number, or remove the line."
+                )
+        coordinates = "".join(cell for axis in self._axes for cell in text[axis])
+        if "." in coordinates and "," in coordinates:
+            raise InputError("the coordinates have both points and commas. Save them without thousands separators.")
+        positions = np.column_stack([numbers.get(axis, np.zeros(len(rows))) for axis in "xyz"])
+        self._warn_of_doubts(rows, positions, numbers.get("id"))
+        types = as_bytes(text["type"]) if "type" in text else None
+        dimensions = None if "z" in numbers else 2
+        points = Snapshot(positions, ids=_ids(numbers.get("id")), types=types, dimensions=dimensions)
+        return points, numbers.get("frame", np.zeros(len(rows)))
+
+    def _warn(self, message: str) -> None:
+        warnings.warn(f"{self._name}: {message}", InputWarning, stacklevel=2)
+
+    def _quoted(self, row: _Row) -> str:
+        """A row's place and text, for messages."""
+        return f"line {row.line_number}, {self._lines[row.line_number - 1][:80]!r},"
+
+    def _data_rows(self) -> list[_Row]:
+        """The rows, without comments, repeated headers, or units under the header."""
+        lines = self._lines
+        layout = self._layout
+        header = lines[layout.first_line - 1] if layout.names else None
+        rows: list[_Row] = []
+        marked: list[_Row] = []
+        at = layout.first_line
+        while at < len(lines):
+            line = lines[at]
+            is_marked = line.lstrip()[:1] in ("#", "%")
+            if line == header or (is_marked and not self._is_marked_row(line)):
+                at += 1
+                continue
+            cells, n_lines = read_record(lines, at, layout.delimiter)
+            row = _Row(at + 1, cells)
+            at += n_lines
+            if not any(cells):
+                continue
+            if is_marked and not MISSING.fullmatch(cells[0]):
+                marked.append(row)
+            elif rows or any(math.isfinite(number_in(cell)) or MISSING.fullmatch(cell) for cell in cells):
+                rows.append(row)
+            else:
+                self._refuse_mixed_units(row)
+        if rows and marked:
+            self._warn(
+                f"{self._quoted(marked[0])} looks like a point, but is taken as a comment, with {len(marked) - 1} more "
+                "like it. If they are points, put their first cells in quotes."
+            )
+        return rows or marked
+
+    def _is_marked_row(self, line: str) -> bool:
+        """Whether a line that starts like a comment has a spreadsheet's error there, or a label such as #12."""
+        cells = [cell.strip() for cell in line.split(self._layout.delimiter)]
+        if MISSING.fullmatch(cells[0]):
+            return True
+        try:
+            cells, _ = read_record([line], 0, self._layout.delimiter)
+        except InputError:
+            return False
+        columns = [self._layout.columns[axis] for axis in self._axes]
+        if not max(columns) < len(without_empty_end(cells)) <= self._layout.n_columns:
+            return False
+        return all(math.isfinite(number_in(cells[column])) for column in columns)
+
+    def _refuse_mixed_units(self, row: _Row) -> None:
+        columns = [self._layout.columns[axis] for axis in self._axes]
+        units = {row.cells[column].strip("()[] ").lower() for column in columns if column < len(row.cells)}
+        if len(units) > 1 and all(re.fullmatch(UNIT, unit) for unit in units):
+            raise InputError(f"{self._quoted(row)} gives the coordinates different units. Put all in the same unit.")
+
+    def _check_widths(self, rows: list[_Row]) -> None:
+        """A cell too many or too few moves those after it into the wrong columns."""
+        layout = self._layout
+        n_needed = layout.n_columns if layout.delimiter is None else max(layout.columns.values()) + 1
+        widths = np.array([len(row.cells) for row in rows])
+        if (widths == layout.n_columns).all():
+            return
+        for row in rows:
+            n_filled = len(without_empty_end(row.cells))
+            if len(row.cells) < n_needed or n_filled > layout.n_columns:
+                raise InputError(
+                    f"{self._quoted(row)} has {n_filled} columns instead of {layout.n_columns}. "
+                    "Fix it; with decimal commas, separate the columns with semicolons."
+                )
+        usual_width = max(np.bincount(widths).argmax(), layout.n_columns)
+        if n_needed < layout.n_columns and (widths != usual_width).any():
+            row = rows[int(np.argmax(widths != usual_width))]
+            self._warn(
+                f"{self._quoted(row)} has {len(row.cells)} cells instead of {usual_width}. "
+                "Check that its coordinates are in their columns."
+            )
+
+    def _refuse_labelled_summary(self, rows: list[_Row]) -> None:
+        """Spreadsheets and ImageJ put rows such as "Mean" below the points, or below each frame's."""
+        label_columns = {0, self._layout.columns.get("id", 0)} - {self._layout.columns[axis] for axis in self._axes}
+        first_footer_row = len(rows) - _MOST_FOOTER_ROWS
+        for column in range(self._layout.n_columns):
+            examined = rows if column in label_columns else rows[max(first_footer_row, 0) :]
+            cells = (row.cells[column] for row in examined if column < len(row.cells))
+            labels = {cell for cell in cells if cell[:1].isalpha()}
+            summaries = set(filter(_SUMMARY.fullmatch, labels))
+            if not summaries:
+                continue
+            found = [row for row in rows if column < len(row.cells) and row.cells[column] in summaries]
+            is_footer = found[0].line_number >= rows[-len(found)].line_number
+            if len(found) < len(rows) and (is_footer or (column in label_columns and 4 * len(found) < len(rows))):
+                raise InputError(f"{self._quoted(found[0])} is a summary of other rows, not a point. Remove it.")
+
+    def _warn_of_doubts(self, rows: list[_Row], positions: np.ndarray, ids: np.ndarray | None) -> None:
+        """Warn about a header or a footer that may have been mistaken, and about a last number that looks cut."""
+        layout = self._layout
+        if layout.doubt:
+            self._warn(layout.doubt)
+        if not layout.names and positions[0].tolist() == [0, 1, 2] and rows[0].cells == ["0", "1", "2"]:
+            if (positions != np.rint(positions)).any():
+                self._warn(f"{self._quoted(rows[0])} is taken as a point. If it is pandas's header, write x, y, z.")
+        for index in range(max(len(rows) - _MOST_FOOTER_ROWS, _MOST_FOOTER_ROWS), len(rows)):
+            if _has_own_id(ids, index):
+                continue
+            if statistic := self._statistic(rows[index], positions[index], positions[:index]):
+                self._warn(
+                    f"{self._quoted(rows[index])} is the {statistic} of the rows above it, but is taken as a point. "
+                    "If it is a summary, remove it."
+                )
+                break
+        if rows[-1].line_number == len(self._lines) and self._last_coordinate_is_cut(rows):
+            warn_of_cut_row(self._name)
+
+    def _last_coordinate_is_cut(self, rows: list[_Row]) -> bool:
+        """Whether the file ends in a coordinate with fewer decimals than those above it or, failing that, beside it."""
+        *earlier, last = (row.cells for row in rows[-_ROWS_TO_COMPARE:])
+        columns = sorted(self._layout.columns[axis] for axis in self._axes)
+        if columns[-1] != len(last) - 1:
+            return False
+        if not earlier:
+            return has_lost_decimals(last[-1], [last[column] for column in columns[:-1]])
+        above = [cells[columns[-1]] for cells in earlier]
+        return has_lost_decimals(last[-1], above, [cells[column] for cells in earlier for column in columns])
+
+    def _statistic(self, row: _Row, point: np.ndarray, above: np.ndarray) -> str | None:
+        """Whether a row is the mean or the sum of those above, as far as its digits tell."""
+        cells = [row.cells[self._layout.columns[axis]] for axis in self._axes]
+        n_decimals = max(len(cell.replace(",", ".").partition(".")[2]) for cell in cells)
+        size = max(np.ptp(coordinate) for coordinate in above.T)
+        tolerance = np.clip(10.0**-n_decimals, 1e-9 * size, 2e-3 * size)
+        total = np.array([coordinate.sum() for coordinate in above.T])
+        for name, value in (("mean", total / len(above)), ("sum", total)):
+            if size > 0 and np.abs(point - value).max() <= tolerance:
+                return name
+        return None
+
+
+def _numbers(cells: list[str]) -> np.ndarray:
+    """The values of a column, with NaN for each cell that is not a number."""
+    if "_" not in "".join(cells):  # Python would read 1_0 as 10
+        with contextlib.suppress(ValueError):
+            return np.array(list(map(float, cells)))
+    return np.array(list(map(number_in, cells)))
+
+
+def _has_own_id(ids: np.ndarray | None, index: int) -> bool:
+    """Whether a row's id is a whole number that is neither the mean nor the sum of those above it."""
+    if ids is None or not ids[index].is_integer():
+        return False
+    return abs(ids[index] - ids[:index].mean()) > 0.5 and ids[index] != ids[:index].sum()
+
+
+def _ids(values: np.ndarray | None) -> np.ndarray | None:
+    """The ids, unless there are none or they are names rather than numbers."""
+    try:
+        return None if values is None else whole_numbers(values, "id")
+    except InputError:
+        return None

@@ -1,0 +1,1 @@
+"""Plain and extended XYZ. Start at `frames`, the reader. `comment` interprets the second line of each frame."""

@@ -1,0 +1,24 @@
+"""The simulations that ship with the package."""
+
+from pathlib import Path
+
+from rlsanalysis.errors import InputError
+
+
+def sample(name: str) -> Path:
+    """The path of a small LAMMPS dump to try things on.
+
+    ================== ==============================================================================
+    ``emb_melt_fcc``   The model metal `EMB` at T = 0.005, 0.0152, 0.03, 0.04, 0.047, 0.0554 and 0.065
+    ``emb_shear``      Three frames of it under steady shear, in a tilted box
+    ``al_crystal_1.0`` Aluminium at its melting point, in Å
+    ``al_liquid_1.0``  Its liquid at the same temperature
+    ``al_faults_0.9``  Hot aluminium with a stacking fault and two twin planes
+    ================== ==============================================================================
+    """
+    paths = {
+        path.name.removesuffix(".dump.gz"): path for path in (Path(__file__).parents[2] / "data").glob("*.dump.gz")
+    }
+    if name not in paths:
+        raise InputError(f"There is no sample {name!r}. The samples are {', '.join(sorted(paths))}.")
+    return paths[name]

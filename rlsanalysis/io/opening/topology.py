@@ -1,0 +1,69 @@
+"""A trajectory whose atoms are named by another file, its topology."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rlsanalysis.errors import InputWarning
+from rlsanalysis.io.opening.detect import open_file
+from rlsanalysis.io.snapshots.snapshot import Snapshot
+from rlsanalysis.io.sources.source import Source
+
+
+class TopologyFile:
+    """A file that names the atoms of a trajectory."""
+
+    def __init__(self, path: Path, format: str) -> None:
+        self.path, self.source, self.snapshot = path.absolute(), None, None
+        if format.startswith("mda:"):
+            from rlsanalysis.io.formats.libraries.mdanalysis_files import identities, read_topology
+
+            self.full = read_topology(path, format.removeprefix("mda:"))
+            self.n_atoms, self.identities = self.full.n_atoms, identities(self.full)
+        else:
+            self.source = open_file(path, format)
+            self.snapshot, self.full = self.source.read(0), self.source.topology()
+            self.n_atoms = len(self.snapshot.positions)
+            self.identities = {name: getattr(self.snapshot, name) for name in ("ids", "types", "species")}
+            self.source.close()
+
+
+class WithTopology(Source):
+    """Frames that take from a topology file what they lack: names, boundary flags, or the whole cell."""
+
+    def __init__(self, frames: Source, topology: TopologyFile) -> None:
+        self._frames, self._topology = frames, topology
+        self.name, self.paths, self.damage = frames.name, (topology.path, *frames.paths), frames.damage
+        self.atom_counts, self.states_periodicity = frames.atom_counts, frames.states_periodicity
+        if topology.source and len(topology.source) > 1:
+            message = f"{topology.path.name} is taken as the topology of {self.name}, so its own frames are not used."
+            warnings.warn(message, InputWarning, stacklevel=2)
+        for index, count in enumerate(self.atom_counts):
+            if count != topology.n_atoms:
+                raise self.failure(
+                    index,
+                    f"has {count} atoms, but the topology {topology.path.name} has {topology.n_atoms}. "
+                    "Give the matching topology, or the trajectory alone.",
+                )
+
+    def _read(self, index: int) -> Snapshot:
+        snapshot, topology = self._frames.read(index), self._topology
+        missing = {name: value for name, value in topology.identities.items() if getattr(snapshot, name) is None}
+        if topology.snapshot and topology.source:
+            box = topology.snapshot
+            if not snapshot.cell.any() and any(box.pbc):
+                message = f"{self.name} has no cell, so that of {topology.path.name} is used for every frame."
+                warnings.warn(message, InputWarning, stacklevel=2)
+                missing.update(cell=box.cell, pbc=box.pbc, origin=box.origin)
+            elif topology.source.states_periodicity and box.cell.any() and not self.states_periodicity:
+                missing.update(pbc=box.pbc)
+            if snapshot.dimensions is None and box.dimensions == 2 and not snapshot.positions[:, 2].any():
+                missing.update(dimensions=2)
+        return replace(snapshot, **missing)
+
+    def topology(self) -> Any:
+        return self._topology.full
+
+    def close(self) -> None:
+        self._frames.close()

@@ -1,0 +1,96 @@
+"""Conversions between ASE's Atoms and snapshots."""
+
+import math
+from dataclasses import replace
+
+import ase
+import numpy as np
+from ase.data import chemical_symbols
+
+from rlsanalysis.io.snapshots.elements import atomic_numbers_of
+from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes, as_text
+
+_SYMBOLS = as_bytes(chemical_symbols)
+_FLOAT32_BITS = 24
+# Coordinates that are all multiples of this, such as integers and halves, fit float32 because they are exact.
+_EXACT_GRID = 2.0**-10
+
+
+def geometry_of(atoms: ase.Atoms) -> Snapshot:
+    """Cell, periodicity, number of dimensions and positions, which are copied only if they came from float32."""
+    a, b, c = atoms.pbc.tolist()
+    cell = atoms.cell.array
+    if not (a and b and c):  # a vector that is not periodic has no meaning, so NaN is as good as none
+        cell = np.where((atoms.pbc | np.isfinite(cell).all(axis=1))[:, None], cell, 0)
+    origin = np.ravel(atoms.get_celldisp()).astype(float)
+    positions = _in_original_precision(atoms.positions)
+    snapshot = Snapshot(positions, cell, (a, b, c), origin, dimensions=_stated_dimensions(atoms))
+    if "residuenames" in atoms.arrays:  # ASE takes the CRYST1 1 1 1 of a PDB file for a real cell
+        return snapshot.without_placeholder_cell("Atoms from a PDB file")
+    return snapshot
+
+
+def _stated_dimensions(atoms: ase.Atoms) -> int | None:
+    """The number in ``info["dimensions"]``. Atoms that are periodic in three directions are never two-dimensional."""
+    stated = atoms.info.get("dimensions")
+    if not isinstance(stated, int | np.integer) or stated not in (2, 3):
+        return None
+    if stated == 2 and atoms.pbc.all():
+        return None
+    return int(stated)
+
+
+def _in_original_precision(positions: np.ndarray) -> np.ndarray:
+    """The same values as float32 if they were widened from that, so that the methods allow for its rounding."""
+    if len(positions) == 0:
+        return positions
+    for coordinate in positions[-1].tolist():  # one atom settles nearly every case
+        mantissa, _ = math.frexp(coordinate)
+        if not (mantissa * 2**_FLOAT32_BITS).is_integer():
+            return positions
+    with np.errstate(over="ignore", invalid="ignore"):
+        narrow = positions.astype(np.float32)
+        was_rounded = (narrow == positions).all() and (positions % _EXACT_GRID).any()
+    return narrow if was_rounded else positions
+
+
+def snapshot_of(atoms: ase.Atoms) -> Snapshot:
+    """Everything that the writers and the selections can use."""
+    ids, types = (atoms.arrays.get(name) for name in ("id", "type"))
+    timestep, time = (atoms.info.get(name) for name in ("timestep", "time"))
+    return replace(
+        geometry_of(atoms),
+        ids=ids if ids is not None and ids.dtype.kind in "iu" else None,
+        types=None if types is None else as_bytes(types),
+        species=_SYMBOLS[atoms.numbers],
+        timestep=int(timestep) if isinstance(timestep, int | np.integer) else None,
+        time=float(time) if isinstance(time, int | float | np.number) else None,
+    )
+
+
+def element_numbers(snapshot: Snapshot) -> np.ndarray:
+    """Atomic numbers, with 0 wherever the file names no element."""
+    names = snapshot.species if snapshot.species is not None else snapshot.types
+    if names is None:
+        return np.zeros(len(snapshot.positions), int)
+    return atomic_numbers_of(names)
+
+
+def atoms_of(snapshot: Snapshot) -> ase.Atoms:
+    """Atoms with the arrays "id" and "type" and the info "timestep", "time" and "dimensions", where they are known."""
+    stated = {"timestep": snapshot.timestep, "time": snapshot.time, "dimensions": snapshot.dimensions}
+    a, b, c = snapshot.pbc
+    atoms = ase.Atoms(
+        element_numbers(snapshot),
+        snapshot.positions,
+        cell=snapshot.cell,
+        pbc=(a, b, c and snapshot.dimensions != 2),
+        celldisp=snapshot.origin,
+        info={name: value for name, value in stated.items() if value is not None},
+    )
+    if snapshot.ids is not None:
+        atoms.new_array("id", snapshot.ids)
+    types = snapshot.types if snapshot.types is not None or atoms.numbers.all() else snapshot.species
+    if types is not None:
+        atoms.new_array("type", types.astype(int) if np.char.isdigit(types).all() else as_text(types).astype(str))
+    return atoms

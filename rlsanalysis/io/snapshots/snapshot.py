@@ -1,0 +1,108 @@
+"""What every reader produces."""
+
+import warnings
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from rlsanalysis.errors import InputWarning
+from rlsanalysis.frame import Frame, Periodicity, make_frame
+from rlsanalysis.io.snapshots.layer import check_cell_is_level, single_layer
+
+PERIODIC = (True, True, True)
+OPEN = (False, False, False)
+# The positions of a snapshot that has only its box so far.
+NO_ATOMS = np.empty((0, 3))
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """One frame as a file has it. Text is held as UTF-8 bytes, and whatever the file lacks is None."""
+
+    positions: np.ndarray
+    cell: np.ndarray = field(default_factory=lambda: np.zeros((3, 3)))
+    pbc: Periodicity = OPEN
+    origin: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    ids: np.ndarray | None = None
+    types: np.ndarray | None = None
+    species: np.ndarray | None = None
+    timestep: int | None = None
+    time: float | None = None
+    dimensions: int | None = None
+    """2 or 3 if the file or the user says so. `pbc` keeps the file's flag for z either way."""
+
+    def n_dimensions(self) -> int:
+        """As stated, and otherwise 3, even if the atoms happen to be flat."""
+        return self.dimensions or 3
+
+    def frame(self) -> Frame:
+        """The checked configuration. In two dimensions, a buckled layer is projected on the xy plane."""
+        if self.n_dimensions() == 3:
+            return make_frame(self.positions, self.cell, self.pbc, self.origin)
+        check_cell_is_level(self.cell, self.pbc)
+        flat = make_frame(self.positions, self.cell, self.pbc, self.origin, dimensions=2)
+        if np.ptp(self.positions[:, 2]) == 0:
+            return flat
+        positions = single_layer(self.positions, self.cell, self.pbc)
+        layer = make_frame(positions, self.cell, self.pbc, self.origin, dimensions=2)
+        return layer._replace(resolution=flat.resolution)
+
+    def clock(self, number: int) -> float:
+        """The time or, where the file has none, the timestep or else the frame's number."""
+        return float(next(value for value in (self.time, self.timestep, number) if value is not None))
+
+    def subset(self, index: np.ndarray) -> "Snapshot":
+        """Some of the atoms, or all of them in another order."""
+        columns = {name: getattr(self, name) for name in ("positions", "ids", "types", "species")}
+        kept: dict[str, Any] = {name: column[index] for name, column in columns.items() if column is not None}
+        return replace(self, **kept)
+
+    def sorted_by_id(self) -> "Snapshot":
+        """Parallel codes list the atoms in another order in each frame."""
+        if self.ids is None or (self.ids[1:] >= self.ids[:-1]).all():
+            return self
+        return self.subset(np.argsort(self.ids, kind="stable"))
+
+    def without_placeholder_cell(self, name: str) -> "Snapshot":
+        """Drop a cell of zeros, or a unit cube that the atoms are nowhere near fitting into."""
+        if not self.cell.any():
+            return replace(self, pbc=OPEN)
+        if self.cell[0, 0] != 1 or not any(self.pbc) or (self.cell != np.eye(3)).any():
+            return self
+        if len(self.positions) == 0 or not np.ptp(self.positions, axis=0).max() > 2:
+            return self
+        message = (
+            f"{name}: the cell is a 1 x 1 x 1 placeholder and is ignored. If it is real, give it with the cell option."
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+        return replace(self, cell=np.zeros((3, 3)), pbc=OPEN)
+
+
+def periodic_where_given(cell: np.ndarray) -> Periodicity:
+    """The periodicity of a format that has no flags: along every vector that is not zero."""
+    a, b, c = cell.tolist()
+    return any(a), any(b), any(c)
+
+
+def as_bytes(names: Any) -> np.ndarray:
+    """Names as a `Snapshot` holds them."""
+    text = np.asarray(names, dtype=str)
+    try:
+        return text.astype(bytes)
+    except UnicodeEncodeError:
+        return np.char.encode(text, "utf-8")
+
+
+def as_text(names: np.ndarray) -> np.ndarray:
+    """The inverse of `as_bytes`. Names that are not UTF-8 are read in the Western European code page."""
+    distinct, index = np.unique(names, return_inverse=True)
+    return np.array([decode(name) for name in distinct], dtype=object)[index]
+
+
+def decode(text: bytes) -> str:
+    """Text that is UTF-8 or, failing that, in a legacy code page."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", "replace")

@@ -1,0 +1,88 @@
+"""Sources that are made of others: chosen frames, and files in a row."""
+
+import bisect
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rlsanalysis.errors import InputError
+from rlsanalysis.io.snapshots.snapshot import Snapshot, periodic_where_given
+from rlsanalysis.io.sources.source import Source
+
+
+class Chosen(Source):
+    """Some of a source's frames, with another periodicity, cell or number of dimensions."""
+
+    def __init__(
+        self, source: Source, pbc: Any, cell: np.ndarray | None, numbers: Sequence[int], dimensions: int | None
+    ) -> None:
+        self._source, self._pbc, self._cell = source, pbc, cell
+        self._dimensions = dimensions
+        self.numbers = numbers
+        """Each frame's number in the files."""
+        self.name, self.paths = source.name, source.paths
+        self._latest: tuple[int, Snapshot] | None = None
+        self.atom_counts = [source.atom_counts[number] for number in numbers]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_latest": None}
+
+    def check_whole(self) -> None:
+        """Raise now what reading a damaged frame would raise later."""
+        if self._source.damage and len(self._source) - 1 in self.numbers:
+            raise self._source.damage
+
+    def failure(self, index: int, cause: Exception | str) -> InputError:
+        return super().failure(self.numbers[index], cause)
+
+    def _read(self, index: int) -> Snapshot:
+        if self._latest is None or self._latest[0] != index:  # the first frame is asked for more than once
+            self._latest = None
+            self._latest = index, self._source.read(self.numbers[index])
+        snapshot = self._latest[1]
+        if self._dimensions is not None:
+            snapshot = replace(snapshot, dimensions=self._dimensions)
+        if self._cell is not None:
+            keep = self._source.states_periodicity and any(snapshot.pbc)
+            pbc = periodic_where_given(self._cell * np.array(snapshot.pbc if keep else [True] * 3)[:, None])
+            snapshot = replace(snapshot, cell=self._cell, pbc=pbc)
+        if self._pbc is not None and any(self._pbc) and not snapshot.cell.any():
+            raise InputError("there is no cell to be periodic in. Give one with the cell option.")
+        return snapshot if self._pbc is None else replace(snapshot, pbc=self._pbc)
+
+    def topology(self) -> Any:
+        return self._source.topology()
+
+    def close(self) -> None:
+        self._source.close()
+
+
+class Joined(Source):
+    """Several files in a row, of which one is open at a time."""
+
+    def __init__(self, parts: list[Source]) -> None:
+        for part in parts:
+            if part.damage:
+                raise part.damage
+        self._parts, self._current = parts, 0
+        self._ends = list(itertools.accumulate(map(len, parts)))
+        self.name = f"{parts[0].name} ... {parts[-1].name}"
+        self.paths = tuple(path for part in parts for path in part.paths)
+        self.atom_counts = [count for part in parts for count in part.atom_counts]
+        self.states_periodicity = all(part.states_periodicity for part in parts)
+
+    def _read(self, index: int) -> Snapshot:
+        part = bisect.bisect_right(self._ends, index)
+        if part != self._current:
+            self.close()
+            self._current = part
+        return self._parts[part].read(index - self._ends[part] + len(self._parts[part]))
+
+    def topology(self) -> Any:
+        return self._parts[0].topology()
+
+    def close(self) -> None:
+        self._parts[self._current].close()

@@ -1,0 +1,81 @@
+"""What every reader is."""
+
+import contextlib
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.io.errors import FileError, Unfamiliar, UnfamiliarFile, describe
+from rlsanalysis.io.snapshots.snapshot import Snapshot
+
+
+class Source(ABC):
+    """Frames that are read on demand, in any order, and in another process after pickling."""
+
+    name: str
+    """For messages."""
+    paths: tuple[Path, ...] = ()
+    atom_counts: list[int]
+    """One for each frame."""
+    states_periodicity = False
+    """Whether the format has boundary flags, rather than just a cell."""
+    damage: InputError | None = None
+    """Why the last frame, and anything after it, cannot be read."""
+    open_substitute: "Callable[[], Source | None] | None" = None
+    """Opens the file with ASE or MDAnalysis, in case its frames turn out to be `Unfamiliar`."""
+    _substitute: "Source | None" = None
+
+    def __len__(self) -> int:
+        return len(self.atom_counts)
+
+    def read(self, index: int) -> Snapshot:
+        """One frame. Whatever goes wrong is reported with the file and the frame."""
+        if self.damage and index == len(self) - 1:
+            raise self.damage
+        if self._substitute is None:
+            try:
+                return self._read(index)
+            except Unfamiliar as error:
+                self._substitute = self._matching_substitute(index)
+                if self._substitute is None:
+                    raise self.failure(index, error) from error
+            except Exception as error:  # other libraries' readers raise every kind
+                raise self.failure(index, error) from error
+        return self._substitute.read(index).sorted_by_id()
+
+    def _matching_substitute(self, unfamiliar: int) -> "Source | None":
+        """Another library's source for the same frames. A file that starts in a known dialect is damaged instead."""
+        if self.open_substitute is None:
+            return None
+        if unfamiliar != 0:
+            with contextlib.suppress(Unfamiliar):
+                self._read(0)
+                return None
+        substitute = self.open_substitute()
+        if substitute is None or substitute.atom_counts != self.atom_counts:
+            return None
+        return substitute
+
+    def failure(self, index: int, cause: Exception | str) -> InputError:
+        """An error that names this source and a frame, unless it already names one."""
+        if isinstance(cause, FileError):
+            return cause
+        kind = UnfamiliarFile if isinstance(cause, Unfamiliar) else FileError
+        return kind(f"{self.name}, frame {index}: {describe(cause)}")
+
+    def warn_cut_short(self) -> None:
+        message = f"{self.name}: frame {len(self)} was cut short and is dropped. The frames before it are whole."
+        warnings.warn(message, InputWarning, stacklevel=2)
+
+    def topology(self) -> Any:
+        """An MDAnalysis topology, if the format has more to say about its atoms than a `Snapshot` holds."""
+        return None
+
+    def close(self) -> None:  # noqa: B027
+        """Release open files. Reading opens them again."""
+
+    @abstractmethod
+    def _read(self, index: int) -> Snapshot: ...

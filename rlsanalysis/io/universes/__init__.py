@@ -1,0 +1,6 @@
+"""MDAnalysis Universes. These modules import MDAnalysis, which is slow, so import them only where it is needed.
+
+Start at `universe.universe_of`, which gives a source the MDAnalysis reader in `readers`. In the other direction,
+`boundaries` gives the true cell and periodicity of any Universe's frame. Where MDAnalysis has lost them, `stated`
+reads them from the file again.
+"""

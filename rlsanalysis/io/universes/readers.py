@@ -1,0 +1,158 @@
+"""The MDAnalysis readers of a Universe that `load` made: one that reads on demand, and one in memory."""
+
+import pickle
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from MDAnalysis.coordinates.base import ProtoReader
+from MDAnalysis.coordinates.memory import MemoryReader
+from MDAnalysis.coordinates.timestep import Timestep
+
+from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.io.snapshots.cells import standard_box
+from rlsanalysis.io.snapshots.snapshot import Snapshot
+from rlsanalysis.io.sources.composite import Chosen
+
+
+def varying_count_error(name: str, counts: list[int]) -> InputError:
+    """The error for a trajectory that no Universe can hold."""
+    index = next(index for index, count in enumerate(counts) if count != counts[0])
+    return InputError(
+        f"{name}: the number of atoms changes, from {counts[0]} to {counts[index]} in frame {index}, and a Universe "
+        "cannot. Use `for atoms in rlsanalysis.iter_frames(file): classify(atoms)`, or the command "
+        "`rlsanalysis classify FILE`."
+    )
+
+
+def box_was_changed(ts: Timestep) -> bool:
+    """Whether the user or a transformation has replaced the box of a timestep from one of these readers."""
+    return not _same(ts.dimensions, ts.data["dimensions_as_read"])
+
+
+class SourceReader(ProtoReader):
+    """Reads a frame when it is asked for.
+
+    MDAnalysis knows a box only by its lengths and angles, so positions are rotated with the cell into the
+    standard orientation. ``ts.data`` keeps what that loses: "cell", "origin", "pbc" and "n_dimensions" as the file
+    has them, and "rotation", with ``ts.positions = original @ rotation`` (None if there was no need).
+
+    As with MDAnalysis's own readers, a box that the user sets stays for all frames that have none, and in a file
+    with a single frame.
+    """
+
+    units = {"time": None, "length": "Angstrom"}  # noqa: RUF012
+
+    def __init__(self, source: Chosen) -> None:
+        super().__init__()
+        if len(set(source.atom_counts)) > 1:
+            raise varying_count_error(source.name, source.atom_counts)
+        if source.atom_counts[0] == 0:
+            raise InputError(f"{source.name}: there are no atoms to analyse.")
+        self.source = source
+        self.n_frames = len(source)
+        self.n_atoms = source.atom_counts[0]
+        self.filename = str(source.paths[-1]) if source.paths else source.name
+        self.ts = Timestep(self.n_atoms, dt=1.0)
+        self.first = source.read(0)
+        self._given_box: np.ndarray | None = None
+        self._fill_timestep(0, self.first)
+
+    def _read_frame(self, frame: int) -> Timestep:
+        ts = self.ts
+        if self.n_frames == 1 and not self.transformations and box_was_changed(ts):
+            ts.frame = 0
+            return ts
+        if ts.data["dimensions_as_read"] is None:
+            self._given_box = None if ts.dimensions is None else ts.dimensions.copy()
+        snapshot = self.first if frame == 0 else self.source.read(frame)
+        if not all(_same(getattr(snapshot, name), getattr(self.first, name)) for name in ("ids", "types", "species")):
+            warnings.warn(
+                f"{self.source.name}: the atoms' ids or types change between frames, but a Universe keeps those of "
+                "the first. Use rlsanalysis.iter_frames or the command line to follow them.",
+                InputWarning,
+                stacklevel=1,
+            )
+        self._fill_timestep(frame, snapshot)
+        return ts
+
+    def _fill_timestep(self, frame: int, snapshot: Snapshot) -> None:
+        box = standard_box(snapshot.cell, snapshot.pbc, snapshot.positions)
+        ts = self.ts
+        ts.frame = frame
+        ts.dimensions = self._given_box if box.dimensions is None else box.dimensions
+        ts.positions = snapshot.positions if box.rotation is None else snapshot.positions @ box.rotation
+        ts.data.update(
+            cell=snapshot.cell,
+            pbc=snapshot.pbc,
+            origin=snapshot.origin,
+            n_dimensions=snapshot.dimensions,
+            rotation=box.rotation,
+            dimensions_as_read=box.dimensions,
+            time=snapshot.clock(self.source.numbers[frame]),
+        )
+        if snapshot.timestep is None:
+            ts.data.pop("step", None)
+        else:
+            ts.data["step"] = snapshot.timestep
+
+    def _read_next_timestep(self, ts: Timestep | None = None) -> Timestep:
+        if self.ts.frame + 1 >= self.n_frames:
+            raise EOFError
+        return self._read_frame(self.ts.frame + 1)
+
+    def _reopen(self) -> None:
+        self.ts.frame = -1
+
+    def close(self) -> None:
+        self.source.close()
+
+    def copy(self) -> "SourceReader":
+        return pickle.loads(pickle.dumps(self))
+
+
+class StoredReader(MemoryReader):
+    """Frames in memory that keep their ``ts.data``: the file's times, cells, periodicity and orientation."""
+
+    frame_data: Sequence[dict[str, Any]] = ()
+
+    @classmethod
+    def from_reader(cls, reader: SourceReader, frames: Any, dt: float, **options: Any) -> "StoredReader":
+        """Copy `frames`, which are some of the timesteps of `reader`."""
+        positions = np.empty((len(frames), reader.n_atoms, 3), np.float32)
+        boxes = np.zeros((len(frames), 6), np.float32)
+        frame_data = []
+        for row, ts in enumerate(frames):
+            positions[row] = ts.positions
+            if ts.dimensions is not None:
+                boxes[row] = ts.dimensions
+            frame_data.append(dict(ts.data))
+        stored = cls(positions, dimensions=boxes, dt=dt, filename=reader.filename, **options)
+        stored.frame_data = frame_data
+        stored.rewind()
+        return stored
+
+    def _read_next_timestep(self, ts: Timestep | None = None) -> Timestep:
+        if not self.frame_data:  # MemoryReader reads a frame while it is being built
+            return super()._read_next_timestep(ts)
+        given_box = self.ts.dimensions if self.ts.data.get("dimensions_as_read") is None else None
+        dt = self.dt
+        ts = super()._read_next_timestep(ts)
+        ts.data.pop("step", None)
+        ts.data.update(self.frame_data[ts.frame], dt=dt)
+        if ts.dimensions is None and ts.data["dimensions_as_read"] is None:
+            ts.dimensions = given_box
+        return ts
+
+    def copy(self) -> "StoredReader":
+        duplicate = super().copy()
+        duplicate.frame_data = self.frame_data
+        duplicate[self.ts.frame]
+        return duplicate
+
+
+def _same(one: np.ndarray | None, other: np.ndarray | None) -> bool:
+    if one is None or other is None or one is other:
+        return one is other
+    return one.tobytes() == other.tobytes() or np.array_equal(one, other)
