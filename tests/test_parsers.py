@@ -32,10 +32,12 @@ BOHR = 0.529177210903
         ("tdpd.data", "data", 1, 108),
     ],
 )
-def test_cases_that_are_periodic_fcc(name, format, n_frames, n_atoms):
+def test_cases_that_are_periodic_fcc(name, format, n_frames, n_atoms, frames_of):
     frames = list(iter_frames(CASES / name, format=format))
     assert [nonzero(classify(atoms).counts) for atoms in frames] == [{"fcc": n_atoms}] * n_frames
     assert all(atoms.pbc.all() for atoms in frames)
+    by_the_command = frames_of(CASES / name)  # which has to detect the format
+    assert [nonzero(frame["counts"]) for frame in by_the_command] == [{"fcc": n_atoms}] * n_frames
 
 
 def test_the_other_cases():
