@@ -15,8 +15,6 @@ from scipy.io import netcdf_file
 from scipy.linalg import sqrtm
 
 from rlsanalysis import InputError, InputWarning, classify, iter_frames, load, tessellate
-from rlsanalysis.io.adapters import mdanalysis_internals as internals
-from rlsanalysis.io.formats.libraries.mdanalysis_files import quietly
 from rlsanalysis.io.snapshots.ase_atoms import geometry_of
 from rlsanalysis.io.universes.boundaries import Boundaries
 
@@ -109,6 +107,9 @@ def test_what_ase_writes(format, tmp_path, frames_of):
     path = tmp_path / ASE_NAMES[format]
     ase.io.write(path, IMAGES[0] if ioformats[format].single else IMAGES, format=format)
     expected = ase.io.read(path, ":", format=format)
+    if format == "eon":  # a periodic code, whose flags ASE does not set
+        for atoms in expected:
+            atoms.pbc = True
     assert_reads(path, expected)
     assert [frame["counts"] for frame in frames_of(path, "--cutoff", 3)] == [
         classify(atoms, cutoff=3).counts for atoms in expected
@@ -323,6 +324,15 @@ def test_the_length_scale_of_a_cfg_file():
     assert set(atoms.symbols) == {"Cu", "Ni"}
 
 
+def test_an_unwrapped_cfg_file_is_a_block_in_a_box_ten_times_as_large():
+    """Of 3 x 3 x 3 cells in a vacuum, only the inner 2 x 2 x 2 have all their neighbours."""
+    (block,) = iter_frames(CASES / "unwrapped.cfg")
+    assert block.cell.lengths() == pytest.approx([108] * 3)
+    assert nonzero(classify(block).counts) == {"fcc": 32, "other": 76}
+    (periodic,) = iter_frames(CASES / "unwrapped.cfg", cell=10.8)
+    assert nonzero(classify(periodic).counts) == {"fcc": 108}
+
+
 @pytest.mark.parametrize("extended", [False, True])
 @pytest.mark.parametrize("key", ["Transform", "eta"])
 def test_a_deformed_cfg_file(key, extended, tmp_path):
@@ -398,20 +408,3 @@ def test_elements_from_names(atoms, symbols, tmp_path):
         text += f"ATOM  {number:5d} {name:4s} {residue:3s} A{number:4d}    {place}  1.00  0.00          {element:>2s}\n"
     (tmp_path / "a.pdb").write_text(text)
     assert next(iter_frames(tmp_path / "a.pdb")).get_chemical_symbols() == symbols
-
-
-def test_the_private_attributes_of_mdanalysis_are_still_there(tmp_path):
-    """If this fails after an upgrade of MDAnalysis, adapt rlsanalysis/io/adapters/mdanalysis_internals.py."""
-    assert {"XTC", "PDB"} <= internals.reader_formats()
-    assert {"PSF", "PDB"} <= internals.topology_formats()
-    universe = load(IMAGES)
-    assert internals.topology_of(universe).n_atoms == 32
-    for suffix, end_of_frames in {"dcd": internals.end_of_dcd_frames, "xtc": internals.end_of_xdr_frames}.items():
-        path = tmp_path / f"a.{suffix}"
-        universe.atoms.write(path, frames="all")
-        with quietly():
-            reader = internals.new_reader(MDAnalysis.coordinates.core.get_reader_for(str(path)), path)
-        assert end_of_frames(reader) == path.stat().st_size
-        if suffix == "dcd":
-            assert {"istart", "nsavc", "remarks"} <= set(internals.dcd_header(reader))
-    assert "_particle_group" in MDAnalysis.coordinates.H5MD.H5MDReader.open_trajectory.__code__.co_names

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from MDAnalysis.core.groups import UpdatingAtomGroup
 from rlsanalysis.analysis.distributed import DistributedBackend
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import PbcOption, checked_dimensions, periodicity
+from rlsanalysis.io.adapters.mdanalysis_internals import WrapsEachPart, frames_of_run
 from rlsanalysis.io.arguments.configuration import is_mdanalysis, trajectory_of
 from rlsanalysis.io.arguments.dimensions import in_dimensions_of_run, with_dimensions
 from rlsanalysis.io.arguments.radii import with_radii
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 _PARTS_A_WORKER = 4
 
 
-class TrajectoryAnalysis(AnalysisBase):
+class TrajectoryAnalysis(WrapsEachPart, AnalysisBase):
     """Applies a method to each frame. Subclasses only choose the method."""
 
     _analysis_algorithm_is_parallelizable = True
@@ -61,6 +62,7 @@ class TrajectoryAnalysis(AnalysisBase):
                 "For a file or ASE Atoms, wrap it in rlsanalysis.load(...)."
             )
         super().__init__(trajectory_of(atoms), verbose=verbose)
+        self._verbose_by_default = verbose
         self._updating = isinstance(atoms, UpdatingAtomGroup)
         self._group = atoms if self._updating else atoms.atoms
         self._method = method
@@ -106,14 +108,14 @@ class TrajectoryAnalysis(AnalysisBase):
         workers = 1 if self._is_serial else getattr(backend, "n_workers", n_workers) or 1
         self._n_threads = self._threads_asked or max(1, available_cores() // max(1, workers))
         self.results = Results()
-        numbers = self._setup_computation_groups(1, start, stop, step, frames)[0][:, 1]
+        numbers = frames_of_run(self, start, stop, step, frames)
         if len(numbers) == 0:
             raise InputError(f"No frame was chosen among the {len(self._trajectory)} there are. Check start and stop.")
         if isinstance(backend, DistributedBackend):
             self._n_threads = self._threads_asked or 1
             unsupported_backend = True
             n_parts = n_parts or max(workers, min(len(numbers), _PARTS_A_WORKER * workers))
-            backend.show_progress = bool(self._verbose if verbose is None else verbose)
+            backend.show_progress = bool(self._verbose_by_default if verbose is None else verbose)
             verbose = False
         with warnings.catch_warnings(), hints_once():
             warnings.filterwarnings("ignore", "Reader has no dt information|Set `n_parts`")
@@ -181,14 +183,14 @@ class TrajectoryAnalysis(AnalysisBase):
                 arrays[name] = np.zeros((self.n_frames, n_atoms, *values.shape[1:]), values.dtype)
             arrays[name][self._frame_index, self._group.ix if self._updating else slice(None)] = values
 
-    def _compute(self, indexed_frames: np.ndarray, *args: Any, **kwargs: Any) -> Any:
+    def _around_part(self, compute: Callable[[], Any]) -> Any:
         """Return only this part's results. The serial backend reuses `self`, and a worker need not send it back."""
         self.results = Results()
         if self._is_serial:
-            super()._compute(indexed_frames, *args, **kwargs)
+            compute()
         else:
             with collected() as messages:
-                super()._compute(indexed_frames, *args, **kwargs)
+                compute()
             self.results.messages = messages
         return _Part(self.frames, self.times, self.results)
 

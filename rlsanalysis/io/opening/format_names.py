@@ -1,7 +1,7 @@
 """The names of formats: this package's own, "mda:NAME" for MDAnalysis's and "ase:name" for ASE's."""
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.io.adapters.mdanalysis_internals import reader_formats, topology_formats
+from rlsanalysis.io.adapters.mdanalysis_internals import reads_coordinates, reads_topology
 
 OWN_FORMATS = ("dump", "data", "xyz", "poscar", "xdatcar", "gro", "table", "gsd", "netcdf", "cfg", "mmcif", "g96")
 ALIASES = {
@@ -42,7 +42,8 @@ def checked_format(name: str) -> str:
 
 def known_to_mdanalysis(name: str) -> bool:
     """Whether MDAnalysis reads coordinates or a topology from files of this format."""
-    return name.upper() in (reader_formats() | topology_formats()) - _NOT_FILES_OF_MDANALYSIS
+    format = name.upper()
+    return format not in _NOT_FILES_OF_MDANALYSIS and (reads_coordinates(format) or reads_topology(format))
 
 
 def known_to_ase(name: str) -> bool:

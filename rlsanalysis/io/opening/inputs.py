@@ -12,6 +12,7 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import PbcOption, checked_dimensions, periodicity
+from rlsanalysis.io.adapters.ase_internals import file_behind
 from rlsanalysis.io.errors import FileError, UnreadCell, describe
 from rlsanalysis.io.formats.lammps.dump_pieces import assembled
 from rlsanalysis.io.formats.lammps.dump_plane import Dump
@@ -64,17 +65,14 @@ def _items(given: Any) -> Iterable[Any]:
     """The names or the Atoms in one argument. An open ASE trajectory, whole or sliced, is read again from its file."""
     if isinstance(given, str | os.PathLike) or hasattr(given, "get_chemical_symbols"):
         return [given]
-    if _is_ase_trajectory(given):
-        return [given.filename]
-    if hasattr(given, "map") and _is_ase_trajectory(getattr(given, "trajectory", None)):
-        return [Files([Path(given.trajectory.filename)], given.map)]
+    if trajectory := file_behind(given):
+        name, frames = trajectory
+        return [name] if frames is None else [Files([Path(name)], frames)]
+    if type(given).__module__ == "ase.io.trajectory":  # a slice can be indexed, but does not count as iterable
+        return list(given)
     if not isinstance(given, Iterable) or hasattr(given, "read"):
         raise InputError(f"A {type(given).__name__} cannot be loaded. Give a file name, or ASE Atoms.")
     return given
-
-
-def _is_ase_trajectory(given: Any) -> bool:
-    return hasattr(given, "backend") and hasattr(given, "filename")
 
 
 def _open_files(named: list[Files], format: str | None, dimensions: int | None) -> tuple[Source, Sequence[int]]:

@@ -13,6 +13,7 @@ from typing import Any
 import ase
 
 from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.io.adapters.ase_internals import n_atoms_in_frame
 from rlsanalysis.io.errors import describe
 from rlsanalysis.io.formats.libraries.dlpoly import check_config_count
 from rlsanalysis.io.formats.libraries.pdb import Model, models_of
@@ -54,10 +55,9 @@ class TrajSource(ForeignSource):
         return TrajectoryReader(str(path))
 
     def _count_atoms(self) -> list[int]:
-        backend = self._reader.backend
         for index in range(len(self._reader)):
             try:
-                self.atom_counts.append(len(backend[index].proxy("positions")))
+                self.atom_counts.append(n_atoms_in_frame(self._reader, index))
             except Exception:
                 if index == 0:
                     raise

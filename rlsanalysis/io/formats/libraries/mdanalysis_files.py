@@ -95,7 +95,7 @@ class MDAnalysisSource(ForeignSource):
     """Lengths are in Å wherever the format states a unit."""
 
     def __init__(self, path: Path, format: str, n_atoms: int | None = None) -> None:
-        if format not in internals.reader_formats():
+        if not internals.reads_coordinates(format):
             raise FileError(f"{path} is a topology, which has no positions. Give a trajectory file after it.")
         if format in _STATE_NO_ATOM_COUNT and n_atoms is None:
             raise FileError(f"{path} does not state its number of atoms. Give its topology file before it.")
@@ -140,12 +140,11 @@ class MDAnalysisSource(ForeignSource):
 
     def _has_partial_frame(self) -> bool:
         """These readers leave out a frame that was cut short, and do not say so."""
-        size = self._plain_path.stat().st_size
         if self._format in _DCD_FORMATS:
-            return internals.end_of_dcd_frames(self._reader) < size
+            return self._has_bytes_after(internals.end_of_dcd_frames(self._reader))
         if self._format in ("XTC", "TRR"):
             with quietly():
-                return internals.end_of_xdr_frames(self._reader) < size
+                return self._has_bytes_after(internals.end_of_xdr_frames(self._reader))
         if self._format in _PDB_FORMATS:
             return len(self._models) > len(self._reader)
         if self._format in ("TXYZ", "ARC"):
@@ -153,8 +152,11 @@ class MDAnalysisSource(ForeignSource):
             return _count_filled_lines(self._plain_path) > lines_per_frame * len(self._reader)
         return False
 
+    def _has_bytes_after(self, offset: int | None) -> bool:
+        return offset is not None and offset < self._plain_path.stat().st_size
+
     def topology(self) -> Any:
-        if self._format not in internals.topology_formats():
+        if not internals.reads_topology(self._format):
             return None
         return read_topology(self.paths[0], self._format)
 
