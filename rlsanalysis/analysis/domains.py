@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.analysis.base import TrajectoryAnalysis
+from rlsanalysis.domains.slicing import check_profile_axis
 from rlsanalysis.frame import PbcOption
 from rlsanalysis.methods.correlation import Correlating, PairData
 from rlsanalysis.methods.distributions import DirectionData, Directions, ProfileData, Profiling, Section, Sectioning
 from rlsanalysis.methods.microstructure import FaultSearch, GrainSearch, on_lattices
 from rlsanalysis.methods.options import Cutoff, checked_integer
-from rlsanalysis.methods.planar import check_profile_axis
 from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, Rls, StructuresOption
 
 

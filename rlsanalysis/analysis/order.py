@@ -11,8 +11,8 @@ from rlsanalysis.analysis.base import TrajectoryAnalysis
 from rlsanalysis.frame import PbcOption
 from rlsanalysis.methods.hexatic import HexaticOrder
 from rlsanalysis.methods.options import Cutoff
-from rlsanalysis.methods.planar_solid import SolidBondsInAnyDimension
 from rlsanalysis.methods.scalars import Cna, Cnp, Csp
+from rlsanalysis.methods.solid import SolidBonds
 from rlsanalysis.methods.steinhardt import DEFAULT_DEGREES, BondOrder
 
 
@@ -175,5 +175,5 @@ class SolidClusters(TrajectoryAnalysis):
         n_threads: int | None = None,
         verbose: bool = False,
     ) -> None:
-        method = SolidBondsInAnyDimension.checked(degree, threshold, min_bonds, nnn, cutoff)
+        method = SolidBonds.checked(degree, threshold, min_bonds, nnn, cutoff)
         super().__init__(atoms, method, select, pbc, dimensions, keep_values, n_threads, verbose)

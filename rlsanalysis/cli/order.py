@@ -87,9 +87,9 @@ def hexatic(k: int, nnn: Any, cutoff: Any, weighted: bool, **common: Any) -> Non
 @common_arguments
 def solid_clusters(degree: int, threshold: float, min_bonds: int, nnn: Any, cutoff: Any, **common: Any) -> None:
     """Solid-like atoms and their largest cluster (ten Wolde)."""
-    from rlsanalysis.methods.planar_solid import SolidBondsInAnyDimension
+    from rlsanalysis.methods.solid import SolidBonds
 
-    _stream(SolidBondsInAnyDimension.checked(degree, threshold, min_bonds, nnn, cutoff), **common)
+    _stream(SolidBonds.checked(degree, threshold, min_bonds, nnn, cutoff), **common)
 
 
 COMMANDS = (cnp, centrosymmetry, cna, steinhardt, hexatic, solid_clusters)

@@ -153,7 +153,7 @@ def _spatial_detail(labelled: LabelledFrame, pairs: PairData, method: Rls, profi
         ],
         "planes": [
             {"kind": plane.kind.name.lower(), "atoms": len(plane.atoms), "normal": _numbers(plane.normal, ".2f")}
-            for plane in FaultSearch(method).compute(labelled)[1][:_MOST_ROWS]
+            for plane in FaultSearch(method).compute(labelled).planes[:_MOST_ROWS]
         ],
     }
 

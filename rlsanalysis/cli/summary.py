@@ -6,11 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rlsanalysis.domains.labelled import LabelledFrame
-from rlsanalysis.domains.slicing import names_of
+from rlsanalysis.domains.slicing import is_across_the_plane, names_of
 from rlsanalysis.io.writers.outputs import Entry
 from rlsanalysis.methods.distributions import Profiling
 from rlsanalysis.methods.method import Record
-from rlsanalysis.methods.planar import is_across_the_plane
 from rlsanalysis.methods.rls import classification_of
 from rlsanalysis.structures import NAMES
 

@@ -1,4 +1,11 @@
-"""The centre and the shape of each grain, across periodic boundaries."""
+"""The centre and the shape of each grain, across periodic boundaries.
+
+A walk along a grain's bonds, outwards from one of its atoms, gives each atom a place relative to that seed which no
+boundary interrupts. The first and second moments of those places give the centre and an ellipsoid.
+
+If the walk reaches one atom in two places, the grain meets its own periodic image, and has no ends in the direction of
+that translation. It is taken to fill the cell evenly along such directions, since any cut would be arbitrary.
+"""
 
 from typing import NamedTuple
 
@@ -7,17 +14,27 @@ import numpy as np
 from rlsanalysis.domains.crystal import Crystal, entries, neighbor
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.bonds import offset
-from rlsanalysis.runtime.jit import int64, kernel
+from rlsanalysis.runtime.jit import int64, kernel, step
+
+_Place = tuple[int, int, int]
 
 # In grid units. Two paths to one atom differ by a few for each boundary that they cross, and two paths to different
 # images by millions.
 _SAME_PLACE = 1000
 # The sums of the products of the translations that join a grain to its images are whole numbers of cell vectors.
 _NO_TRANSLATION = 0.5
+# Relative to the largest eigenvalue of those sums, one below this is zero but for rounding.
+_RANK_TOLERANCE = 1e-10
+# The square of a semi-axis of a solid ellipsoid, over the variance along it.
+_ELLIPSOID_FACTOR = 5
+# The square of the length of a filled interval, over its variance.
+_INTERVAL_FACTOR = 12
+# In place of the seed of a grain that has not been walked yet.
+_NO_SEED = -1
 
 
 class Ellipsoids(NamedTuple):
-    """By grain, the ellipsoid that has its second moments."""
+    """For each grain, the ellipsoid that has its second moments."""
 
     centers: np.ndarray
     semi_axes: np.ndarray
@@ -29,93 +46,136 @@ class Ellipsoids(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    """By grain, in the grid's axes and units."""
+    """What the walk finds for each grain, in the grid's axes and units."""
 
     seeds: np.ndarray
-    """The slot from which the grain's positions are measured."""
+    """The slot from which the grain's places are measured."""
     moments: np.ndarray
     """(n_grains, 4, 4): the sums of the products of (1, x, y, z) over the atoms."""
     translations: np.ndarray
     """(n_grains, 3, 3): the sums of the products of the translations that lead from the grain into itself."""
 
 
-def fit_ellipsoids(frame: Frame, crystal: Crystal, ids: np.ndarray, n_grains: int) -> Ellipsoids:
-    """`ids` is by slot, and counts from 1.
+class _Walk(NamedTuple):
+    """Scratch space for the walk, with a row for each slot."""
 
-    A grain that meets its own image has no ends in some directions. It is taken to fill the cell evenly along
-    those, since any place at which to cut it would be arbitrary.
-    """
-    sums = _Sums(np.full(n_grains, -1), np.zeros((n_grains, 4, 4)), np.zeros((n_grains, 3, 3)))
-    n_slots = len(ids)
-    _unwrap(crystal, ids, np.zeros(n_slots, np.bool_), np.empty((n_slots, 3), np.int64), np.empty_like(ids), sums)
+    reached: np.ndarray
+    places: np.ndarray
+    """The vector from the seed of the atom's grain, in grid units."""
+    queue: np.ndarray
+    """The slots of the current grain, in the order in which they were reached."""
+
+
+def fit_ellipsoids(frame: Frame, crystal: Crystal, ids: np.ndarray, n_grains: int) -> Ellipsoids:
+    """The ellipsoid of each grain. `ids` holds the grain of each slot, counted from 1, or 0."""
+    sums = _walk_grains(crystal, ids, n_grains)
     to_user = crystal.grid.unit * crystal.axes
-    moments = sums.moments / sums.moments[:, :1, :1]
+    n_atoms = sums.moments[:, :1, :1]
+    moments = sums.moments / n_atoms
     means = moments[:, 0, 1:]
-    covariances = to_user.T @ (moments[:, 1:, 1:] - means[:, :, None] * means[:, None]) @ to_user
+    mean_products = moments[:, 1:, 1:]
+    covariances = to_user.T @ (mean_products - means[:, :, None] * means[:, None]) @ to_user
     centers = frame.positions[crystal.grid.atom[sums.seeds]] + means @ to_user
 
-    cell = np.where(np.array(frame.pbc)[:, None], frame.cell, 0.0)
-    to_fractions = np.linalg.pinv(cell)
+    periodic_cell = np.where(np.array(frame.pbc)[:, None], frame.cell, 0.0)
+    to_fractions = np.linalg.pinv(periodic_cell)
     fractions = (centers - frame.origin) @ to_fractions
     wrapped = fractions % 1
     spanning = np.trace(sums.translations, axis1=1, axis2=2) > 0
     if spanning.any():
         translations = to_user.T @ sums.translations[spanning] @ to_user
-        spanned = np.diagonal(to_fractions.T @ translations @ to_fractions, axis1=1, axis2=2) > _NO_TRANSLATION
-        wrapped[spanning] = np.where(spanned, 0.5, wrapped[spanning])
-        covariances[spanning] = _one_period(covariances[spanning], translations, spanned[:, :, None] * cell)
-    centers += (wrapped - fractions) @ cell
+        in_cell_vectors = to_fractions.T @ translations @ to_fractions
+        is_spanned = np.diagonal(in_cell_vectors, axis1=1, axis2=2) > _NO_TRANSLATION
+        wrapped[spanning] = np.where(is_spanned, 0.5, wrapped[spanning])
+        spanned_vectors = is_spanned[:, :, None] * periodic_cell
+        covariances[spanning] = _one_period(covariances[spanning], translations, spanned_vectors)
+    centers += (wrapped - fractions) @ periodic_cell
 
+    # The eigenvalues come in ascending order, and the eigenvectors as columns.
     variances, axes = np.linalg.eigh(covariances)
-    semi_axes = np.sqrt(5 * variances.clip(0))
+    semi_axes = np.sqrt(_ELLIPSOID_FACTOR * variances.clip(0))
     return Ellipsoids(centers, semi_axes[:, ::-1], axes.transpose(0, 2, 1)[:, ::-1], spanning)
 
 
 def _one_period(covariances: np.ndarray, translations: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """The covariances of the atoms across the directions of the translations, and those of the cells along them."""
-    along = translations @ np.linalg.pinv(translations, 1e-10, hermitian=True)
+    along = translations @ np.linalg.pinv(translations, _RANK_TOLERANCE, hermitian=True)
     across = np.eye(3) - along
-    filled_cells = cells.transpose(0, 2, 1) @ cells / 12
+    filled_cells = cells.transpose(0, 2, 1) @ cells / _INTERVAL_FACTOR
     return across @ covariances @ across + along @ filled_cells @ along
 
 
+def _walk_grains(crystal: Crystal, ids: np.ndarray, n_grains: int) -> _Sums:
+    """Walk through every grain, and sum the moments of its atoms' places."""
+    n_slots = len(ids)
+    walk = _Walk(reached=np.zeros(n_slots, np.bool_), places=np.empty((n_slots, 3), np.int64), queue=np.empty_like(ids))
+    sums = _Sums(
+        seeds=np.full(n_grains, _NO_SEED), moments=np.zeros((n_grains, 4, 4)), translations=np.zeros((n_grains, 3, 3))
+    )
+    _walk_from_seeds(crystal, ids, walk, sums)
+    return sums
+
+
 @kernel
-def _unwrap(
-    crystal: Crystal, ids: np.ndarray, reached: np.ndarray, places: np.ndarray, queue: np.ndarray, sums: _Sums
+def _walk_from_seeds(crystal: Crystal, ids: np.ndarray, walk: _Walk, sums: _Sums) -> None:
+    """Take the first slot of each grain as its seed."""
+    for slot in range(len(ids)):
+        grain = ids[slot] - 1
+        if grain >= 0 and sums.seeds[grain] == _NO_SEED:
+            sums.seeds[grain] = slot
+            _walk_grain(crystal, ids, slot, walk, sums.moments[grain], sums.translations[grain])
+
+
+@step
+def _walk_grain(
+    crystal: Crystal, ids: np.ndarray, seed: int, walk: _Walk, moments: np.ndarray, translations: np.ndarray
 ) -> None:
-    """Walk outwards along each grain's bonds. A grain that reaches an atom in two places meets its own image."""
-    for seed in range(len(ids)):
-        grain = ids[seed] - 1
-        if grain < 0 or sums.seeds[grain] >= 0:
-            continue
-        sums.seeds[grain] = seed
-        reached[seed] = True
-        places[seed].fill(0)
-        queue[0] = seed
-        n_queued = 1
-        n_done = 0
-        while n_done < n_queued:
-            slot = int64(np.uint32(queue[n_done]))
-            n_done += 1
-            here = (1.0, float(places[slot, 0]), float(places[slot, 1]), float(places[slot, 2]))
-            for j in range(4):
-                for k in range(4):
-                    sums.moments[grain, j, k] += here[j] * here[k]
-            for entry in entries(crystal, slot):
-                other = np.uint32(neighbor(crystal, entry))
-                if ids[other] != ids[seed]:
-                    continue
-                bond = offset(crystal.grid, slot, int64(np.uint32(crystal.bonds.slots[np.uint64(entry)])))
-                place = (places[slot, 0] + bond[0], places[slot, 1] + bond[1], places[slot, 2] + bond[2])
-                if not reached[other]:
-                    reached[other] = True
-                    for k in range(3):
-                        places[other, k] = place[k]
-                    queue[n_queued] = other
-                    n_queued += 1
-                    continue
-                gap = (place[0] - places[other, 0], place[1] - places[other, 1], place[2] - places[other, 2])
-                if abs(gap[0]) + abs(gap[1]) + abs(gap[2]) > _SAME_PLACE:
-                    for j in range(3):
-                        for k in range(3):
-                            sums.translations[grain, j, k] += float(gap[j]) * float(gap[k])
+    """Visit the atoms of the seed's grain, breadth first."""
+    walk.reached[seed] = True
+    walk.places[seed].fill(0)
+    walk.queue[0] = seed
+    n_queued = 1
+    n_done = 0
+    while n_done < n_queued:
+        slot = int64(np.uint32(walk.queue[n_done]))
+        n_done += 1
+        x, y, z = _place_of(walk, slot)
+        _add_outer_product(moments, (1.0, float(x), float(y), float(z)))
+        for entry in entries(crystal, slot):
+            other = np.uint32(neighbor(crystal, entry))
+            if ids[other] != ids[seed]:
+                continue
+            image = int64(np.uint32(crystal.bonds.slots[np.uint64(entry)]))
+            dx, dy, dz = offset(crystal.grid, slot, image)
+            place = (x + dx, y + dy, z + dz)
+            if walk.reached[other]:
+                _note_translation(place, _place_of(walk, other), translations)
+                continue
+            walk.reached[other] = True
+            for k in range(3):
+                walk.places[other, k] = place[k]
+            walk.queue[n_queued] = other
+            n_queued += 1
+
+
+@step
+def _place_of(walk: _Walk, slot: int | np.uint32) -> _Place:
+    return walk.places[slot, 0], walk.places[slot, 1], walk.places[slot, 2]
+
+
+@step
+def _note_translation(place: _Place, earlier_place: _Place, translations: np.ndarray) -> None:
+    """Add to the translations if two paths to one atom ended at different images of it."""
+    x = place[0] - earlier_place[0]
+    y = place[1] - earlier_place[1]
+    z = place[2] - earlier_place[2]
+    if abs(x) + abs(y) + abs(z) > _SAME_PLACE:
+        _add_outer_product(translations, (float(x), float(y), float(z)))
+
+
+@step
+def _add_outer_product(sums: np.ndarray, vector: tuple[float, ...]) -> None:
+    """Add the outer product of a vector with itself."""
+    for j in range(len(vector)):
+        for k in range(len(vector)):
+            sums[j, k] += vector[j] * vector[k]

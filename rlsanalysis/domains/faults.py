@@ -1,72 +1,117 @@
-"""Planar faults in fcc, from the stacking of the layers above and below each hcp atom."""
+"""The kind of planar fault that each hcp atom of an fcc crystal belongs to.
+
+Each hcp atom first reads its kind from the two layers on each side of it. With h for an hcp layer, c for an fcc one,
+? for any, and the atom's own layer in brackets, the rules are these and their mirror images::
+
+      h [h] h        bulk hcp
+      ? [h] h h      bulk hcp
+      c [h] h c      an intrinsic stacking fault
+      c [h] c h      an extrinsic stacking fault
+      c [h] c        otherwise, a twin plane
+
+Heat and other defects hide the stacking from some atoms, and mislead others. So each atom then takes the commonest
+kind among its neighbours in its own layer, a few times over.
+"""
 
 from enum import IntEnum
 from functools import partial
 
 import numpy as np
 
-from rlsanalysis.domains.crystal import Crystal, bond_direction, entries, neighbor
-from rlsanalysis.domains.rotations import FCC, HCP, c_axis, inner, row
-from rlsanalysis.lattice import Vector
-from rlsanalysis.runtime.jit import kernel, routine, step
-from rlsanalysis.runtime.sets import flatten, join
+from rlsanalysis.domains.crystal import entries, neighbor
+from rlsanalysis.domains.rotations import FCC, HCP
+from rlsanalysis.domains.stacking import (
+    NEXT_LAYER,
+    Layers,
+    is_hcp_along,
+    layer_after_next,
+    layer_normal,
+    next_layer,
+    rise,
+)
+from rlsanalysis.domains.vectors import opposite
+from rlsanalysis.runtime.jit import kernel, step
 from rlsanalysis.runtime.threads import over_range
 
 
 class PlanarFault(IntEnum):
-    """What an hcp atom is part of. With h for an hcp layer and c for an fcc one:"""
+    """What an hcp atom is part of, as `planar_faults` reports it.
+
+    The kind follows from the stacking of the close-packed layers around the atom. Below, h is a layer of hcp atoms
+    and c is a layer of fcc atoms.
+
+    Attributes
+    ----------
+    NONE : int
+        0: the atom is not hcp.
+    UNRESOLVED : int
+        1: the layers beside the atom are not crystalline.
+    INTRINSIC : int
+        2: an intrinsic stacking fault, c h h c.
+    TWIN : int
+        3: a coherent twin plane, c c h c c.
+    HCP : int
+        4: bulk hcp, h h h.
+    EXTRINSIC : int
+        5: an extrinsic stacking fault, c h c h c.
+
+    Examples
+    --------
+    The five fcc wedges of a decahedron meet in twin planes.
+
+    >>> from ase.cluster import Decahedron
+    >>> from rlsanalysis import PlanarFault, planar_faults
+    >>> kinds = planar_faults(Decahedron("Cu", 7, 1, 0))
+    >>> int((kinds == PlanarFault.TWIN).sum())
+    50
+    >>> PlanarFault(2).name
+    'INTRINSIC'
+    """
 
     NONE = 0
-    """Not an hcp atom."""
     UNRESOLVED = 1
-    """The layers beside it are not crystalline."""
     INTRINSIC = 2
-    """c h h c: an intrinsic stacking fault."""
     TWIN = 3
-    """c c h c c: a coherent twin plane."""
     HCP = 4
-    """h h h: bulk hcp."""
     EXTRINSIC = 5
-    """c h c h c: an extrinsic stacking fault."""
 
 
+#: The kinds that form planes.
+PLANAR_KINDS = (PlanarFault.INTRINSIC, PlanarFault.EXTRINSIC, PlanarFault.TWIN)
+
+# The kinds as plain numbers, for kernels.
 _UNRESOLVED = int(PlanarFault.UNRESOLVED)
 _INTRINSIC = int(PlanarFault.INTRINSIC)
 _TWIN = int(PlanarFault.TWIN)
-_BULK = int(PlanarFault.HCP)
+_BULK_HCP = int(PlanarFault.HCP)
 _EXTRINSIC = int(PlanarFault.EXTRINSIC)
-# In place of the label of a layer that is neither fcc nor hcp.
-_UNKNOWN = 0
-# The cosine between c and a bond is 0 within a layer and 0.82 to the next.
-_NEXT_LAYER = 0.45
-# Two c axes belong to one stack above this cosine. Those of fcc's other close-packed planes have 1/3.
-_PARALLEL = 0.9
+# The kinds that can win a vote. Of two with equal votes, the earlier wins.
+_CANDIDATES = (_INTRINSIC, _TWIN, _BULK_HCP, _EXTRINSIC)
+# Each round carries a kind one bond further into a patch of unresolved atoms.
 _VOTING_ROUNDS = 3
 # An atom's own kind counts for a little more than a neighbour's, so that it keeps its kind in a tie.
 _OWN_VOTE = 1.5
 
 
-def fault_kinds(crystal: Crystal, quaternions: np.ndarray, n_threads: int) -> np.ndarray:
-    """A `PlanarFault` for each home slot."""
-    slots = np.flatnonzero(crystal.labels == HCP)
-    slots = slots[crystal.grid.home[slots] == slots]
+def fault_kinds(layers: Layers, n_threads: int) -> np.ndarray:
+    """The `PlanarFault` of each home slot. Images have NONE."""
+    crystal = layers.crystal
+    hcp_slots = np.flatnonzero(crystal.labels == HCP)
+    hcp_slots = hcp_slots[crystal.grid.home[hcp_slots] == hcp_slots]
     kinds = np.zeros(len(crystal.labels), np.int8)
-    over_range(partial(_read_stacking, crystal, quaternions, slots, kinds), len(slots), n_threads)
 
-    def vote(before: np.ndarray, begin: int, end: int) -> None:
-        _vote(crystal, quaternions, slots[begin:end], before, np.empty(len(PlanarFault)), kinds)
+    def read(begin: int, end: int) -> None:
+        _read_kinds(layers, hcp_slots[begin:end], kinds)
 
+    def vote(old_kinds: np.ndarray, begin: int, end: int) -> None:
+        votes = np.empty(len(PlanarFault))
+        _vote(layers, hcp_slots[begin:end], old_kinds, votes, kinds)
+
+    over_range(read, len(hcp_slots), n_threads)
     for _ in range(_VOTING_ROUNDS):
-        over_range(partial(vote, kinds.copy()), len(slots), n_threads)
+        # All atoms see the kinds of the round before, so their order does not matter.
+        over_range(partial(vote, kinds.copy()), len(hcp_slots), n_threads)
     return kinds
-
-
-def fault_sets(crystal: Crystal, quaternions: np.ndarray, kinds: np.ndarray) -> np.ndarray:
-    """Flat links that join the atoms of each fault."""
-    links = np.arange(len(kinds), dtype=np.int32)
-    _join_faults(crystal, quaternions, np.flatnonzero(is_planar(kinds)), kinds, links)
-    flatten(links)
-    return links
 
 
 def is_planar(kinds: np.ndarray) -> np.ndarray:
@@ -74,167 +119,90 @@ def is_planar(kinds: np.ndarray) -> np.ndarray:
     return (kinds == _INTRINSIC) | (kinds == _TWIN) | (kinds == _EXTRINSIC)
 
 
-def in_faults(crystal: Crystal, quaternions: np.ndarray, kinds: np.ndarray) -> np.ndarray:
-    """The home slots of stacking faults and twin planes, with the fcc layer inside an extrinsic fault."""
+def in_faults(layers: Layers, kinds: np.ndarray) -> np.ndarray:
+    """A mask of the home slots of stacking faults and twin planes, with the fcc layer inside an extrinsic fault."""
     mask = is_planar(kinds)
-    extrinsic = np.flatnonzero(kinds == _EXTRINSIC)
-    if len(extrinsic):
-        _mark_enclosed(crystal, quaternions, extrinsic, mask)
+    extrinsic_slots = np.flatnonzero(kinds == _EXTRINSIC)
+    if len(extrinsic_slots):
+        _mark_enclosed(layers, extrinsic_slots, mask)
     return mask
 
 
-@step
-def _opposite(axis: Vector) -> Vector:
-    return -axis[0], -axis[1], -axis[2]
+@kernel
+def _read_kinds(layers: Layers, slots: np.ndarray, kinds: np.ndarray) -> None:
+    """Set the kinds of some hcp atoms from their stacking alone."""
+    for slot in slots:
+        kinds[slot] = _kind_from_stacking(layers, slot)
 
 
 @step
-def _rise(crystal: Crystal, slot: int, entry: int, axis: Vector) -> float:
-    """The cosine between a bond and an axis."""
-    return inner(bond_direction(crystal, slot, entry), axis)
-
-
-@step
-def _in_stack(crystal: Crystal, quaternions: np.ndarray, slot: int, axis: Vector) -> bool:
-    """Whether an atom is hcp, with its layers across the axis."""
-    return crystal.labels[slot] == HCP and abs(inner(c_axis(row(quaternions, slot)), axis)) > _PARALLEL
-
-
-@step
-def _layer_label(crystal: Crystal, quaternions: np.ndarray, slot: int, axis: Vector) -> int:
-    """What an atom says about its layer: FCC, HCP or _UNKNOWN."""
-    if crystal.labels[slot] == FCC:
-        return FCC
-    if _in_stack(crystal, quaternions, slot, axis):
-        return HCP
-    return _UNKNOWN
-
-
-@step
-def _majority(fcc_excess: int) -> int:
-    """A layer's label, from the number of its fcc atoms less the number of its hcp atoms."""
-    if fcc_excess > 0:
-        return FCC
-    if fcc_excess < 0:
-        return HCP
-    return _UNKNOWN
-
-
-@routine
-def _fcc_excess(crystal: Crystal, quaternions: np.ndarray, slot: int, axis: Vector) -> int:
-    """Among an atom's three neighbours in the next layer along the axis, the fcc atoms less the hcp atoms."""
-    excess = 0
-    for entry in entries(crystal, slot):
-        if _rise(crystal, slot, entry, axis) > _NEXT_LAYER:
-            label = _layer_label(crystal, quaternions, neighbor(crystal, entry), axis)
-            if label == FCC:
-                excess += 1
-            elif label == HCP:
-                excess -= 1
-    return excess
-
-
-@routine
-def _second_layer(crystal: Crystal, quaternions: np.ndarray, slot: int, axis: Vector, first_layer: int) -> int:
-    """The label of the layer after the next, as seen from all the neighbours that have the next layer's label."""
-    excess = 0
-    for entry in entries(crystal, slot):
-        if _rise(crystal, slot, entry, axis) > _NEXT_LAYER:
-            other = neighbor(crystal, entry)
-            if _layer_label(crystal, quaternions, other, axis) == first_layer:
-                excess += _fcc_excess(crystal, quaternions, other, axis)
-    return _majority(excess)
-
-
-@step
-def _stacking_kind(crystal: Crystal, quaternions: np.ndarray, slot: int) -> int:
-    """The kind of an hcp atom, from the two layers on each side of it."""
-    up = c_axis(row(quaternions, slot))
-    down = _opposite(up)
-    above = _majority(_fcc_excess(crystal, quaternions, slot, up))
-    below = _majority(_fcc_excess(crystal, quaternions, slot, down))
+def _kind_from_stacking(layers: Layers, slot: int) -> int:
+    """The kind of an hcp atom, by the rules at the top of this module."""
+    up = layer_normal(layers, slot)
+    down = opposite(up)
+    above = next_layer(layers, slot, up)
+    below = next_layer(layers, slot, down)
     if above == HCP and below == HCP:
-        return _BULK
+        return _BULK_HCP
     if above == FCC and below == FCC:
         for axis in (up, down):
-            if _second_layer(crystal, quaternions, slot, axis, above) == HCP:
+            if layer_after_next(layers, slot, axis, above) == HCP:
                 return _EXTRINSIC
         return _TWIN
     if above == HCP:
-        beyond = _second_layer(crystal, quaternions, slot, up, above)
-        behind = below
-    elif below == HCP:
-        beyond = _second_layer(crystal, quaternions, slot, down, below)
-        behind = above
-    else:
-        return _UNRESOLVED
+        return _kind_of_double_layer(behind=below, beyond=layer_after_next(layers, slot, up, above))
+    if below == HCP:
+        return _kind_of_double_layer(behind=above, beyond=layer_after_next(layers, slot, down, below))
+    return _UNRESOLVED
+
+
+@step
+def _kind_of_double_layer(behind: int, beyond: int) -> int:
+    """The kind of an atom that has an hcp layer on one side only, in the stack: behind [h] h beyond."""
     if beyond == HCP:
-        return _BULK
+        return _BULK_HCP
     if beyond == FCC and behind == FCC:
         return _INTRINSIC
     return _UNRESOLVED
 
 
 @kernel
-def _read_stacking(
-    crystal: Crystal, quaternions: np.ndarray, slots: np.ndarray, kinds: np.ndarray, begin: int, end: int
-) -> None:
-    for slot in slots[begin:end]:
-        kinds[slot] = _stacking_kind(crystal, quaternions, slot)
-
-
-@kernel
-def _vote(
-    crystal: Crystal,
-    quaternions: np.ndarray,
-    slots: np.ndarray,
-    before: np.ndarray,
-    votes: np.ndarray,
-    kinds: np.ndarray,
-) -> None:
-    """Take the commonest kind in the atom's own layer, which fills in where heat or a defect hid the stacking."""
+def _vote(layers: Layers, slots: np.ndarray, old_kinds: np.ndarray, votes: np.ndarray, kinds: np.ndarray) -> None:
+    """Give some hcp atoms the commonest of the `old_kinds` in their own layer. `votes` has room for each kind."""
+    crystal = layers.crystal
     for slot in slots:
-        axis = c_axis(row(quaternions, slot))
+        axis = layer_normal(layers, slot)
         votes.fill(0)
-        votes[before[slot]] = _OWN_VOTE
+        votes[old_kinds[slot]] = _OWN_VOTE
         for entry in entries(crystal, slot):
             other = neighbor(crystal, entry)
-            if _in_stack(crystal, quaternions, other, axis) and abs(_rise(crystal, slot, entry, axis)) < _NEXT_LAYER:
-                votes[before[other]] += 1
-        best = _UNRESOLVED
-        most = 0.0
-        for kind in range(_INTRINSIC, _EXTRINSIC + 1):
-            if votes[kind] > most:
-                best = kind
-                most = votes[kind]
-        kinds[slot] = best
+            if is_hcp_along(layers, other, axis) and abs(rise(crystal, slot, entry, axis)) < NEXT_LAYER:
+                votes[old_kinds[other]] += 1
+        kinds[slot] = _winner(votes)
+
+
+@step
+def _winner(votes: np.ndarray) -> int:
+    """The candidate with the most votes. An atom stays unresolved only if no candidate has any."""
+    winner = _UNRESOLVED
+    most_votes = 0.0
+    for kind in _CANDIDATES:
+        if votes[kind] > most_votes:
+            winner = kind
+            most_votes = votes[kind]
+    return winner
 
 
 @kernel
-def _join_faults(
-    crystal: Crystal, quaternions: np.ndarray, slots: np.ndarray, kinds: np.ndarray, links: np.ndarray
-) -> None:
-    """Join within two bonds, which bridges an extrinsic fault's middle layer and atoms that heat left unlabelled."""
-    for slot in slots:
-        axis = c_axis(row(quaternions, slot))
-        for entry in entries(crystal, slot):
-            for onward in entries(crystal, neighbor(crystal, entry)):
-                other = neighbor(crystal, onward)
-                if kinds[other] != kinds[slot] or links[other] == links[slot]:
-                    continue
-                if _in_stack(crystal, quaternions, other, axis):
-                    join(links, slot, other)
-
-
-@kernel
-def _mark_enclosed(crystal: Crystal, quaternions: np.ndarray, slots: np.ndarray, mask: np.ndarray) -> None:
+def _mark_enclosed(layers: Layers, slots: np.ndarray, mask: np.ndarray) -> None:
     """Mark the fcc atoms that have one of the slots on one side, and an hcp layer on the other."""
+    crystal = layers.crystal
     for slot in slots:
-        axis = c_axis(row(quaternions, slot))
+        axis = layer_normal(layers, slot)
         for entry in entries(crystal, slot):
-            rise = _rise(crystal, slot, entry, axis)
+            cosine = rise(crystal, slot, entry, axis)
             other = neighbor(crystal, entry)
-            if abs(rise) > _NEXT_LAYER and crystal.labels[other] == FCC:
-                onward = axis if rise > 0 else _opposite(axis)
-                if _majority(_fcc_excess(crystal, quaternions, other, onward)) == HCP:
+            if abs(cosine) > NEXT_LAYER and crystal.labels[other] == FCC:
+                onward = axis if cosine > 0 else opposite(axis)
+                if next_layer(layers, other, onward) == HCP:
                     mask[other] = True

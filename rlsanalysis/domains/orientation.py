@@ -1,16 +1,18 @@
 """Each fcc, hcp and bcc atom's lattice orientation.
 
 One triangle of the atom's graph is laid on the same triangle of the ideal shell. That pairs every bond with an
-ideal one, and the orientation is the rotation that fits all those pairs best.
-"""
+ideal one, and the orientation is the rotation that fits all those pairs best. It is the rotation nearest their
+*correlation matrix*, the sum of the outer products of each bond and its ideal partner.
 
-import itertools
-import math
-from typing import Any
+A node of the graph is one of the atom's bonds. A set of nodes is a mask with one bit for each, and edges[node] is the
+set of the nodes that share an edge with it.
+"""
 
 import numpy as np
 
-from rlsanalysis.domains.rotations import BCC, FCC, HCP, Matrix, cross, inner, mix, nearest_equivalent, nearest_rotation
+from rlsanalysis.domains.ideal import IN_CRYSTAL_AXES, IN_TRIANGLE_AXES
+from rlsanalysis.domains.rotations import BCC, FCC, HCP, nearest_rotation, set_row, smallest_equivalent
+from rlsanalysis.domains.vectors import Matrix, cross, inner, minus, normalised, plus, scaled
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.images import times
 from rlsanalysis.geometry.search import Shell, new_shell
@@ -21,40 +23,25 @@ from rlsanalysis.runtime.lanes import WIDTH, count_bits, first_lanes
 from rlsanalysis.runtime.threads import over_range
 from rlsanalysis.voronoi.relevant import Relevant
 
-
-def _ideal_shells() -> tuple[np.ndarray, np.ndarray]:
-    """By label: unit vectors, in the crystal's axes and in those of its first three, which form a triangle."""
-    steps = [np.array(step) for step in itertools.product((1, 0, -1), repeat=3)]
-    basal = [(math.cos(k * math.pi / 3), math.sin(k * math.pi / 3), 0) for k in range(6)]
-    caps = [(math.cos(a), math.sin(a), z * math.sqrt(2)) for z in (1, -1) for a in np.radians([30, 150, 270])]
-    shells: dict[int, list[Any]] = {
-        FCC: [(1, 1, 0), (0, 1, 1), (1, 0, 1), *(step for step in steps if abs(step).sum() == 2)],
-        HCP: [*caps, *basal],
-        BCC: [(0, 0, 1), (1, 1, 1), (-1, 1, 1), *(step for step in steps if abs(step).sum() in (1, 3))],
-    }
-    ideal, turned = np.zeros((2, BCC + 1, 14, 3))
-    for label, shell in shells.items():
-        vectors = np.array(list(dict.fromkeys(map(tuple, shell))), float)
-        vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
-        normal = vectors[:3].sum(axis=0)
-        side = np.cross(normal, vectors[0])
-        axes = np.array([np.cross(side, normal), side, normal])
-        ideal[label, : len(vectors)] = vectors
-        turned[label, : len(vectors)] = vectors @ (axes / np.linalg.norm(axes, axis=1, keepdims=True)).T
-    return ideal, turned
-
-
-_IDEAL, _IN_TRIANGLE_AXES = _ideal_shells()
+# The number of edges at the first corner of the ideal triangle. Every node of fcc and hcp has that many, and in bcc
+# only those along the cube's axes do.
+_EDGES_AT_FIRST_CORNER = 4
+_ZERO = (0.0, 0.0, 0.0)
+_NO_ROTATION = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
 def orientations_by_slot(
     grid: Grid, relevant: Relevant, labels: np.ndarray, axes: np.ndarray, n_threads: int
 ) -> np.ndarray:
-    """(n_slots, 4) float32 in the user's axes, each the smallest of its equivalent rotations, or zeros."""
+    """(n_slots, 4) float32 quaternions in the user's axes, each the smallest of its equivalent rotations.
+
+    Images, and atoms of other structures, have zeros.
+    """
     quaternions = np.zeros((len(labels), 4), np.float32)
 
     def work(begin: int, end: int) -> None:
-        _orient(grid, relevant, labels, axes, begin, end, new_shell(grid), np.empty(WIDTH, np.int32), quaternions)
+        edges = np.empty(WIDTH, np.int32)
+        _orient(grid, relevant, labels, axes, begin, end, new_shell(grid), edges, quaternions)
 
     over_range(work, len(labels), n_threads)
     return quaternions
@@ -72,39 +59,39 @@ def _orient(
     edges: np.ndarray,
     quaternions: np.ndarray,
 ) -> None:
+    """Set the quaternions of the fcc, hcp and bcc atoms in a range of slots."""
     for slot in range(max(begin, 0), end):
         label = int64(labels[slot])
-        if grid.home[slot] != slot or not FCC <= label <= BCC:
+        if grid.home[slot] != slot or label not in (FCC, HCP, BCC):
             continue
         n_nodes = build_graph(grid, relevant, slot, True, shell, edges)
         correlation = _correlate(shell, edges, n_nodes, label)
-        q = nearest_rotation(_to_user_axes(correlation, axes))
-        q = nearest_equivalent(q, (0.0, 0.0, 0.0, 1.0), label)
-        for k in range(4):
-            quaternions[slot, k] = q[k]
+        rotation = nearest_rotation(_to_user_axes(correlation, axes))
+        set_row(quaternions, slot, smallest_equivalent(rotation, label))
 
 
 @step
 def _correlate(shell: Shell, edges: np.ndarray, n_nodes: int, label: int) -> Matrix:
-    """The sum of the outer products of each bond and its ideal partner.
+    """The correlation matrix of an atom, from a triangle (a, b, c) of its graph that is like the ideal one.
 
     The first triangle nearly always pairs the bonds one to one, and any other would then give the same pairs. In a
     shell so distorted that no triangle does, the one with the best fit is taken, so the order of the nodes has no say.
     """
-    usable = first_lanes(n_nodes)
+    corners = first_lanes(n_nodes)
     if label == HCP:
-        usable &= ~_basal_nodes(edges, n_nodes)
-    best = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+        corners &= ~_basal_nodes(edges, n_nodes)  # the ideal triangle lies off the basal plane
+    best = _NO_ROTATION
     best_fit = -np.inf
     for a in range(n_nodes):
-        # Any triangle will do in fcc. In bcc it starts at a cube axis, and in hcp it lies off the basal plane.
-        if not _has(usable, a) or count_bits(edges[a]) != 4:
+        if not _has(corners, a) or count_bits(edges[a]) != _EDGES_AT_FIRST_CORNER:
             continue
+        next_to_a = edges[a] & corners
         for b in range(n_nodes):
-            if not _has(edges[a] & usable, b):
+            if not _has(next_to_a, b):
                 continue
+            next_to_both = next_to_a & edges[b]
             for c in range(b):
-                if not _has(edges[a] & edges[b] & usable, c):
+                if not _has(next_to_both, c):
                     continue
                 correlation, fit, one_to_one = _pair_bonds(shell, n_nodes, label, a, b, c)
                 if one_to_one:
@@ -116,9 +103,15 @@ def _correlate(shell: Shell, edges: np.ndarray, n_nodes: int, label: int) -> Mat
 
 
 @step
-def _has(mask: int, node: int) -> bool:
-    """Whether a set of nodes, with one bit for each, holds a node."""
-    return (mask >> node) & 1 == 1
+def _has(nodes: int, node: int) -> bool:
+    """Whether a set of nodes holds a node."""
+    return (nodes >> node) & 1 == 1
+
+
+@step
+def _with(nodes: int, node: int) -> int:
+    """A set of nodes with one more."""
+    return nodes | (1 << node)
 
 
 @step
@@ -128,7 +121,8 @@ def _basal_nodes(edges: np.ndarray, n_nodes: int) -> int:
     for a in range(n_nodes):
         for b in range(a):
             if _has(edges[a], b) and count_bits(edges[a] & edges[b]) == 2:
-                basal |= (1 << a) | (1 << b)
+                basal = _with(basal, a)
+                basal = _with(basal, b)
     return basal
 
 
@@ -136,61 +130,68 @@ def _basal_nodes(edges: np.ndarray, n_nodes: int) -> int:
 def _pair_bonds(shell: Shell, n_nodes: int, label: int, a: int, b: int, c: int) -> tuple[Matrix, float, bool]:
     """Lay a triangle on the ideal one, and pair each bond with the nearest ideal bond.
 
-    Returns the sum of the pairs' outer products, the sum of their cosines, and whether each ideal bond was used.
+    Returns the correlation matrix, the sum of the pairs' cosines, and whether each ideal bond was used.
     """
-    frame = _triangle_axes(_direction(shell, a), _direction(shell, b), _direction(shell, c))
-    along_x = along_y = along_z = (0.0, 0.0, 0.0)
+    axes = _triangle_axes(_direction(shell, a), _direction(shell, b), _direction(shell, c))
+    row_x = _ZERO
+    row_y = _ZERO
+    row_z = _ZERO
     fit = 0.0
     used = 0
     for node in range(n_nodes):
         bond = _direction(shell, node)
-        turned = (inner(frame[0], bond), inner(frame[1], bond), inner(frame[2], bond))
-        partner, cosine = _partner(label, n_nodes, turned)
-        ideal = (_IDEAL[label, partner, 0], _IDEAL[label, partner, 1], _IDEAL[label, partner, 2])
-        along_x = mix(1.0, along_x, bond[0], ideal)
-        along_y = mix(1.0, along_y, bond[1], ideal)
-        along_z = mix(1.0, along_z, bond[2], ideal)
+        in_triangle_axes = (inner(axes[0], bond), inner(axes[1], bond), inner(axes[2], bond))
+        partner, cosine = _nearest_ideal_bond(label, n_nodes, in_triangle_axes)
+        ideal = _ideal_bond(IN_CRYSTAL_AXES, label, partner)
+        row_x = plus(row_x, scaled(bond[0], ideal))
+        row_y = plus(row_y, scaled(bond[1], ideal))
+        row_z = plus(row_z, scaled(bond[2], ideal))
         fit += cosine
-        used |= 1 << partner
-    return (along_x, along_y, along_z), fit, used == first_lanes(n_nodes)
+        used = _with(used, partner)
+    one_to_one = used == first_lanes(n_nodes)
+    return (row_x, row_y, row_z), fit, one_to_one
+
+
+@step
+def _direction(shell: Shell, node: int) -> Vector:
+    """The unit vector of a bond, in the grid's axes."""
+    return normalised((np.float64(shell.x[node]), np.float64(shell.y[node]), np.float64(shell.z[node])))
+
+
+@step
+def _triangle_axes(a: Vector, b: Vector, c: Vector) -> Matrix:
+    """Unit rows: towards a triangle's first corner within its plane, across that, and through its middle."""
+    far_side = plus(b, c)
+    normal = normalised(plus(a, far_side))
+    towards_a = minus(scaled(2.0, a), far_side)
+    side = normalised(cross(normal, towards_a))
+    return cross(side, normal), side, normal
+
+
+@step
+def _ideal_bond(table: np.ndarray, label: int, index: int) -> Vector:
+    """One unit vector of a table of ideal shells."""
+    return table[label, index, 0], table[label, index, 1], table[label, index, 2]
+
+
+@step
+def _nearest_ideal_bond(label: int, n_nodes: int, bond: Vector) -> tuple[int, float]:
+    """The ideal bond nearest one that is given in the triangle's axes, and the cosine between them."""
+    best = 0
+    best_cosine = -1.0
+    for index in range(n_nodes):
+        cosine = inner(bond, _ideal_bond(IN_TRIANGLE_AXES, label, index))
+        if cosine > best_cosine:
+            best = index
+            best_cosine = cosine
+    return best, best_cosine
 
 
 @step
 def _to_user_axes(correlation: Matrix, axes: np.ndarray) -> Matrix:
-    """Turn the bonds of a sum of outer products from the grid's axes into the user's."""
+    """Turn the real bonds of a correlation matrix from the grid's axes into the user's: axes.T @ correlation."""
     return (
         times((axes[0, 0], axes[1, 0], axes[2, 0]), correlation),
         times((axes[0, 1], axes[1, 1], axes[2, 1]), correlation),
         times((axes[0, 2], axes[1, 2], axes[2, 2]), correlation),
     )
-
-
-@step
-def _direction(shell: Shell, node: int) -> Vector:
-    return _normalised((np.float64(shell.x[node]), np.float64(shell.y[node]), np.float64(shell.z[node])))
-
-
-@step
-def _normalised(v: Vector) -> Vector:
-    return mix(1 / math.sqrt(inner(v, v)), v, 0.0, v)
-
-
-@step
-def _triangle_axes(a: Vector, b: Vector, c: Vector) -> Matrix:
-    normal = _normalised(mix(1.0, a, 1.0, mix(1.0, b, 1.0, c)))
-    side = _normalised(cross(normal, mix(2.0, a, -1.0, mix(1.0, b, 1.0, c))))
-    return cross(side, normal), side, normal
-
-
-@step
-def _partner(label: int, n_nodes: int, bond: Vector) -> tuple[int, float]:
-    """The ideal bond nearest one that is given in the triangle's axes, and the cosine between them."""
-    best = 0
-    most = -1.0
-    for k in range(n_nodes):
-        ideal = (_IN_TRIANGLE_AXES[label, k, 0], _IN_TRIANGLE_AXES[label, k, 1], _IN_TRIANGLE_AXES[label, k, 2])
-        cosine = inner(bond, ideal)
-        if cosine > most:
-            best = k
-            most = cosine
-    return best, most

@@ -1,41 +1,62 @@
-"""Crystal symmetry. A quaternion is (x, y, z, w), as in SciPy, and turns the crystal into the sample."""
+"""Rotations as quaternions, and the symmetry of cubic and hexagonal crystals.
+
+A quaternion is (x, y, z, w), as in SciPy, and turns the crystal into the sample. One orientation has many
+descriptions: q and -q are the same rotation, and q times any rotation of the crystal's symmetry group leaves the
+lattice as it is. Orientations are therefore compared through their `nearest_equivalent`.
+"""
 
 import itertools
 import math
 
 import numpy as np
 
+from rlsanalysis.domains.vectors import Matrix, cross, inner, plus, scaled
 from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
 from rlsanalysis.structures import Structure
 
 Quaternion = tuple[float, float, float, float]
-Matrix = tuple[Vector, Vector, Vector]
-FCC, HCP, BCC = int(Structure.FCC), int(Structure.HCP), int(Structure.BCC)
+
+# The labels that have an orientation, as plain numbers for kernels.
+FCC = int(Structure.FCC)
+HCP = int(Structure.HCP)
+BCC = int(Structure.BCC)
+
+#: Orientations whose `chord` is below this, which is 0.0002 degrees, differ by rounding alone.
+SAME_ORIENTATION = 2e-6
+# No two equivalent orientations are closer than 60 degrees, so one within 30 is the nearest.
+_SURELY_NEAREST = math.cos(math.radians(30 / 2))
+# Newton's iteration converges quadratically, and a shell that has a label is not far from the ideal one.
+_NEWTON_STEPS = 4
+_IDENTITY = (0.0, 0.0, 0.0, 1.0)
+# A quarter turn about y, which takes z to x.
+_Z_TO_X = (0.0, math.sqrt(0.5), 0.0, math.sqrt(0.5))
 
 
 def _cubic_group() -> np.ndarray:
-    """The 24 rotations: quaternions with one, two or four equal components, each up to its sign."""
-    rows = np.array([row for row in itertools.product((1, 0, -1), repeat=4) if row > (0, 0, 0, 0)], float)
+    """The cube's 24 rotations: the quaternions with one, two or four equal components, each up to its sign."""
+    candidates = itertools.product((1, 0, -1), repeat=4)
+    # Tuples compare by their first component that differs, so this keeps one of q and -q.
+    rows = np.array([candidate for candidate in candidates if candidate > (0, 0, 0, 0)], float)
     rows = rows[np.count_nonzero(rows, axis=1) != 3]
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
-_SIXTHS = np.arange(6) * np.pi / 6
+def _hexagonal_group() -> np.ndarray:
+    """The hexagonal prism's 12 rotations: six about z, and six half turns about axes in the xy plane."""
+    angles = np.arange(6) * np.pi / 6
+    about_z = [(0, 0, np.sin(angle), np.cos(angle)) for angle in angles]
+    half_turns = [(np.cos(angle), np.sin(angle), 0, 0) for angle in angles]
+    return np.array(about_z + half_turns)
+
+
 _CUBIC = _cubic_group()
-_HEXAGONAL = np.array(
-    [*((0, 0, np.sin(a), np.cos(a)) for a in _SIXTHS), *((np.cos(a), np.sin(a), 0, 0) for a in _SIXTHS)]
-)
-# No two equivalent orientations are closer than 60 degrees, so one within 30 is the nearest.
-_SURELY_NEAREST = math.cos(math.radians(30 / 2))
-#: Orientations whose `chord` is below this, which is 0.0002 degrees, differ by rounding alone.
-SAME_ORIENTATION = 2e-6
-# Turns z into x.
-_Z_TO_X = (0.0, math.sqrt(0.5), 0.0, math.sqrt(0.5))
+_HEXAGONAL = _hexagonal_group()
 
 
 @step
 def row(quaternions: np.ndarray, index: int) -> Quaternion:
+    """One row of an array of quaternions."""
     return (
         float(quaternions[index, 0]),
         float(quaternions[index, 1]),
@@ -45,24 +66,42 @@ def row(quaternions: np.ndarray, index: int) -> Quaternion:
 
 
 @step
+def set_row(quaternions: np.ndarray, index: int, q: Quaternion) -> None:
+    """Store a quaternion in an array of them."""
+    for k in range(4):
+        quaternions[index, k] = q[k]
+
+
+@step
 def overlap(p: Quaternion, q: Quaternion) -> float:
-    """The cosine of half the angle between two orientations, up to its sign."""
+    """The scalar product, which is the cosine of half the angle between two rotations, up to its sign."""
     return p[0] * q[0] + p[1] * q[1] + p[2] * q[2] + p[3] * q[3]
 
 
 @step
 def unit(q: Quaternion) -> Quaternion:
+    """The quaternion scaled to a length of 1."""
     scale = 1 / math.sqrt(overlap(q, q))
     return q[0] * scale, q[1] * scale, q[2] * scale, q[3] * scale
 
 
 @step
+def _inverse(q: Quaternion) -> Quaternion:
+    """The rotation that undoes q."""
+    x, y, z, w = q
+    return -x, -y, -z, w
+
+
+@step
 def _product(p: Quaternion, q: Quaternion) -> Quaternion:
+    """The rotation q followed by p."""
+    px, py, pz, pw = p
+    qx, qy, qz, qw = q
     return (
-        p[3] * q[0] + p[0] * q[3] + p[1] * q[2] - p[2] * q[1],
-        p[3] * q[1] + p[1] * q[3] + p[2] * q[0] - p[0] * q[2],
-        p[3] * q[2] + p[2] * q[3] + p[0] * q[1] - p[1] * q[0],
-        p[3] * q[3] - p[0] * q[0] - p[1] * q[1] - p[2] * q[2],
+        pw * qx + px * qw + py * qz - pz * qy,
+        pw * qy + py * qw + pz * qx - px * qz,
+        pw * qz + pz * qw + px * qy - py * qx,
+        pw * qw - px * qx - py * qy - pz * qz,
     )
 
 
@@ -70,13 +109,25 @@ def _product(p: Quaternion, q: Quaternion) -> Quaternion:
 def nearest_equivalent(q: Quaternion, target: Quaternion, label: int) -> Quaternion:
     """The description of the orientation q, among those that the crystal's symmetry allows, nearest a target."""
     if abs(overlap(q, target)) < _SURELY_NEAREST:
-        group, wanted = _HEXAGONAL if label == HCP else _CUBIC, _product((-q[0], -q[1], -q[2], q[3]), target)
-        best, most = 0, 0.0
+        group = _HEXAGONAL if label == HCP else _CUBIC
+        wanted = _product(_inverse(q), target)
+        best = 0
+        best_cosine = 0.0
         for index in range(len(group)):
-            if abs(overlap(row(group, index), wanted)) > most:
-                best, most = index, abs(overlap(row(group, index), wanted))
+            cosine = abs(overlap(row(group, index), wanted))
+            if cosine > best_cosine:
+                best = index
+                best_cosine = cosine
         q = _product(q, row(group, best))
-    return q if overlap(q, target) >= 0 else (-q[0], -q[1], -q[2], -q[3])
+    if overlap(q, target) >= 0:
+        return q
+    return -q[0], -q[1], -q[2], -q[3]
+
+
+@step
+def smallest_equivalent(q: Quaternion, label: int) -> Quaternion:
+    """The orientation q as the smallest rotation that symmetry allows."""
+    return nearest_equivalent(q, _IDENTITY, label)
 
 
 @step
@@ -88,6 +139,11 @@ def chord(p: Quaternion, q: Quaternion, label: int) -> float:
     return math.sqrt(max(2 - 2 * cosine, 0.0))
 
 
+def chord_of_angle(degrees: float) -> float:
+    """The `chord` between two orientations that are some degrees apart."""
+    return 2 * math.sin(math.radians(degrees) / 4)
+
+
 @step
 def c_axis(q: Quaternion) -> Vector:
     """Where the crystal's z axis points."""
@@ -95,45 +151,48 @@ def c_axis(q: Quaternion) -> Vector:
     return 2 * (x * z + y * w), 2 * (y * z - x * w), 1 - 2 * (x * x + y * y)
 
 
-@step
-def cross(u: Vector, v: Vector) -> Vector:
-    return u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
-
-
-@step
-def inner(u: Vector, v: Vector) -> float:
-    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
-
-
-@step
-def mix(a: float, u: Vector, b: float, v: Vector) -> Vector:
-    return a * u[0] + b * v[0], a * u[1] + b * v[1], a * u[2] + b * v[2]
-
-
 @routine
-def nearest_rotation(m: Matrix) -> Quaternion:
+def nearest_rotation(matrix: Matrix) -> Quaternion:
     """The rotation in the polar decomposition of a matrix that is not far from a multiple of one."""
-    a, b, c = m
-    for _ in range(4):  # Newton's iteration: the mean of a matrix and its inverse transpose, scaled alike
-        determinant = inner(a, cross(b, c))
-        scale = abs(determinant) ** (-1 / 3)
-        own, inverse = 0.5 * scale, 0.5 / (determinant * scale)
-        a, b, c = (
-            mix(own, a, inverse, cross(b, c)),
-            mix(own, b, inverse, cross(c, a)),
-            mix(own, c, inverse, cross(a, b)),
-        )
-    # Each of these is the quaternion times one of its components; the longest is the most accurate.
-    choices = (
-        (1 + a[0] - b[1] - c[2], a[1] + b[0], a[2] + c[0], c[1] - b[2]),
-        (a[1] + b[0], 1 - a[0] + b[1] - c[2], b[2] + c[1], a[2] - c[0]),
-        (a[2] + c[0], b[2] + c[1], 1 - a[0] - b[1] + c[2], b[0] - a[1]),
-        (c[1] - b[2], a[2] - c[0], b[0] - a[1], 1 + a[0] + b[1] + c[2]),
+    for _ in range(_NEWTON_STEPS):
+        matrix = _towards_rotation(matrix)
+    return _as_quaternion(matrix)
+
+
+@step
+def _towards_rotation(matrix: Matrix) -> Matrix:
+    """One step of Newton's iteration: the mean of a matrix, scaled to a determinant of 1, and its inverse transpose."""
+    a, b, c = matrix
+    determinant = inner(a, cross(b, c))
+    scale = abs(determinant) ** (-1 / 3)
+    own_weight = 0.5 * scale
+    # The inverse transpose has the cross products of the rows, over the determinant.
+    inverse_weight = 0.5 / (determinant * scale)
+    return (
+        plus(scaled(own_weight, a), scaled(inverse_weight, cross(b, c))),
+        plus(scaled(own_weight, b), scaled(inverse_weight, cross(c, a))),
+        plus(scaled(own_weight, c), scaled(inverse_weight, cross(a, b))),
     )
-    best = choices[0]
-    for choice in choices:
-        best = choice if overlap(choice, choice) > overlap(best, best) else best
-    return unit(best)
+
+
+@step
+def _as_quaternion(rotation: Matrix) -> Quaternion:
+    """The quaternion of a rotation matrix."""
+    xx, xy, xz = rotation[0]
+    yx, yy, yz = rotation[1]
+    zx, zy, zz = rotation[2]
+    # Each of these is the quaternion times one of its components. The longest is the most accurate.
+    multiples = (
+        (1 + xx - yy - zz, xy + yx, xz + zx, zy - yz),
+        (xy + yx, 1 - xx + yy - zz, yz + zy, xz - zx),
+        (xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy),
+        (zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz),
+    )
+    longest = multiples[0]
+    for multiple in multiples:
+        if overlap(multiple, multiple) > overlap(longest, longest):
+            longest = multiple
+    return unit(longest)
 
 
 def smallest_equivalents(quaternions: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -146,9 +205,7 @@ def smallest_equivalents(quaternions: np.ndarray, labels: np.ndarray) -> np.ndar
 @kernel
 def _smallest_equivalents(quaternions: np.ndarray, labels: np.ndarray, smallest: np.ndarray) -> None:
     for index in range(len(labels)):
-        q = nearest_equivalent(row(quaternions, index), (0.0, 0.0, 0.0, 1.0), int64(labels[index]))
-        for k in range(4):
-            smallest[index, k] = q[k]
+        set_row(smallest, index, smallest_equivalent(row(quaternions, index), int64(labels[index])))
 
 
 def alignments(quaternions: np.ndarray, labels: np.ndarray, direction: np.ndarray) -> np.ndarray:
@@ -169,7 +226,7 @@ def _alignments(quaternions: np.ndarray, labels: np.ndarray, direction: Vector, 
 
 
 def misorientations(quaternions: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """The smallest angle, in degrees, between each two orientations; NaN between different structures."""
+    """The smallest angle, in degrees, between each two orientations, or NaN between different structures."""
     angles = np.full((len(labels), len(labels)), np.nan)
     _misorientations(quaternions, labels, angles)
     return angles
@@ -180,7 +237,10 @@ def _misorientations(quaternions: np.ndarray, labels: np.ndarray, angles: np.nda
     for one in range(len(labels)):
         angles[one, one] = 0.0
         for other in range(one):
-            if labels[one] == labels[other]:
-                target = row(quaternions, other)
-                cosine = overlap(nearest_equivalent(row(quaternions, one), target, labels[one]), target)
-                angles[one, other] = angles[other, one] = 2 * math.degrees(math.acos(min(cosine, 1.0)))
+            if labels[one] != labels[other]:
+                continue
+            target = row(quaternions, other)
+            nearest = nearest_equivalent(row(quaternions, one), target, int64(labels[one]))
+            angle = 2 * math.degrees(math.acos(min(overlap(nearest, target), 1.0)))
+            angles[one, other] = angle
+            angles[other, one] = angle

@@ -35,6 +35,21 @@ def checked_axis(axis: Any) -> Axis:
     raise InputError(f"axis={axis!r} is not valid: give 'x', 'y' or 'z', a cell axis 'a', 'b' or 'c', or a vector.")
 
 
+def is_across_the_plane(axis: Axis) -> bool:
+    """Whether an axis is perpendicular to the xy plane."""
+    if isinstance(axis, str):
+        return axis in ("z", "c")
+    return axis[0] == 0 and axis[1] == 0
+
+
+def check_profile_axis(axis: Axis, dimensions: int) -> None:
+    """Refuse a profile that would put all atoms into one slice."""
+    if dimensions == 2 and is_across_the_plane(axis):
+        raise InputError(
+            f"This system is two-dimensional, so it has no profile along axis={axis!r}. Give 'x', 'y', 'a' or 'b'."
+        )
+
+
 def names_of(axis: Axis) -> tuple[str, str, str]:
     """For figures: the height, and the two coordinates across it."""
     if axis in ("x", "y", "z"):

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.domains.labelled import LabelledFrame
+from rlsanalysis.domains.slicing import check_profile_axis
 from rlsanalysis.frame import PbcOption
 from rlsanalysis.io.arguments.configuration import configuration
 from rlsanalysis.methods.distributions import DirectionData, Directions, ProfileData, Profiling, Section, Sectioning
 from rlsanalysis.methods.microstructure import FaultPlane, FaultSearch, GrainResult, GrainSearch, on_lattices
 from rlsanalysis.methods.options import Cutoff, checked_integer
-from rlsanalysis.methods.planar import check_profile_axis
 from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, OnLabels, Rls, StructuresOption, label_frame
 from rlsanalysis.runtime.threads import thread_count
 
@@ -65,8 +65,7 @@ def planar_faults(
     """Each atom's `PlanarFault`: whether an hcp atom is in a stacking fault, a twin plane or bulk hcp."""
     method = FaultSearch(on_lattices(cutoff, denoise))
     labelled = _labelled(method, atoms, select, pbc, dimensions, n_threads)
-    kinds, _ = method.compute(labelled)
-    return kinds
+    return method.compute(labelled).kinds
 
 
 def fault_planes(
@@ -83,8 +82,7 @@ def fault_planes(
     """Stacking faults and twin planes of at least `min_size` atoms, largest first: (`kind`, `atoms`, `normal`)."""
     method = FaultSearch(on_lattices(cutoff, denoise), checked_integer("min_size", min_size, 1, 2**31))
     labelled = _labelled(method, atoms, select, pbc, dimensions, n_threads)
-    _, planes = method.compute(labelled)
-    return planes
+    return method.compute(labelled).planes
 
 
 def profile(

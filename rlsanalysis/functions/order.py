@@ -10,10 +10,11 @@ from rlsanalysis.io.arguments.configuration import configuration
 from rlsanalysis.methods.hexatic import HexaticOrder
 from rlsanalysis.methods.method import Method
 from rlsanalysis.methods.options import Cutoff
-from rlsanalysis.methods.planar_solid import SolidBondsInAnyDimension
 from rlsanalysis.methods.scalars import BondSignatures, Cna, Cnp, Csp
-from rlsanalysis.methods.solid import SolidClusterResult
-from rlsanalysis.methods.steinhardt import DEFAULT_DEGREES, BondOrder, SteinhardtResult
+from rlsanalysis.methods.solid import SolidBonds
+from rlsanalysis.methods.steinhardt import DEFAULT_DEGREES, BondOrder
+from rlsanalysis.order.solid import SolidClusterResult
+from rlsanalysis.order.steinhardt import SteinhardtResult
 from rlsanalysis.runtime.threads import thread_count
 
 
@@ -236,7 +237,7 @@ def solid_clusters(
     In two dimensions the product is the cosine of the difference between the phases of the two atoms' ψ_l (see
     `hexatic`). The defaults suit three dimensions and are refused there: give, for example, nnn=6 and min_bonds=5.
     """
-    method = SolidBondsInAnyDimension.checked(degree, threshold, min_bonds, nnn, cutoff)
+    method = SolidBonds.checked(degree, threshold, min_bonds, nnn, cutoff)
     threads = thread_count(n_threads)
     frame, selected = configuration(atoms, select, pbc, dimensions)
     return method.compute(frame, selected, threads)

@@ -5,8 +5,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from rlsanalysis.domains.directions import count_directions
+from rlsanalysis.domains.directions import DirectionData, count_directions
 from rlsanalysis.domains.labelled import LabelledFrame
+from rlsanalysis.domains.sections import Section, cut_section
 from rlsanalysis.domains.slicing import Axis, checked_axis, view_along
 from rlsanalysis.errors import InputError
 from rlsanalysis.graph.tally import COVERAGE_BITS
@@ -77,20 +78,6 @@ class Profiling(OnLabels):
         )
 
 
-class Section(NamedTuple):
-    """The atoms in one slice."""
-
-    axis: Axis
-    center: float
-    thickness: float
-    atoms: np.ndarray
-    """Their indices."""
-    coordinates: np.ndarray
-    """(n, 2): within the plane, wrapped into the cell. Across x they are y and z; across y, x and z."""
-    labels: np.ndarray
-    orientations: np.ndarray
-
-
 @dataclass(frozen=True)
 class Sectioning(OnLabels):
     name: ClassVar[str] = "cross_section"
@@ -108,57 +95,17 @@ class Sectioning(OnLabels):
         )
 
     def compute(self, labelled: LabelledFrame) -> Section:
-        view = view_along(labelled.frame, self.axis)
-        center = (view.low + view.high) / 2 if self.center is None else self.center
-        thickness = self.thickness or 0.8 * labelled.cutoff  # about one neighbour distance
-        above = view.height - (center - thickness / 2)
-        above = above % (view.high - view.low) if view.periodic else above
-        atoms = np.flatnonzero(
-            (above >= 0) & (above < thickness) & (True if labelled.selected is None else labelled.selected)
-        )
-        atoms = atoms[np.argsort(above[atoms], kind="stable")]  # so that a figure draws the nearest last
-        return Section(
-            self.axis,
-            center,
-            thickness,
-            atoms,
-            view.across[atoms],
-            labelled.labels[atoms],
-            labelled.orientations[atoms],
-        )
+        return cut_section(labelled, self.axis, self.center, self.thickness)
 
     def describe(self, labelled: LabelledFrame) -> Record:
-        _, center, thickness, *arrays = self.compute(labelled)
-        names = (f"section_{name}" for name in Section._fields[3:])
-        return Record({"center": center, "thickness": thickness}, {}, dict(zip(names, arrays, strict=True)))
-
-
-class DirectionData(NamedTuple):
-    """Bond directions, by θ from the y axis and by φ from the z axis within the xz plane."""
-
-    n_bonds: np.ndarray
-    """(8, n_theta, n_phi), by the label of the bond's atom."""
-
-    @property
-    def theta(self) -> np.ndarray:
-        """The bins' edges, from 0 to π."""
-        return np.linspace(0, np.pi, self.n_bonds.shape[1] + 1)
-
-    @property
-    def phi(self) -> np.ndarray:
-        """The bins' edges, from -π to π."""
-        return np.linspace(-np.pi, np.pi, self.n_bonds.shape[2] + 1)
-
-    @property
-    def counts(self) -> dict[str, np.ndarray]:
-        """An (n_theta, n_phi) array for "all" atoms, and one for each structure's."""
-        return {"all": self.n_bonds.sum(axis=0), **dict(zip(NAMES, self.n_bonds, strict=True))}
-
-    @property
-    def normalized(self) -> dict[str, np.ndarray]:
-        """`counts` over what isotropic bonds would give, so 1 in a liquid. A structure that is absent has 0."""
-        isotropic = -np.diff(np.cos(self.theta))[:, None] / (2 * self.n_bonds.shape[2])
-        return {name: counts / (max(1, counts.sum()) * isotropic) for name, counts in self.counts.items()}
+        section = self.compute(labelled)
+        tables = {
+            "section_atoms": section.atoms,
+            "section_coordinates": section.coordinates,
+            "section_labels": section.labels,
+            "section_orientations": section.orientations,
+        }
+        return Record({"center": section.center, "thickness": section.thickness}, {}, tables)
 
 
 @dataclass(frozen=True)
@@ -175,9 +122,7 @@ class Directions(OnLabels):
         )
 
     def compute(self, labelled: LabelledFrame) -> DirectionData:
-        return DirectionData(
-            count_directions(labelled.crystal, labelled.selected_slots(), self.n_bins, labelled.n_threads)
-        )
+        return count_directions(labelled, self.n_bins)
 
     def describe(self, labelled: LabelledFrame) -> Record:
         return Record({}, {}, {"n_bonds": self.compute(labelled).n_bonds})

@@ -7,12 +7,10 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
-from rlsanalysis.geometry.batches import Bundle
 from rlsanalysis.methods.method import Record, mean_of
 from rlsanalysis.methods.options import MOST_NEAREST, checked_flag, checked_integer
 from rlsanalysis.methods.steinhardt import OnNeighbors
-from rlsanalysis.order.hexatic import store_psi
-from rlsanalysis.voronoi.tessellation import face_bundles
+from rlsanalysis.order.hexatic import hexatic_order
 
 
 @dataclass(frozen=True)
@@ -42,16 +40,7 @@ class HexaticOrder(OnNeighbors):
     def compute(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> np.ndarray:
         """Each atom's ψ_k."""
         _refuse_three_dimensions(frame)
-        psi = np.zeros(frame.n_atoms, complex)
-
-        def consume(bundle: Bundle) -> None:
-            store_psi(bundle, self.k, psi)
-
-        if self.weighted:
-            face_bundles(frame, selected, consume, n_threads)
-        else:
-            self._bundles(frame, selected, consume, n_threads)
-        return psi
+        return hexatic_order(frame, self.neighbor_rule(frame, n_threads), selected, n_threads, k=self.k)
 
     def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
         psi = self.compute(frame, selected, n_threads)

@@ -1,33 +1,20 @@
 """Ten Wolde's solid-like bonds, and the clusters of the atoms that have enough of them."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
+from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
 from rlsanalysis.methods.method import Record, mean_of
 from rlsanalysis.methods.options import MOST_NEAREST, checked_integer, checked_number
-from rlsanalysis.methods.steinhardt import OnNeighbors, inverse_norm
+from rlsanalysis.methods.steinhardt import OnNeighbors
 from rlsanalysis.order import harmonics
-from rlsanalysis.order.pooling import correlations
-from rlsanalysis.runtime.sets import flatten, join_pairs, ranked_by_size
+from rlsanalysis.order.solid import SolidClusterResult, find_solid_clusters
 
-
-class SolidClusterResult(NamedTuple):
-    """Solid-like atoms and their clusters."""
-
-    n_bonds: np.ndarray
-    """Each atom's number of solid-like bonds."""
-    ids: np.ndarray
-    """Each atom's cluster, from 1 in order of falling size; 0 for atoms that are not solid-like."""
-    sizes: np.ndarray
-    """sizes[k] belongs to the cluster with id k + 1."""
-
-    @property
-    def largest(self) -> int:
-        """The size of the largest cluster, or 0."""
-        return int(self.sizes.max(initial=0))
+# No more equal discs can touch one.
+_MOST_IN_A_PLANE = 6
 
 
 @dataclass(frozen=True)
@@ -48,28 +35,27 @@ class SolidBonds(OnNeighbors):
         )
 
     def compute(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> SolidClusterResult:
-        q, links = self._all_harmonics(frame, harmonics.prepared((self.degree,)), n_threads)
-        q *= inverse_norm(q)[:, None]
-        n_bonds = np.zeros(frame.n_atoms, np.int32)
-        total_correlation = np.zeros(frame.n_atoms)
-        for part in links:
-            products = correlations(q, part)
-            # An atom with no bonds is left out, because reduceat cannot sum an empty range.
-            bonded = np.diff(part.first) > 0
-            starts = part.first[:-1][bonded].astype(np.intp)
-            n_bonds[part.atoms[bonded]] = np.add.reduceat(products > self.threshold, starts, dtype=np.int32)
-            total_correlation[part.atoms[bonded]] = np.add.reduceat(products, starts)
-        if selected is not None:
-            n_bonds *= selected
-        solid = n_bonds >= self.min_bonds
-        sets = np.arange(frame.n_atoms, dtype=np.int32)
-        for part in links:
-            owners = np.repeat(part.atoms, np.diff(part.first))
-            both = solid[owners] & solid[part.others]
-            join_pairs(sets, owners[both], part.others[both].astype(np.int64))
-        flatten(sets)
-        ids, sizes = ranked_by_size(sets, solid, [-total_correlation[solid]])  # the better ordered of two comes first
-        return SolidClusterResult(n_bonds, ids, sizes)
+        if frame.dimensions == 2:
+            self._refuse_settings_for_3d()
+        return find_solid_clusters(
+            frame,
+            self.neighbor_rule(frame, n_threads),
+            selected,
+            n_threads,
+            degree=self.degree,
+            threshold=self.threshold,
+            min_bonds=self.min_bonds,
+        )
+
+    def _refuse_settings_for_3d(self) -> None:
+        """The second shell of a triangular lattice is turned by 30 degrees, and cancels the ψ_6 of the first."""
+        takes_two_shells = self.nnn == 2 * _MOST_IN_A_PLANE and self.cutoff is None
+        if takes_two_shells or self.min_bonds > _MOST_IN_A_PLANE:
+            raise InputError(
+                f"nnn={self.nnn} with min_bonds={self.min_bonds} suits three dimensions, but this system has two, "
+                "where an atom has about 6 neighbours. For a triangular lattice give nnn=6 and min_bonds=5 "
+                "(--nnn 6 --min-bonds 5), and for a square one degree=4, nnn=4 and min_bonds=3."
+            )
 
     def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
         found = self.compute(frame, selected, n_threads)

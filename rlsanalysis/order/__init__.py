@@ -1,1 +1,1 @@
-"""Per-atom order parameters."""
+"""Per-atom order parameters: bond-orientational order, solid-like clusters, CNP and centrosymmetry."""

@@ -1,8 +1,14 @@
-"""Spherical harmonics summed over bonds, and their rotational invariants."""
+"""The spherical harmonics Y_lm, averaged over the bonds of each atom, which gives its q_lm.
+
+For a unit vector (x, y, z), Y_lm is a polynomial P_lm(z) times (x + iy)**m. The polynomials follow from a recurrence
+in l, and the powers from one multiplication for each m, so no angle is ever computed.
+
+Only the orders m = 0 ... l are stored, because q_l,-m is (-1)**m times the conjugate of q_lm. An array of those orders
+for one degree, with a row for each atom, is called `half` here.
+"""
 
 import functools
 import math
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -12,156 +18,207 @@ from rlsanalysis.runtime.jit import kernel, step
 
 #: Beyond this, the exact Wigner symbols take seconds, and a shell of atoms has no such fine detail.
 HIGHEST_DEGREE = 40
-# Atoms that are worked on side by side, which lets LLVM vectorise across them.
-_GROUP = 64
-_X, _Y, _Z, _COS, _SIN, _LAST, _BEFORE_LAST, _WEIGHT = range(8)
+# The number of atoms that are worked on side by side, which lets LLVM vectorise across them.
+_GROUP_SIZE = 64
+# In place of the column of a degree that was not asked for.
+_NO_COLUMN = -1
+# A Q_l below this is zero by symmetry, up to the rounding of float32 positions, and gives no direction to normalise.
+_ZERO_Q = 1e-5
 
 
 class Degrees(NamedTuple):
-    """A row of q_lm holds m = 0 ... l for each distinct degree; q_l,-m is (-1)**m times the conjugate."""
+    """The layout of a row of q_lm, which holds m = 0 ... l for each distinct degree, and the recurrence for P_lm.
 
-    column: np.ndarray
-    """Where degree l starts in a row, or -1."""
+    The recurrence is P_lm = a[l, m] z P_(l-1)m - b[l, m] P_(l-2)m, and it starts from the constant P_mm = a[m, m].
+    The coefficients include the normalisation of Y_lm.
+    """
+
+    first_column: np.ndarray
+    """For each l up to the highest, the column of m = 0, or _NO_COLUMN."""
     n_columns: int
-    recurrence: np.ndarray
-    """[l, m] holds a and b of P_lm = a z P_(l-1)m - b P_(l-2)m, and [m, m, 0] the start, all normalised."""
+    a: np.ndarray
+    b: np.ndarray
+
+
+class _Group(NamedTuple):
+    """Scratch space for one bond of each of _GROUP_SIZE atoms."""
+
+    x: np.ndarray
+    y: np.ndarray
+    z: np.ndarray
+    """The bond's direction."""
+    power_real: np.ndarray
+    power_imag: np.ndarray
+    """The bond's weight times (x + iy)**m, for the current order m."""
+    polynomial: np.ndarray
+    """P_lm(z), for the current degree and order."""
+    previous_polynomial: np.ndarray
+    """P_(l-1)m(z)."""
+    total_weight: np.ndarray
+    """The sum of the weights of the atom's bonds so far."""
 
 
 @functools.lru_cache(maxsize=16)
 def prepared(degrees: tuple[int, ...]) -> Degrees:
-    top = max(degrees)
-    column, n_columns = np.full(top + 1, -1), 0
+    """The tables that `mean_harmonics` needs for some degrees, which may repeat and come in any order."""
+    highest = max(degrees)
+    first_column = np.full(highest + 1, _NO_COLUMN)
+    n_columns = 0
     for degree in sorted(set(degrees)):
-        column[degree], n_columns = n_columns, n_columns + degree + 1
-    recurrence, start = np.zeros((top + 1, top + 1, 2)), math.sqrt(1 / (4 * math.pi))
-    for m in range(top + 1):
-        recurrence[m, m, 0] = start
+        first_column[degree] = n_columns
+        n_columns += degree + 1
+
+    a = np.zeros((highest + 1, highest + 1))
+    b = np.zeros((highest + 1, highest + 1))
+    start = math.sqrt(1 / (4 * math.pi))
+    for m in range(highest + 1):
+        a[m, m] = start
         start *= -math.sqrt((2 * m + 3) / (2 * m + 2))  # the sign is Condon and Shortley's
-        for degree in range(m + 1, top + 1):
-            a = math.sqrt((4 * degree**2 - 1) / (degree**2 - m**2))
-            recurrence[degree, m] = a, a / recurrence[degree - 1, m, 0] if degree > m + 1 else 0
-    return Degrees(column, n_columns, recurrence)
+        for degree in range(m + 1, highest + 1):
+            a[degree, m] = math.sqrt((4 * degree**2 - 1) / (degree**2 - m**2))
+        for degree in range(m + 2, highest + 1):
+            b[degree, m] = a[degree, m] / a[degree - 1, m]
+    return Degrees(first_column, n_columns, a, b)
 
 
 def mean_harmonics(bundle: Bundle, degrees: Degrees) -> np.ndarray:
-    """q_lm for each atom of a bundle: the weighted mean of Y_lm over its bonds, or zero if it has none."""
+    """A row of q_lm for each atom of a bundle: the weighted mean of Y_lm over its bonds, or zero if it has none."""
     q = np.empty((len(bundle.atoms), degrees.n_columns), complex)
-    _mean_harmonics(bundle, degrees, np.empty((8, _GROUP)), np.empty((2 * degrees.n_columns, _GROUP)), q)
+    group = _Group(*np.empty((len(_Group._fields), _GROUP_SIZE)))
+    real_sums = np.empty((degrees.n_columns, _GROUP_SIZE))
+    imag_sums = np.empty((degrees.n_columns, _GROUP_SIZE))
+    _mean_harmonics(bundle, degrees, group, real_sums, imag_sums, q)
     return q
 
 
-@kernel
-def _mean_harmonics(bundle: Bundle, degrees: Degrees, work: np.ndarray, sums: np.ndarray, q: np.ndarray) -> None:
-    for start in range(0, len(q), _GROUP):
-        n_atoms, most_bonds = min(_GROUP, len(q) - start), 0
-        sums.fill(0.0)
-        work[_WEIGHT].fill(0.0)
-        for atom in range(start, start + n_atoms):
-            most_bonds = max(most_bonds, bundle.first[atom + 1] - bundle.first[atom])
-        for bond in range(most_bonds):
-            _load_directions(bundle, start, n_atoms, bond, work)
-            _add_harmonics(degrees, n_atoms, work, sums)
-        for k in range(n_atoms):
-            scale = 1 / work[_WEIGHT, k] if work[_WEIGHT, k] > 0 else 0.0
-            for column in range(degrees.n_columns):
-                q[start + k, column] = complex(sums[2 * column, k] * scale, sums[2 * column + 1, k] * scale)
-
-
-@step
-def _load_directions(bundle: Bundle, start: int, n_atoms: int, bond: int, work: np.ndarray) -> None:
-    """One bond of each atom. Where there is none, or it has no length, its weight is zero."""
-    for k in range(n_atoms):
-        entry = bundle.first[start + k] + bond
-        x = y = z = weight = 0.0
-        if entry < bundle.first[start + k + 1]:
-            x, y, z = bundle.vectors[entry, 0], bundle.vectors[entry, 1], bundle.vectors[entry, 2]
-            length = math.sqrt(x * x + y * y + z * z)
-            if length > 0:
-                x, y, z, weight = x / length, y / length, z / length, bundle.weights[entry]
-        work[_X, k], work[_Y, k], work[_Z, k], work[_COS, k], work[_SIN, k] = x, y, z, weight, 0.0
-        work[_WEIGHT, k] += weight
-
-
-@step
-def _add_harmonics(degrees: Degrees, n_atoms: int, work: np.ndarray, sums: np.ndarray) -> None:
-    """Y_lm is a polynomial in z times (x + iy)**m, so no angle is ever computed."""
-    x, y, z, cos, sin, last, before_last = (
-        work[_X],
-        work[_Y],
-        work[_Z],
-        work[_COS],
-        work[_SIN],
-        work[_LAST],
-        work[_BEFORE_LAST],
-    )
-    for m in range(len(degrees.column)):
-        for degree in range(m, len(degrees.column)):
-            a, b = degrees.recurrence[degree, m, 0], degrees.recurrence[degree, m, 1]
-            if degree == m:
-                for k in range(n_atoms):
-                    last[k], before_last[k] = a, 0.0
-            else:
-                for k in range(n_atoms):
-                    last[k], before_last[k] = a * z[k] * last[k] - b * before_last[k], last[k]
-            if degrees.column[degree] >= 0:
-                real, imaginary = sums[2 * (degrees.column[degree] + m)], sums[2 * (degrees.column[degree] + m) + 1]
-                for k in range(n_atoms):
-                    real[k] += last[k] * cos[k]
-                    imaginary[k] += last[k] * sin[k]
-        for k in range(n_atoms):
-            cos[k], sin[k] = cos[k] * x[k] - sin[k] * y[k], cos[k] * y[k] + sin[k] * x[k]
-
-
 def of_degree(q: np.ndarray, degrees: Degrees, degree: int) -> np.ndarray:
-    """The columns m = 0 ... l."""
-    return q[:, degrees.column[degree] : degrees.column[degree] + degree + 1]
+    """The columns m = 0 ... l of one degree."""
+    first = degrees.first_column[degree]
+    return q[:, first : first + degree + 1]
 
 
 def with_negative_orders(half: np.ndarray) -> np.ndarray:
     """The columns m = -l ... l."""
-    return np.hstack([(half.conj() * (-1) ** np.arange(half.shape[1]))[:, :0:-1], half])
+    orders = np.arange(half.shape[1])
+    mirrored = half.conj() * (-1) ** orders
+    return np.hstack([np.flip(mirrored[:, 1:], axis=1), half])
 
 
 def norm(half: np.ndarray) -> np.ndarray:
-    """The length of the vector of all 2l + 1 orders."""
+    """The length of each atom's vector of all 2l + 1 orders. Each order counts twice, except m = 0, which is real."""
     parts = half.view(float)
     return np.sqrt(2 * np.einsum("ij,ij->i", parts, parts) - parts[:, 0] ** 2)
 
 
-def third_order_invariant(half: np.ndarray) -> np.ndarray:
-    """W_l, which is exactly zero for odd l."""
-    w = np.zeros(len(half))
-    if half.shape[1] % 2:
-        _contract(np.ascontiguousarray(half), *_wigner_terms(half.shape[1] - 1), w)
-    return w
-
-
-@functools.cache
-def _wigner_terms(degree: int) -> tuple[np.ndarray, np.ndarray]:
-    """For even l: the orders 0 <= m1 <= m2, with m3 = -(m1 + m2), and each term's symbol times its copies."""
-    orders = [(m1, m2) for m2 in range(degree + 1) for m1 in range(min(m2, degree - m2) + 1)]
-
-    def copies(m1: int, m2: int) -> int:  # distinct permutations and changes of sign
-        return 1 if m2 == 0 else 6 if m1 in (0, m2) else 12
-
-    factors = [copies(m1, m2) * (-1) ** (m1 + m2) * _wigner_3j(degree, m1, m2) for m1, m2 in orders]
-    return np.array(orders), np.array(factors)
-
-
-def _wigner_3j(j: int, m1: int, m2: int) -> float:
-    """(j j j; m1 m2 -m1-m2) by Racah's formula, in exact arithmetic."""
-    f, m3 = math.factorial, -m1 - m2
-    series = sum(
-        Fraction((-1) ** k, f(k) * f(j - k) * f(j - m1 - k) * f(j + m2 - k) * f(m1 + k) * f(k - m2))
-        for k in range(max(0, -m1, m2), min(j, j - m1, j + m2) + 1)
-    )
-    square = Fraction(f(j) ** 3, f(3 * j + 1)) * math.prod(f(j + m) * f(j - m) for m in (m1, m2, m3)) * series**2
-    return (-1) ** (m3 % 2) * (1 if series > 0 else -1) * math.sqrt(square)
+def inverse_norm(half: np.ndarray) -> np.ndarray:
+    """The factor that normalises each atom's vector, or 0 where Q_l vanishes."""
+    degree = half.shape[1] - 1
+    length = norm(half)
+    shortest = _ZERO_Q * math.sqrt((2 * degree + 1) / (4 * math.pi))
+    return np.divide(1, length, out=np.zeros_like(length), where=length > shortest)
 
 
 @kernel
-def _contract(half: np.ndarray, orders: np.ndarray, factors: np.ndarray, w: np.ndarray) -> None:
-    for atom in range(len(half)):
-        for term in range(len(factors)):
-            m1, m2 = orders[term, 0], orders[term, 1]
-            w[atom] += factors[term] * (half[atom, m1] * half[atom, m2] * half[atom, m1 + m2].conjugate()).real
+def _mean_harmonics(
+    bundle: Bundle, degrees: Degrees, group: _Group, real_sums: np.ndarray, imag_sums: np.ndarray, q: np.ndarray
+) -> None:
+    """Take the atoms in groups. Add up the first bond of every atom of a group, then the second, and so on."""
+    for start in range(0, len(q), _GROUP_SIZE):
+        n_atoms = min(_GROUP_SIZE, len(q) - start)
+        real_sums.fill(0.0)
+        imag_sums.fill(0.0)
+        group.total_weight.fill(0.0)
+        for bond in range(_most_bonds(bundle, start, n_atoms)):
+            _load_bonds(bundle, start, n_atoms, bond, group)
+            _add_harmonics(degrees, n_atoms, group, real_sums, imag_sums)
+        for k in range(n_atoms):
+            scale = 1 / group.total_weight[k] if group.total_weight[k] > 0 else 0.0
+            for column in range(degrees.n_columns):
+                q[start + k, column] = complex(real_sums[column, k] * scale, imag_sums[column, k] * scale)
+
+
+@step
+def _most_bonds(bundle: Bundle, start: int, n_atoms: int) -> int:
+    """The largest number of bonds that an atom of a group has."""
+    most = 0
+    for row in range(start, start + n_atoms):
+        most = max(most, bundle.first[row + 1] - bundle.first[row])
+    return most
+
+
+@step
+def _load_bonds(bundle: Bundle, start: int, n_atoms: int, bond: int, group: _Group) -> None:
+    """Put one bond of each atom into the group. Where there is none, or it has no length, its weight is zero."""
+    for k in range(n_atoms):
+        entry = bundle.first[start + k] + bond
+        x = 0.0
+        y = 0.0
+        z = 0.0
+        weight = 0.0
+        if entry < bundle.first[start + k + 1]:
+            x = bundle.vectors[entry, 0]
+            y = bundle.vectors[entry, 1]
+            z = bundle.vectors[entry, 2]
+            length = math.sqrt(x * x + y * y + z * z)
+            if length > 0:
+                x /= length
+                y /= length
+                z /= length
+                weight = bundle.weights[entry]
+        group.x[k] = x
+        group.y[k] = y
+        group.z[k] = z
+        group.power_real[k] = weight
+        group.power_imag[k] = 0.0
+        group.total_weight[k] += weight
+
+
+@step
+def _add_harmonics(degrees: Degrees, n_atoms: int, group: _Group, real_sums: np.ndarray, imag_sums: np.ndarray) -> None:
+    """Add the weighted Y_lm of the group's bonds to the sums, for each degree that has columns."""
+    n_degrees = len(degrees.first_column)
+    for m in range(n_degrees):
+        for degree in range(m, n_degrees):
+            if degree == m:
+                _start_polynomials(group, n_atoms, degrees.a[m, m])
+            else:
+                _raise_degree(group, n_atoms, degrees.a[degree, m], degrees.b[degree, m])
+            if degrees.first_column[degree] != _NO_COLUMN:
+                column = degrees.first_column[degree] + m
+                _add_products(group, n_atoms, real_sums[column], imag_sums[column])
+        _raise_order(group, n_atoms)
+
+
+@step
+def _start_polynomials(group: _Group, n_atoms: int, constant: float) -> None:
+    """Set the polynomials to P_mm, which does not depend on z."""
+    for k in range(n_atoms):
+        group.polynomial[k] = constant
+        group.previous_polynomial[k] = 0.0
+
+
+@step
+def _raise_degree(group: _Group, n_atoms: int, a: float, b: float) -> None:
+    """Take one step of the recurrence, from P_(l-1)m to P_lm."""
+    for k in range(n_atoms):
+        current = group.polynomial[k]
+        group.polynomial[k] = a * group.z[k] * current - b * group.previous_polynomial[k]
+        group.previous_polynomial[k] = current
+
+
+@step
+def _add_products(group: _Group, n_atoms: int, real_sum: np.ndarray, imag_sum: np.ndarray) -> None:
+    """Add the polynomial times the power, which is the weighted Y_lm."""
+    for k in range(n_atoms):
+        real_sum[k] += group.polynomial[k] * group.power_real[k]
+        imag_sum[k] += group.polynomial[k] * group.power_imag[k]
+
+
+@step
+def _raise_order(group: _Group, n_atoms: int) -> None:
+    """Multiply the powers by x + iy."""
+    for k in range(n_atoms):
+        real = group.power_real[k] * group.x[k] - group.power_imag[k] * group.y[k]
+        imag = group.power_real[k] * group.y[k] + group.power_imag[k] * group.x[k]
+        group.power_real[k] = real
+        group.power_imag[k] = imag

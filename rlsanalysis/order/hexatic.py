@@ -1,15 +1,33 @@
-"""The mean of exp(i k θ) over the bonds of each atom."""
+"""The hexatic order parameter ψ_k of a two-dimensional system: the mean of exp(i k θ) over the bonds of each atom.
+
+exp(i θ) is the bond's direction as a complex number, so no angle is ever computed.
+"""
 
 import math
 
 import numpy as np
 
+from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.batches import Bundle
+from rlsanalysis.order.neighbors import NeighborRule, for_each_bundle
 from rlsanalysis.runtime.jit import kernel, step
 
 
+def hexatic_order(
+    frame: Frame, rule: NeighborRule, selected: np.ndarray | None, n_threads: int, *, k: int
+) -> np.ndarray:
+    """Each atom's ψ_k. It is 0 for atoms that are not selected, or have no neighbours."""
+    psi = np.zeros(frame.n_atoms, complex)
+
+    def consume(bundle: Bundle) -> None:
+        _store_psi(bundle, k, psi)
+
+    for_each_bundle(frame, rule, selected, consume, n_threads)
+    return psi
+
+
 @kernel
-def store_psi(bundle: Bundle, k: int, psi: np.ndarray) -> None:
+def _store_psi(bundle: Bundle, k: int, psi: np.ndarray) -> None:
     """Set ψ_k for the bundle's atoms. It stays as it is for an atom with no bonds."""
     for row in range(len(bundle.atoms)):
         total = 0j
@@ -30,7 +48,7 @@ def store_psi(bundle: Bundle, k: int, psi: np.ndarray) -> None:
 
 @step
 def _power(base: complex, exponent: int) -> complex:
-    """By multiplication, which for small exponents is much faster than going through the angle."""
+    """A power by multiplication, which for small exponents is much faster than going through the angle."""
     product = 1 + 0j
     for _ in range(exponent):
         product *= base

@@ -1,6 +1,10 @@
 """Notice when a fixed number of nearest neighbours ends in the middle of a crystal's shell.
 
 Which atoms of that shell are taken then depends on noise, and so do the order parameters.
+
+For a few atoms, the *probes*, each neighbour's distance is divided by that of the neighbour before it. The ratio is
+near 1 within a shell, and well above 1 at the gap between two shells. Quantiles over the probes then tell whether nnn
+falls within a shell, and which numbers of neighbours would close one.
 """
 
 import math
@@ -16,6 +20,7 @@ from rlsanalysis.geometry.search import REACH_SQUARED, Shell, new_shell
 from rlsanalysis.runtime.jit import int64, kernel, step
 from rlsanalysis.runtime.messages import HINTS_ARE_DUE, LOGGER
 
+# Enough atoms for the quantiles below, and few enough to cost nothing.
 _N_PROBES = 32
 # Fractions of the way through the atoms. Multiples of the golden ratio are even, yet in step with no lattice.
 _PLACES = np.arange(1, _N_PROBES + 1) * (math.sqrt(5) - 1) / 2 % 1
@@ -33,6 +38,7 @@ _GAP = 1.07
 _WITHOUT_GAP = {2: 0.2, 3: 0.4}
 # One or two near neighbours make a molecule or a chain, not a shell.
 _SMALLEST_SHELL = 3
+# The default nnn, which suits three dimensions.
 _USUAL_NNN = 12
 # If this fraction of the atoms has a clear gap after nnn, that is the crystal's shell, and the rest are its surface.
 _INTERIOR = 0.12
@@ -48,6 +54,7 @@ class ShellCheck:
         self._even_only = even_only
         self._lock = threading.Lock()
         self._unit_tried = 0.0
+        # Once a grid has been sampled, column n holds the probes' ratios after n neighbours, in ascending order.
         self._ratios: np.ndarray | None = None
         self._is_due = HINTS_ARE_DUE.get() and (selected is None or selected.any())
 
@@ -63,7 +70,8 @@ class ShellCheck:
             rows = new_nearest(1, self._nnn + _LOOK_AHEAD)
             ratios = np.empty((len(slots), rows.k))
             shell = new_shell(grid)
-            n_reached = _probe(grid, slots, self._nnn, rows, shell, np.empty_like(shell.slots), ratios)
+            ranks = np.empty_like(shell.slots)
+            n_reached = _probe(grid, slots, self._nnn, rows, shell, ranks, ratios)
             if 2 * n_reached > len(slots):
                 self._ratios = np.sort(ratios, axis=0)
 
@@ -81,13 +89,14 @@ class ShellCheck:
         if self._ratios is None:
             return
         after_nnn = self._ratios[:, self._nnn]
-        is_tied = after_nnn[_N_PROBES // 2] < _SAME_SHELL
-        suits_interior = after_nnn[int((1 - _INTERIOR) * _N_PROBES)] >= _CLEAR_GAP
+        is_tied = _quantile(after_nnn, 0.5) < _SAME_SHELL
+        suits_interior = _quantile(after_nnn, 1 - _INTERIOR) >= _CLEAR_GAP
         cuts_a_shell = is_tied and not suits_interior
         is_meant_for_3d = self._frame.dimensions == 2 and self._nnn == _USUAL_NNN
         if not (cuts_a_shell or is_meant_for_3d):
             return
-        counts = self._closing_counts(self._ratios[int(_WITHOUT_GAP[self._frame.dimensions] * _N_PROBES)])
+        gaps = _quantile(self._ratios, _WITHOUT_GAP[self._frame.dimensions])
+        counts = self._closing_counts(gaps)
         if not counts:
             return
         if self._frame.dimensions == 2:
@@ -105,7 +114,7 @@ class ShellCheck:
         )
 
     def _closing_counts(self, gaps: np.ndarray) -> list[int]:
-        """The numbers of neighbours that a gap follows, up to the first beyond nnn. None in a liquid."""
+        """The numbers of neighbours that a gap follows, up to the first beyond nnn. A liquid has none."""
         if gaps[_SMALLEST_SHELL:].max() < _CLEAR_GAP:
             return []
         least = _CLEAR_GAP if self._frame.dimensions == 2 else _GAP
@@ -117,6 +126,11 @@ class ShellCheck:
             if count > self._nnn:
                 break
         return counts
+
+
+def _quantile(ascending: np.ndarray, fraction: float) -> np.ndarray:
+    """The row of the sorted ratios below which a fraction of the probes lie."""
+    return ascending[int(fraction * _N_PROBES)]
 
 
 def _evenly_spaced(n_items: int) -> np.ndarray:

@@ -10,9 +10,9 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.lines import Line2D
 
+from rlsanalysis.domains.sections import Section
 from rlsanalysis.domains.slicing import names_of
 from rlsanalysis.errors import InputError
-from rlsanalysis.methods.distributions import Section
 from rlsanalysis.plot.canvas import axes_or_new, pooled, title_of
 from rlsanalysis.structures import COLORS, NAMES
 

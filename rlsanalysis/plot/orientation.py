@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.spatial.transform import Rotation
 
+from rlsanalysis.domains.sections import Section
 from rlsanalysis.domains.slicing import checked_axis
 from rlsanalysis.errors import InputError
-from rlsanalysis.methods.distributions import Section
 from rlsanalysis.plot.canvas import axes_or_new
 from rlsanalysis.plot.maps import draw_atoms
 from rlsanalysis.structures import COLORS, Structure
