@@ -25,36 +25,56 @@ def load(
 
     Parameters
     ----------
-    *inputs
+    *inputs : str, path, ase.Atoms, or list of those
         A file; a topology and then its trajectory; several files or a pattern such as ``"dump.*"``, taken in
         numeric order; ASE Atoms, one or a list; or an ASE Trajectory, whole or sliced. Files may be compressed
         with gzip, bzip2, xz or Zstandard. As in ASE, ``"run.xyz@-1"`` and ``"run.xyz@::10"`` pick frames.
         LAMMPS's per-processor files, such as ``"dump.%"``, are joined into whole frames.
     format : str, optional
-        The format, where neither content nor name tells it.
-    pbc : bool or three bools, optional
-        Replaces the file's periodicity.
-    cell : array_like, optional
-        Replaces the file's cell: one or three lengths, three lengths and three angles, or three vectors.
+        The format of the files, such as ``"dump"`` or ``"xyz"``. By default it is recognised from their content
+        or their names.
+    pbc : bool or sequence of three bool, optional
+        Whether the system is periodic along each cell vector. By default the file says.
+    cell : float or array_like, optional
+        A cell to use in place of the file's: one or three lengths, three lengths and three angles in degrees, or
+        three vectors.
     frames : int, slice, list of int or list of bool, optional
-        Keeps only these frames. A list of bool is a mask, with one flag per frame.
-    dimensions : 2 or 3, optional
-        Replaces the number of dimensions that the file states or implies.
+        The frames to read, counted from 0. A list of bool is a mask, with one flag per frame. By default all
+        are read.
+    dimensions : {2, 3}, optional
+        The number of dimensions. By default it is the one that the file states or implies.
 
     Returns
     -------
     MDAnalysis.Universe
+        The atoms and their trajectory. Positions are rotated with the cell into MDAnalysis's standard orientation,
+        and ``ts.data`` keeps the file's own "cell", its "pbc" and that "rotation".
 
     Raises
     ------
+    FileNotFoundError
+        If a name or a pattern matches no file.
     InputError
-        If a file is damaged or ambiguous, or if the number of atoms changes (use `iter_frames` then).
+        If a file is damaged or ambiguous, or if the number of atoms changes.
+
+    See Also
+    --------
+    iter_frames : Read frames as ASE Atoms, whose number may change.
 
     Examples
     --------
+    Read every second frame of a file with seven.
+
     >>> from rlsanalysis import load, sample
-    >>> len(load(sample("emb_melt_fcc"), frames=slice(0, None, 2)).trajectory)
+    >>> universe = load(sample("emb_melt_fcc"), frames=slice(0, None, 2))
+    >>> len(universe.trajectory)
     4
+
+    Treat a periodic sample as a slab.
+
+    >>> slab = load(sample("al_crystal_1.0"), pbc=(True, True, False))
+    >>> slab.trajectory.ts.data["pbc"]
+    (True, True, False)
     """
     from rlsanalysis.io.universes.universe import universe_of
 
@@ -71,21 +91,50 @@ def iter_frames(
     frames: FramesOption = None,
     dimensions: int | None = None,
 ) -> Iterator["Atoms"]:
-    """Yield each frame as ASE Atoms. Unlike in `load`, the number of atoms may change.
+    """Read frames one at a time, as ASE Atoms. The number of atoms may change between them.
 
     Parameters
     ----------
-    *inputs, format, pbc, cell, frames, dimensions
-        As for `load`.
+    *inputs : str, path, ase.Atoms, or list of those
+        A file; a topology and then its trajectory; several files or a pattern such as ``"dump.*"``, taken in
+        numeric order; ASE Atoms, one or a list; or an ASE Trajectory, whole or sliced. Files may be compressed
+        with gzip, bzip2, xz or Zstandard. As in ASE, ``"run.xyz@-1"`` and ``"run.xyz@::10"`` pick frames.
+        LAMMPS's per-processor files, such as ``"dump.%"``, are joined into whole frames.
+    format : str, optional
+        The format of the files, such as ``"dump"`` or ``"xyz"``. By default it is recognised from their content
+        or their names.
+    pbc : bool or sequence of three bool, optional
+        Whether the system is periodic along each cell vector. By default the file says.
+    cell : float or array_like, optional
+        A cell to use in place of the file's: one or three lengths, three lengths and three angles in degrees, or
+        three vectors.
+    frames : int, slice, list of int or list of bool, optional
+        The frames to read, counted from 0. A list of bool is a mask, with one flag per frame. By default all
+        are read.
+    dimensions : {2, 3}, optional
+        The number of dimensions. By default it is the one that the file states or implies.
 
     Returns
     -------
     iterator of ase.Atoms
-        ``atoms.info["frame"]`` is the frame's number in the files, from 0. Where the file has them,
-        ``atoms.arrays`` holds "id" and "type", and ``atoms.info`` holds "timestep" and "time".
+        The frames, in the file's own orientation. ``atoms.info["frame"]`` is a frame's number in the files, from 0.
+        Where the file has them, ``atoms.arrays`` holds "id" and "type", and ``atoms.info`` holds "timestep" and "time".
+
+    Raises
+    ------
+    FileNotFoundError
+        If a name or a pattern matches no file.
+    InputError
+        If a file is damaged or ambiguous. Damage to a later frame is raised when that frame is reached.
+
+    See Also
+    --------
+    load : Open the same inputs as an MDAnalysis Universe.
 
     Examples
     --------
+    Read the first and the last frame.
+
     >>> from rlsanalysis import iter_frames, sample
     >>> [atoms.info["frame"] for atoms in iter_frames(sample("emb_melt_fcc"), frames=[0, -1])]
     [0, 6]

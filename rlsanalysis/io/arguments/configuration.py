@@ -24,6 +24,7 @@ def is_mdanalysis(atoms: Any) -> bool:
 
 
 def trajectory_of(group: Any) -> Any:
+    """The reader of a Universe or of a group's Universe."""
     try:
         return group.universe.trajectory.trajectory
     except AttributeError:

@@ -1,6 +1,6 @@
-"""Turn the `radii` option into one radius an atom."""
+"""Turn the `radii` option into one radius per atom."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,9 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.io.arguments.configuration import is_mdanalysis
 from rlsanalysis.io.snapshots.snapshot import Snapshot, as_text
 
+# The fourth power of a radius must still be finite.
+_LARGEST_RADIUS = 1e75
+
 
 def with_radii(method: Any, atoms: Any) -> Any:
     """A method with its radii, if it takes any, looked up for these atoms."""
@@ -18,10 +21,12 @@ def with_radii(method: Any, atoms: Any) -> Any:
 
 
 def _radii_for(atoms: Any, radii: Any) -> np.ndarray:
-    """For ASE Atoms, an MDAnalysis group or a Snapshot: from one radius an atom, or one an element, type or name."""
+    """For ASE Atoms, an MDAnalysis group or a Snapshot: from one radius per atom, or per element, type or name."""
     if not isinstance(radii, Mapping):
-        return _checked(radii, lambda k: f"atom {k}")
-    table = dict(zip(map(str, radii), _checked(list(radii.values()), lambda k: repr(list(radii)[k])), strict=True))
+        return _checked(radii, lambda index: f"atom {index}")
+    keys = list(radii)
+    values = _checked(list(radii.values()), lambda index: repr(keys[index]))
+    table = dict(zip(map(str, keys), values, strict=True))
     fewest_missing: list[str] | None = None
     for names in _namings(atoms):
         kinds, index = np.unique(np.asarray(names, dtype=str), return_inverse=True)
@@ -34,6 +39,7 @@ def _radii_for(atoms: Any, radii: Any) -> np.ndarray:
 
 
 def _namings(atoms: Any) -> list[Any]:
+    """Each way in which the atoms are named, such as by element and by type, in order of preference."""
     if isinstance(atoms, Snapshot):
         return [as_text(names) for names in (atoms.species, atoms.types) if names is not None]
     if is_mdanalysis(atoms):
@@ -41,13 +47,16 @@ def _namings(atoms: Any) -> list[Any]:
     return [atoms.get_chemical_symbols(), atoms.arrays.get("type", atoms.numbers)]
 
 
-def _checked(given: Any, describe: Any) -> np.ndarray:
+def _checked(given: Any, describe: Callable[[int], str]) -> np.ndarray:
+    """The radii as an array. For an error, `describe` says whose radius has some index."""
     try:
         radii = np.array(given, dtype=float)
     except (TypeError, ValueError):
         radii = np.empty(())
     if radii.ndim != 1:
         raise InputError("radii is not valid: give one number for each atom, or a dictionary such as {'Cu': 1.28}.")
-    for k in np.flatnonzero(~((radii >= 0) & (radii < 1e75)))[:1]:
-        raise InputError(f"The radius of {describe(k)} is {radii[k]}. Radii must be finite and not negative.")
+    is_valid = (radii >= 0) & (radii < _LARGEST_RADIUS)
+    if not is_valid.all():
+        index = int(np.argmin(is_valid))
+        raise InputError(f"The radius of {describe(index)} is {radii[index]}. Radii must be finite and not negative.")
     return radii

@@ -17,13 +17,15 @@ def warn_of_empty_selection(select: Any, where: str = "") -> None:
 
 
 def mask_from_numbers(select: Any, n_atoms: int) -> np.ndarray:
-    """From a mask, indices or a slice."""
+    """Which atoms a mask, indices or a slice picks."""
     mask = np.zeros(n_atoms, bool)
     try:
-        index = select if isinstance(select, slice) else np.asarray(select)
-        if not isinstance(index, slice) and index.ndim != 1:
+        if isinstance(select, slice):
+            mask[select] = True
+        elif np.ndim(select) != 1:
             raise IndexError("it is not a flat list")
-        mask[index if isinstance(index, slice) or index.size else []] = True
+        elif np.size(select):  # an empty list would become an array of floats, which cannot index
+            mask[np.asarray(select)] = True
     except (IndexError, TypeError, ValueError) as error:
         raise InputError(
             f"select is not valid for {n_atoms} atoms: {error}. Give a selection string, indices, or one truth value "
@@ -32,7 +34,7 @@ def mask_from_numbers(select: Any, n_atoms: int) -> np.ndarray:
     return mask
 
 
-def select_atoms(group: Any, text: str) -> Any:
+def _select_atoms(group: Any, text: str) -> Any:
     """An MDAnalysis selection, evaluated at the current frame."""
     from MDAnalysis.exceptions import SelectionError
 
@@ -50,7 +52,7 @@ def select_atoms(group: Any, text: str) -> Any:
 def mask_in_group(group: Any, select: Any) -> np.ndarray:
     """Which atoms of an AtomGroup a string, another group, indices or a mask picks at the current frame."""
     if isinstance(select, str):
-        select = select_atoms(group, select)
+        select = _select_atoms(group, select)
     elif not hasattr(select, "universe"):
         return mask_from_numbers(select, len(group))
     elif select.universe is not group.universe:
@@ -69,18 +71,21 @@ class SnapshotSelector:
         self._identity: list[bytes] = []
 
     def mask(self, snapshot: Snapshot, text: str) -> np.ndarray:
+        """Which atoms a string picks. The Universe that evaluates it is made again only if the atoms have changed."""
         from rlsanalysis.io.universes.universe import named_atoms
 
         columns = (np.array(len(snapshot.positions)), snapshot.ids, snapshot.types, snapshot.species)
         identity = [column.tobytes() for column in columns if column is not None]
         if identity != self._identity:
             fits = self.topology is not None and self.topology.n_atoms == len(snapshot.positions)
-            self._universe, self._identity = named_atoms(snapshot, self.topology if fits else None), identity
+            self._universe = named_atoms(snapshot, self.topology if fits else None)
+            self._identity = identity
             self._universe.load_new(np.zeros((1, len(snapshot.positions), 3), np.float32))
         dimensions, rotation = standard_box(snapshot.cell, snapshot.pbc, snapshot.positions)
         # Distances need the cell in MDAnalysis's orientation, but coordinates in the text mean the user's.
         if rotation is not None and {"prop", "point"} & set(text.replace("(", " ").split()):
-            dimensions = rotation = None
+            dimensions = None
+            rotation = None
         self._universe.atoms.positions = snapshot.positions if rotation is None else snapshot.positions @ rotation
         self._universe.dimensions = dimensions
         return mask_in_group(self._universe.atoms, text)

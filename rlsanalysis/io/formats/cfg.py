@@ -1,14 +1,14 @@
 """AtomEye's CFG files, standard and extended. ASE ignores their length scale, and refuses a strain or an id."""
 
-import io
 import re
 from pathlib import Path
 
 import numpy as np
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.io.snapshots.snapshot import PERIODIC, Snapshot, as_bytes
+from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, PERIODIC, Snapshot, as_bytes
 from rlsanalysis.io.sources.foreign import ForeignSource
+from rlsanalysis.io.text.numbers import checked_numbers, header_number
 
 _FRAME_START = re.compile(r"^[ \t]*number of particles[ \t]*=[ \t]*(\d+)", re.IGNORECASE | re.MULTILINE)
 _COMMENT = re.compile(r"#.*")
@@ -37,15 +37,17 @@ class CfgSource(ForeignSource):
             raise InputError(f"the header claims {n_atoms} atoms, but {len(rows)} follow. Copy the file again.")
         cell = _cell(settings)
         if n_atoms == 0:
-            return Snapshot(np.empty((0, 3)), cell, PERIODIC)
-        table = np.loadtxt(io.StringIO("\n".join(rows)), ndmin=2)
+            return Snapshot(NO_ATOMS, cell, PERIODIC)
+        table = np.loadtxt(rows, bytes, ndmin=2)
+        fractions = checked_numbers(table[:, :3], "a reduced coordinate")
         n_columns = int(settings["entry_count"]) if "entry_count" in settings else table.shape[1]
         auxiliary = [name.lower() for key, name in settings.items() if key.startswith("auxiliary[")]
         ids = None
         if "id" in auxiliary:
-            ids = table[:, n_columns - len(auxiliary) + auxiliary.index("id")].astype(np.int64)
+            column = n_columns - len(auxiliary) + auxiliary.index("id")
+            ids = checked_numbers(table[:, column], "an atom id").astype(np.int64)
         species = as_bytes(names) if all(names) else None
-        return Snapshot(table[:, :3] @ cell, cell, PERIODIC, ids=ids, species=species).sorted_by_id()
+        return Snapshot(fractions @ cell, cell, PERIODIC, ids=ids, species=species).sorted_by_id()
 
 
 def _split(text: str) -> tuple[dict[str, str], list[str], list[str]]:
@@ -88,11 +90,15 @@ def _cell(settings: dict[str, str]) -> np.ndarray:
     if squares.min() <= 0:
         raise InputError("the strain eta compresses the cell to nothing. Check the header.")
     stretch = axes * np.sqrt(squares) @ axes.T
-    return float(settings.get("a", 1)) * unstrained @ stretch @ _matrix(settings, "transform", np.eye(3))
+    scale = header_number(settings.get("a", "1"), "the length scale A")
+    return scale * unstrained @ stretch @ _matrix(settings, "transform", np.eye(3))
 
 
 def _matrix(settings: dict[str, str], name: str, default: np.ndarray) -> np.ndarray:
+    """The matrix whose elements are settings such as H0(1,2). Those that are not given keep their default."""
     matrix = default.copy()
     for row, column in np.ndindex(3, 3):
-        matrix[row, column] = float(settings.get(f"{name}({row + 1},{column + 1})", default[row, column]))
+        key = f"{name}({row + 1},{column + 1})"
+        if key in settings:
+            matrix[row, column] = header_number(settings[key], f"the value of {key}")
     return matrix

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.io.errors import FileError
-from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes
+from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, Snapshot, as_bytes
 from rlsanalysis.io.sources.foreign import ForeignSource
 
 
@@ -42,7 +42,7 @@ class GsdSource(ForeignSource):
         # HOOMD-blue 2 states two dimensions and gives the box any height. Later versions give it none.
         is_planar = self._chunk(index, "configuration/dimensions", [3])[0] == 2 or z == 0
         return Snapshot(
-            np.empty((0, 3)),
+            NO_ATOMS,
             cell,
             (True, True, not is_planar),
             origin=-cell.sum(axis=0) / 2,

@@ -15,6 +15,9 @@ from rlsanalysis.io.sources.foreign import ForeignSource
 from rlsanalysis.io.text.streams import PlainCopy
 
 _CLASSIC_MAGIC = (b"CDF\x01", b"CDF\x02")
+# In a classic file, the number of records follows the magic number.
+_COUNT_OFFSET = 4
+_COUNT_SIZE = 4
 _COORDINATES = ("coordinates", "unwrapped_coordinates", "scaled_coordinates")  # in order of preference
 
 
@@ -27,12 +30,12 @@ class NetcdfSource(ForeignSource):
 
     def _open(self, path: Path) -> Any:
         with path.open("rb") as file:
-            magic = file.read(4)
+            magic = file.read(_COUNT_OFFSET)
         if magic not in _CLASSIC_MAGIC:
             return self._open_modern(path)
         try:
             return _open_classic(path)
-        except ValueError:
+        except ValueError:  # the file may have been cut short
             self._copy = PlainCopy(self.paths[0], text=False, always=True)
             self._shortened = True
             if not _forget_missing_records(self._copy.path):
@@ -40,6 +43,7 @@ class NetcdfSource(ForeignSource):
             return _open_classic(self._copy.path)
 
     def _open_modern(self, path: Path) -> Any:
+        """Open a file that SciPy cannot read: the variants with HDF5 or with 64-bit data."""
         try:
             import netCDF4  # type: ignore[import-not-found]
         except ImportError:
@@ -96,6 +100,7 @@ class NetcdfSource(ForeignSource):
         return snapshot.sorted_by_id().without_placeholder_cell(self.name)
 
     def _program(self) -> str:
+        """The name of the program that wrote the file."""
         program = getattr(self._reader, "program", "")
         return program.decode(errors="replace") if isinstance(program, bytes) else program
 
@@ -124,6 +129,7 @@ class NetcdfSource(ForeignSource):
 
 
 def _open_classic(path: Path) -> Any:
+    """Map a classic file into memory."""
     from scipy.io import netcdf_file
 
     class MappedFile(netcdf_file):
@@ -147,8 +153,8 @@ def _forget_missing_records(path: Path) -> bool:
 
     def set_count(n_records: int) -> None:
         with path.open("r+b") as file:
-            file.seek(4)
-            file.write(n_records.to_bytes(4))
+            file.seek(_COUNT_OFFSET)
+            file.write(n_records.to_bytes(_COUNT_SIZE))
 
     def is_too_many(n_records: int) -> bool:
         set_count(n_records)
@@ -159,7 +165,8 @@ def _forget_missing_records(path: Path) -> bool:
         return False
 
     with path.open("rb") as file:
-        claimed = int.from_bytes(file.read(8)[4:])
+        file.seek(_COUNT_OFFSET)
+        claimed = int.from_bytes(file.read(_COUNT_SIZE))
     n_whole = bisect.bisect_left(range(1, claimed + 1), True, key=is_too_many)
     set_count(n_whole)
     return n_whole > 0

@@ -6,19 +6,20 @@ hold a whole XDATCAR in memory.
 
 import io
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from rlsanalysis.errors import InputError, InputWarning
-from rlsanalysis.io.errors import Unfamiliar
+from rlsanalysis.errors import InputError
+from rlsanalysis.io.errors import FIX_THE_HEADER, Unfamiliar, quoted, unexpected, warn_about
 from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, PERIODIC, Snapshot, as_bytes, decode
-from rlsanalysis.io.sources.text_source import Header, TextSource, last_row_is_cut
+from rlsanalysis.io.sources.text_source import Header, TextSource
 from rlsanalysis.io.text.lines import Lines
-from rlsanalysis.io.text.rows import Columns, count, leading_numbers, with_atoms_in_free_rows
+from rlsanalysis.io.text.numbers import header_count, leading_numbers, n_decimals
+from rlsanalysis.io.text.rows import Columns, with_atoms_in_free_rows
+from rlsanalysis.io.text.truncation import last_row_is_cut
 
 _CONFIGURATION = re.compile(r"(?:direct|cartesian)\s+configuration\s*=?\s*(\d{0,18})", re.IGNORECASE)
 # Fortran's fixed widths leave no space before a long negative number.
@@ -26,8 +27,16 @@ _TOUCHING_MINUS = re.compile(rb"-(?<=\d-)(?=\d*\.)")
 _ROWS_OF_NUMBERS = re.compile(rb"(?:[ \t]*+[-+.\deE]++[ \t]++[-+.\deE]++[ \t]++[-+.\deE][-+.\deE \t\r]*+\n)*+")
 # What may follow the positions in a CONTCAR, or in a file with a grid such as CHGCAR, beside rows of numbers.
 _KNOWN_LINES = ("lattice velocities", "augmentation occupancies", "#", "!")
+# How many bytes are read ahead to see whether a frame starts.
 _LONGEST_HEADER = 16384
 _MOST_SPECIES_LINES = 200
+# An error lists no more species than this.
+_MOST_SPECIES_QUOTED = 40
+# VASP goes by the first letter of the line that says "Cartesian" or "Direct". Some programs write "Fractional".
+_CARTESIAN = "ck"
+_DIRECT = "df"
+# A last number with no more decimals than this may be short on purpose, as 0.5 is.
+_MOST_TYPED_DECIMALS = 3
 _POSITIONS = Columns((0, 1, 2))
 
 
@@ -45,6 +54,7 @@ class _Configuration(NamedTuple):
 
     system: _System
     mode: str
+    """The first letter of "Direct" or "Cartesian", in lower case."""
     timestep: int | None
 
     def header(self) -> Header:
@@ -66,9 +76,7 @@ class PoscarSource(TextSource):
 
     def _header(self, lines: Lines) -> Header:
         """A frame with no cell of its own takes that of the frame before."""
-        first = lines.line()
-        follows_blank_line = not first
-        first = first or lines.filled_line()
+        first, follows_blank_line = _first_line(lines)
         if self._configurations and _CONFIGURATION.match(first):
             system = self._configurations[-1].system
             mode = first
@@ -80,14 +88,15 @@ class PoscarSource(TextSource):
         return _Configuration(system, mode[0].lower(), timestep).header()
 
     def _check_mode(self, mode: str) -> None:
+        """Refuse or doubt a line that stands where "Direct" or "Cartesian" belongs."""
         if not mode[0].isalpha():
-            raise InputError(f"expected 'Direct' or 'Cartesian', but found {mode[:80]!r}. Fix the header.")
-        if mode[0].lower() not in "ckdf":
+            raise unexpected("'Direct' or 'Cartesian'", mode, FIX_THE_HEADER)
+        if mode[0].lower() not in _CARTESIAN + _DIRECT:
             message = (
-                f"{self.name}: {mode[:80]!r} stands where 'Direct' or 'Cartesian' belongs. "
+                f"{quoted(mode)} stands where 'Direct' or 'Cartesian' belongs. "
                 "The coordinates are taken as direct, as VASP takes them."
             )
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn_about(self.name, message)
 
     def _is_cut(self, tail: bytes) -> bool:
         return last_row_is_cut(_TOUCHING_MINUS.sub(b" -", tail))
@@ -99,7 +108,7 @@ class PoscarSource(TextSource):
     def _skip_velocities(self, lines: Lines, n_atoms: int) -> None:
         """Pass everything up to the next frame, and warn if it holds numbers that VASP would not have put there."""
         follows_positions = True
-        n_mode_lines = 0
+        has_seen_mode = False
         remark = None
         has_warned = False
         while not lines.at_end():
@@ -110,21 +119,21 @@ class PoscarSource(TextSource):
             line = lines.filled_line()
             numbers = _numbers(line)
             if len(numbers) >= 3 and follows_positions and not is_separated:
-                raise InputError(f"the header claims {n_atoms} atoms, but more follow: {line[:80]!r}. Fix the counts.")
+                raise _too_many_rows(n_atoms, line)
             follows_positions = False
             if numbers and remark and not has_warned:
                 has_warned = True
                 message = (
-                    f"{self.name}: what follows frame {len(self)}, near {remark[:80]!r}, is neither velocities nor a "
+                    f"what follows frame {len(self)}, near {quoted(remark)}, is neither velocities nor a "
                     "whole POSCAR, and is ignored. If it is a frame, it is damaged or was cut short."
                 )
-                warnings.warn(message, InputWarning, stacklevel=2)
+                warn_about(self.name, message)
             if len(numbers) >= 3:
                 lines.skip_matching(_ROWS_OF_NUMBERS)
             elif numbers or line.lower().startswith(_KNOWN_LINES):
                 continue
-            elif n_mode_lines == 0 and line[0].lower() in "ckd":
-                n_mode_lines += 1
+            elif not has_seen_mode and line[0].lower() in _CARTESIAN + "d":  # velocities have a mode of their own
+                has_seen_mode = True
             else:
                 remark = remark or line
 
@@ -135,7 +144,10 @@ class PoscarSource(TextSource):
         except InputError:
             separated = _TOUCHING_MINUS.sub(b" -", rows)
             snapshot = with_atoms_in_free_rows(header.box, separated, header.n_atoms, _POSITIONS, self.name)
-        positions = snapshot.positions * system.scale if mode in "ck" else snapshot.positions @ system.cell
+        if mode in _CARTESIAN:
+            positions = snapshot.positions * system.scale
+        else:
+            positions = snapshot.positions @ system.cell
         return replace(snapshot, positions=positions, species=np.repeat(as_bytes(system.names), system.counts))
 
 
@@ -144,28 +156,45 @@ class XdatcarSource(PoscarSource):
 
     def _check_mode(self, mode: str) -> None:
         if not _CONFIGURATION.match(mode):
-            raise Unfamiliar(f"expected a cell and then 'Direct configuration=', but found {mode[:80]!r}.")
+            raise Unfamiliar(f"expected a cell and then 'Direct configuration=', but found {quoted(mode)}.")
 
     def _is_cut(self, tail: bytes) -> bool:
         """No one types this format, so all numbers in a row have the same number of decimals."""
-        n_decimals = [len(word.partition(".")[2]) for word in _words(decode(tail.rpartition(b"\n")[2]))]
-        return super()._is_cut(tail) or (len(n_decimals) == 3 and n_decimals[0] == n_decimals[1] > n_decimals[2] > 3)
+        if super()._is_cut(tail):
+            return True
+        words = _words(decode(tail.rpartition(b"\n")[2]))
+        if len(words) != 3:
+            return False
+        in_x, in_y, in_z = map(n_decimals, words)
+        return in_x == in_y and _MOST_TYPED_DECIMALS < in_z < in_x
 
     def _skip_velocities(self, lines: Lines, n_atoms: int) -> None:
         """There are none, so a row after the last atom must not pass for the title of a frame that was cut short."""
-        ahead = lines.peek(_LONGEST_HEADER if lines.next_holds(b".") else 0)
+        if not lines.next_holds(b"."):
+            return
+        ahead = lines.peek(_LONGEST_HEADER)
         line = decode(ahead.lstrip().partition(b"\n")[0]).strip()
         if len(_numbers(line)) >= 3 and not _starts_frame(ahead):
-            raise InputError(f"the header claims {n_atoms} atoms, but more follow: {line[:80]!r}. Fix the counts.")
+            raise _too_many_rows(n_atoms, line)
+
+
+def _too_many_rows(n_atoms: int, line: str) -> InputError:
+    return InputError(f"the header claims {n_atoms} atoms, but more follow: {quoted(line)}. Fix the counts.")
+
+
+def _first_line(lines: Lines) -> tuple[str, bool]:
+    """The next line that is not blank, and whether a blank one, which may be an empty title, came before it."""
+    line = lines.line()
+    if line:
+        return line, False
+    return lines.filled_line(), True
 
 
 def _starts_frame(text: bytes) -> bool:
     """Whether some text starts with a whole header, or with the line that stands for one in an XDATCAR."""
     lines = Lines(io.BytesIO(text))
     try:
-        first = lines.line()
-        follows_blank_line = not first
-        first = first or lines.filled_line()
+        first, follows_blank_line = _first_line(lines)
         if _CONFIGURATION.match(first):
             return True
         _, mode = _system_and_mode(lines, first, follows_blank_line)
@@ -195,9 +224,10 @@ def _system_and_mode(lines: Lines, first: str, follows_blank_line: bool) -> tupl
     if _has_title(head, follows_blank_line):
         title = head.pop(0)
         head.append(lines.filled_line())
-    vectors = np.array([_vector(line) for line in head[1:4]])
-    scale = _scale(head[0], vectors)
-    names, counts, mode = _species(lines, head[4])
+    scale_line, *vector_lines, species_line = head
+    vectors = np.array([_vector(line) for line in vector_lines])
+    scale = _scale(scale_line, vectors)
+    names, counts, mode = _species(lines, species_line)
     if mode[0] in "sS":  # selective dynamics
         mode = lines.filled_line()
     names = names or _names_in_title(title, counts) or [str(number + 1) for number in range(len(counts))]
@@ -217,7 +247,7 @@ def _has_title(head: list[str], follows_blank_line: bool) -> bool:
 def _vector(line: str) -> list[float]:
     numbers = _numbers(line)
     if len(numbers) != 3:
-        raise InputError(f"expected a cell vector, but found {line[:80]!r}. Fix the header.")
+        raise unexpected("a cell vector", line, FIX_THE_HEADER)
     return numbers
 
 
@@ -232,9 +262,7 @@ def _scale(line: str, vectors: np.ndarray) -> np.ndarray:
             raise InputError("the cell vectors lie in one plane, so they cannot be scaled to a volume. Fix them.")
         return np.full(3, np.cbrt(-numbers[0] / volume))
     if len(numbers) not in (1, 3) or min(numbers) <= 0:
-        raise InputError(
-            f"expected the scale factor, three of them or a negative volume, but found {line[:80]!r}. Fix the header."
-        )
+        raise unexpected("the scale factor, three of them or a negative volume", line, FIX_THE_HEADER)
     return np.ones(3) * numbers
 
 
@@ -247,17 +275,27 @@ def _species(lines: Lines, line: str) -> tuple[list[str], list[int], str]:
         names += [re.split("[/_]", name)[0] for name in _words(line)]  # Cu_pv, or Cu/ and a POTCAR's hash
         line = lines.filled_line()
     counts: list[int] = []
-    while not counts or (len(counts) < len(names) if names else line.replace(" ", "").isdecimal()):
+    while _more_counts_follow(names, counts, line):
         words = _words(line)[: len(_numbers(line))]
         if not words or not all(word.isdecimal() for word in words):
             break
-        counts += [count(word, "a number of atoms") for word in words]
+        counts += [header_count(word, "a number of atoms") for word in words]
         line = lines.filled_line()
     if not counts:
-        raise InputError(f"expected the numbers of atoms, but found {line[:80]!r}. Fix the header.")
+        raise unexpected("the numbers of atoms", line, FIX_THE_HEADER)
     if names and len(names) != len(counts):
-        raise InputError(f"the species {names[:40]} do not match their counts {counts[:40]}. Fix the header.")
+        shown = slice(_MOST_SPECIES_QUOTED)
+        raise InputError(f"the species {names[shown]} do not match their counts {counts[shown]}. Fix the header.")
     return names, counts, line
+
+
+def _more_counts_follow(names: list[str], counts: list[int], line: str) -> bool:
+    """Whether a line is expected to hold numbers of atoms. Without names, only its look can tell."""
+    if not counts:
+        return True
+    if names:
+        return len(counts) < len(names)
+    return line.replace(" ", "").isdecimal()
 
 
 def _names_in_title(title: str, counts: list[int]) -> list[str]:

@@ -141,6 +141,7 @@ def _first_that_reads(path: Path, formats: list[str] | tuple[str, ...], n_atoms:
 
 
 def _open_as(path: Path, format: str, n_atoms: int | None) -> Source:
+    """Open a file with the reader of one format. The libraries are imported only for their own formats."""
     library, _, name = format.rpartition(":")
     if library == "mda":
         from rlsanalysis.io.formats.libraries.mdanalysis_files import MDAnalysisSource
@@ -157,6 +158,4 @@ def _naming(path: Path, error: InputError) -> InputError:
     """The error, with the file's name in front unless it has that."""
     if isinstance(error, FileError):
         return error
-    if str(error).startswith(str(path)):
-        return FileError(str(error))
     return FileError(f"{path}: {error}")

@@ -11,6 +11,8 @@ from rlsanalysis.io.errors import FileError
 from rlsanalysis.io.opening.detect import is_bundle
 
 Index = int | slice | Sequence[int] | str | None
+# The most digits of a processor's number that LAMMPS's "%" is taken to stand for.
+_MOST_DIGITS = 7
 _INTEGER = r"\s*[-+]?[0-9]+\s*"
 
 
@@ -46,12 +48,13 @@ def numeric_order(path: Path) -> list[int | str]:
 
 
 def _matches(path: Path) -> Files:
+    """The file of this name or, if there is none, the files that it matches as a pattern."""
     if path.exists():
         return Files([path])
     names = glob.glob(str(path))
     are_pieces = not names and "%" in str(path)
     if are_pieces:
-        for n_digits in range(1, 8):
+        for n_digits in range(1, _MOST_DIGITS + 1):
             names += glob.glob(str(path).replace("%", "[0-9]" * n_digits))
     return Files(sorted(map(Path, set(names)), key=numeric_order), are_pieces=are_pieces)
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import re
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -23,9 +22,11 @@ from rlsanalysis.io.opening.topology import TopologyFile, WithTopology
 from rlsanalysis.io.snapshots.cells import checked_cell
 from rlsanalysis.io.sources.composite import Chosen, Joined
 from rlsanalysis.io.sources.source import Source
+from rlsanalysis.io.text.numbers import with_numbers_masked
 
 FramesOption = int | slice | Sequence[int] | Sequence[bool] | None
 
+# A first file in one of these formats is never the topology of the others.
 _COORDINATES_ONLY = ("mda:XTC", "mda:TRR", "mda:DCD", "mda:NCDF")
 
 
@@ -78,8 +79,10 @@ def _items(given: Any) -> Iterable[Any]:
 def _open_files(named: list[Files], format: str | None, dimensions: int | None) -> tuple[Source, Sequence[int]]:
     """All the frames of some files, and the numbers of those that their names ask for."""
     paths = [path for files in named for path in files.paths]
-    formats = {path: checked_format(format) if format else detect_format(path) for path in paths[1:] or paths}
-    first = formats.get(paths[0]) or _format_of_first(paths[0], format and formats[paths[1]])
+    # The first of several files may be a topology, which a named format is not meant for.
+    trajectories = paths[1:] or paths
+    formats = {path: checked_format(format) if format else detect_format(path) for path in trajectories}
+    first = formats.get(paths[0]) or _format_of_first(paths[0], formats[paths[1]] if format else None)
     topology = None
     if len(paths) > 1 and first not in formats.values() and first not in _COORDINATES_ONLY:
         topology = TopologyFile(paths[0], first)
@@ -94,18 +97,23 @@ def _open_files(named: list[Files], format: str | None, dimensions: int | None) 
     for files in named:
         opened = _open_series(files, formats, topology.n_atoms if topology else None, dimensions)
         every = range(n_frames, n_frames + sum(map(len, opened)))
-        choices.append(every if isinstance(files.frames, str) else _chosen_numbers(every, files.frames, opened[0].name))
+        if isinstance(files.frames, str):  # a query has picked its rows already
+            choices.append(every)
+        else:
+            choices.append(_chosen_numbers(every, files.frames, opened[0].name))
         parts.extend(opened)
         n_frames = every.stop
     source = parts[0] if len(parts) == 1 else Joined(parts)
     numbers = choices[0] if len(choices) == 1 else [number for choice in choices for number in choice]
-    return WithTopology(source, topology) if topology else source, numbers
+    if topology:
+        source = WithTopology(source, topology)
+    return source, numbers
 
 
 def _as_one_series(named: list[Files]) -> Files:
     """The files of several names together. Those that differ only in their numbers go in numeric order."""
     paths = [path for files in named for path in files.paths]
-    if len({re.sub(r"[0-9]+", "0", str(path)) for path in paths}) == 1:  # a shell puts dump.10 before dump.2
+    if len({with_numbers_masked(str(path)) for path in paths}) == 1:  # a shell puts dump.10 before dump.2
         paths.sort(key=numeric_order)
     return Files(paths, are_pieces=all(files.are_pieces for files in named))
 
@@ -150,7 +158,7 @@ def _query_database(path: Path, format: str, query: str) -> Source:
 
 
 def _format_of_first(path: Path, named: str | None) -> str:
-    """The first of several files may be a topology, which a named format is not meant for."""
+    """The format of a file that may be a topology. The one that the user named counts only if none is detected."""
     try:
         return detect_format(path)
     except FileError:
@@ -176,6 +184,7 @@ def _chosen_numbers(every: Sequence[int], frames: FramesOption, name: str) -> Se
 
 
 def _listed_numbers(every: Sequence[int], frames: Any) -> list[int]:
+    """The numbers that an index, a list of indices or a mask picks."""
     listed = np.atleast_1d(frames)
     if listed.dtype != bool:
         return [every[index] for index in listed.tolist()]

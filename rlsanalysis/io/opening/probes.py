@@ -12,10 +12,13 @@ from typing import NamedTuple
 from rlsanalysis.io.formats.lammps.dump import is_dump
 from rlsanalysis.io.formats.tables.layout import find_layout
 from rlsanalysis.io.opening.format_names import ALIASES, OWN_FORMATS, known_to_ase, known_to_mdanalysis
-from rlsanalysis.io.text.streams import COMPRESSED_SUFFIXES, head_of
+from rlsanalysis.io.text.numbers import NUMBER_PATTERN
+from rlsanalysis.io.text.streams import head_of, uncompressed_name
 
 # Longer lines are cut, which bounds the time that the patterns take.
 _LONGEST_LINE = 2000
+# A NetCDF file names the program that wrote it within this many bytes.
+_NETCDF_ATTRIBUTES = 4096
 
 
 class Clues(NamedTuple):
@@ -34,7 +37,7 @@ class Clues(NamedTuple):
 def clues_of(path: Path) -> Clues:
     """Read the start of a file."""
     head, text = head_of(path)
-    name = path.stem if path.suffix.lower() in COMPRESSED_SUFFIXES else path.name
+    name = uncompressed_name(path)
     return Clues(name, Path(name).suffix.lower().lstrip("."), head, text)
 
 
@@ -56,7 +59,7 @@ def _by_magic_number(clues: Clues) -> Iterator[str]:
 
 def _netcdf(clues: Clues) -> Iterator[str]:
     """MDAnalysis reads Amber's own dialect only, and knows nothing of the ids and types that others add."""
-    if clues.head.startswith(b"CDF\x02") and not re.search(rb"\0(?:ASE|LAMMPS)\0", clues.head[:4096]):
+    if clues.head.startswith(b"CDF\x02") and not re.search(rb"\0(?:ASE|LAMMPS)\0", clues.head[:_NETCDF_ATTRIBUTES]):
         yield "mda:NCDF"
     is_hdf5 = clues.head.startswith(b"\x89HDF")
     if re.match(rb"CDF[\x01\x02\x05]", clues.head) or (is_hdf5 and ALIASES.get(clues.suffix) == "netcdf"):
@@ -76,22 +79,21 @@ def _lammps_dump(clues: Clues) -> Iterator[str]:
         yield "dump"
 
 
-# The group is atomic: trying each number again with fewer digits would take exponential time.
-_NUMBER = r"(?>[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[ed][-+]?\d+)?)"
-_THREE_NUMBERS = rf"[ \t]*{_NUMBER}(?:[ \t]+{_NUMBER}){{2}}"
+_THREE_NUMBERS = rf"[ \t]*{NUMBER_PATTERN}(?:[ \t]+{NUMBER_PATTERN}){{2}}"
 _COUNT_LINE = r"\A\s*\d+[ \t]*\n"
 
 _TINKER_BOX = rf"{_THREE_NUMBERS}[ \t]{_THREE_NUMBERS}[ \t]*\n"
 _TINKER_ATOM = rf"[ \t]+[a-z]\S*[ \t]{_THREE_NUMBERS}(?:[ \t]+\d+)+[ \t]*$"
 _TINKER = rf"\A[ \t]*\d+(?:[ \t].*)?\n(?:{_TINKER_BOX})?[ \t]*1{_TINKER_ATOM}"
 
-_VASP_CELL = rf"\A\n*.*\n+[ \t]*{_NUMBER}.*\n+(?:{_THREE_NUMBERS}.*\n+){{3}}"
+_VASP_CELL = rf"\A\n*.*\n+[ \t]*{NUMBER_PATTERN}.*\n+(?:{_THREE_NUMBERS}.*\n+){{3}}"
 _VASP_SPECIES = r"(?:[ \t]*[a-z].*\n+)*"
 _VASP_COUNTS = r"(?:[ \t]*\d[ \t\d]*+(?:[!#a-z].*)?\n+)+"
 _XDATCAR = _VASP_CELL + r"(?:.+\n+){1,20}?[ \t]*(?:direct|cartesian)\s+configuration"
 # VASP takes any line after the counts for "Direct", unless it starts with S, C or K.
 _POSCAR = _VASP_CELL + _VASP_SPECIES + _VASP_COUNTS + rf"[ \t]*(?:[sdck]|[a-z].*\n+{_THREE_NUMBERS})"
 
+# What the text of each format looks like, in the order in which they are tried.
 _LAYOUTS = {
     _TINKER: "mda:TXYZ",
     r"\A(?:\s*+#.*\n)*\s*number of particles\s*=": "cfg",
@@ -177,6 +179,7 @@ def _table(clues: Clues) -> Iterator[str]:
         yield "table"
 
 
+# From the most telling clue to the least.
 PROBES: tuple[Callable[[Clues], Iterator[str]], ...] = (
     _by_magic_number,
     _netcdf,

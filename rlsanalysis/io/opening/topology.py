@@ -7,7 +7,7 @@ from typing import Any
 
 from rlsanalysis.errors import InputWarning
 from rlsanalysis.io.opening.detect import open_file
-from rlsanalysis.io.snapshots.snapshot import Snapshot
+from rlsanalysis.io.snapshots.snapshot import IDENTITIES, Snapshot
 from rlsanalysis.io.sources.source import Source
 
 
@@ -15,17 +15,22 @@ class TopologyFile:
     """A file that names the atoms of a trajectory."""
 
     def __init__(self, path: Path, format: str) -> None:
-        self.path, self.source, self.snapshot = path.absolute(), None, None
+        self.path = path.absolute()
+        # These two are None if MDAnalysis reads the file, and `full` is its Topology, if it has one.
+        self.source: Source | None = None
+        self.snapshot: Snapshot | None = None
         if format.startswith("mda:"):
             from rlsanalysis.io.formats.libraries.mdanalysis_files import identities, read_topology
 
             self.full = read_topology(path, format.removeprefix("mda:"))
-            self.n_atoms, self.identities = self.full.n_atoms, identities(self.full)
+            self.n_atoms = self.full.n_atoms
+            self.identities = identities(self.full)
         else:
             self.source = open_file(path, format)
-            self.snapshot, self.full = self.source.read(0), self.source.topology()
+            self.snapshot = self.source.read(0)
+            self.full = self.source.topology()
             self.n_atoms = len(self.snapshot.positions)
-            self.identities = {name: getattr(self.snapshot, name) for name in ("ids", "types", "species")}
+            self.identities = {name: getattr(self.snapshot, name) for name in IDENTITIES}
             self.source.close()
 
 
@@ -33,9 +38,13 @@ class WithTopology(Source):
     """Frames that take from a topology file what they lack: names, boundary flags, or the whole cell."""
 
     def __init__(self, frames: Source, topology: TopologyFile) -> None:
-        self._frames, self._topology = frames, topology
-        self.name, self.paths, self.damage = frames.name, (topology.path, *frames.paths), frames.damage
-        self.atom_counts, self.states_periodicity = frames.atom_counts, frames.states_periodicity
+        self._frames = frames
+        self._topology = topology
+        self.name = frames.name
+        self.paths = (topology.path, *frames.paths)
+        self.damage = frames.damage
+        self.atom_counts = frames.atom_counts
+        self.states_periodicity = frames.states_periodicity
         if topology.source and len(topology.source) > 1:
             message = f"{topology.path.name} is taken as the topology of {self.name}, so its own frames are not used."
             warnings.warn(message, InputWarning, stacklevel=2)
@@ -48,7 +57,8 @@ class WithTopology(Source):
                 )
 
     def _read(self, index: int) -> Snapshot:
-        snapshot, topology = self._frames.read(index), self._topology
+        snapshot = self._frames.read(index)
+        topology = self._topology
         missing = {name: value for name, value in topology.identities.items() if getattr(snapshot, name) is None}
         if topology.snapshot and topology.source:
             box = topology.snapshot

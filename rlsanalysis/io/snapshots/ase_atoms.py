@@ -8,7 +8,7 @@ import numpy as np
 from ase.data import chemical_symbols
 
 from rlsanalysis.io.snapshots.elements import atomic_numbers_of
-from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes, as_text
+from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes, as_text, is_numeric
 
 _SYMBOLS = as_bytes(chemical_symbols)
 _FLOAT32_BITS = 24
@@ -56,8 +56,10 @@ def _in_original_precision(positions: np.ndarray) -> np.ndarray:
 
 def snapshot_of(atoms: ase.Atoms) -> Snapshot:
     """Everything that the writers and the selections can use."""
-    ids, types = (atoms.arrays.get(name) for name in ("id", "type"))
-    timestep, time = (atoms.info.get(name) for name in ("timestep", "time"))
+    ids = atoms.arrays.get("id")
+    types = atoms.arrays.get("type")
+    timestep = atoms.info.get("timestep")
+    time = atoms.info.get("time")
     return replace(
         geometry_of(atoms),
         ids=ids if ids is not None and ids.dtype.kind in "iu" else None,
@@ -90,7 +92,9 @@ def atoms_of(snapshot: Snapshot) -> ase.Atoms:
     )
     if snapshot.ids is not None:
         atoms.new_array("id", snapshot.ids)
-    types = snapshot.types if snapshot.types is not None or atoms.numbers.all() else snapshot.species
+    types = snapshot.types
+    if types is None and not atoms.numbers.all():  # names that are not elements would be lost
+        types = snapshot.species
     if types is not None:
-        atoms.new_array("type", types.astype(int) if np.char.isdigit(types).all() else as_text(types).astype(str))
+        atoms.new_array("type", types.astype(int) if is_numeric(types) else as_text(types).astype(str))
     return atoms

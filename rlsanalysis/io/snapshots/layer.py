@@ -18,7 +18,9 @@ _LEVEL_VECTOR = 1e-6
 _STEEPEST_BOND = 0.9
 # With a larger fraction of atoms above or below others, there is more than one layer.
 _MOST_STACKED = 0.2
+# How many atoms are examined for stacking, and how many give the width of the system.
 _N_PROBES = 4096
+_N_FOR_WIDTH = 64
 # Below this number of atoms, too many lie at the edge of the cell to leave out their periodic images.
 _SMALL_CELL = 1000
 
@@ -31,7 +33,7 @@ def is_flat(positions: np.ndarray) -> bool:
     last = positions[-1].tolist()
     if abs(last[2] - first[2]) > _LEVEL_VECTOR * math.dist(first, last):  # a quick answer for most systems
         return False
-    sample = positions[:: len(positions) // 64 + 1].astype(float)
+    sample = positions[:: len(positions) // _N_FOR_WIDTH + 1].astype(float)
     if not np.isfinite(sample).all():
         return False
     width = np.median(np.abs(sample[:, :2] - sample[0, :2]).max(axis=1))
@@ -74,6 +76,7 @@ def single_layer(positions: np.ndarray, cell: np.ndarray, pbc: Periodicity) -> n
 def _joined_along(positions: np.ndarray, c: np.ndarray) -> np.ndarray:
     """Take the image of each atom along c that is nearest to the middle of the layer."""
     heights = positions[:, 2] / c[2]
+    # The circular mean is the same whichever image of each atom is given.
     middle = np.angle(np.exp(2j * np.pi * heights).sum()) / (2 * np.pi)
     return positions - np.rint(heights - middle)[:, None] * c
 

@@ -1,19 +1,22 @@
-"""What every reader produces."""
+"""The `Snapshot`, which every reader produces and every writer takes, and the encoding of the names in it."""
 
-import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from rlsanalysis.errors import InputWarning
 from rlsanalysis.frame import Frame, Periodicity, make_frame
+from rlsanalysis.io.errors import warn_about
 from rlsanalysis.io.snapshots.layer import check_cell_is_level, single_layer
 
 PERIODIC = (True, True, True)
 OPEN = (False, False, False)
 # The positions of a snapshot that has only its box so far.
 NO_ATOMS = np.empty((0, 3))
+# The fields of a snapshot that tell its atoms apart.
+IDENTITIES = ("ids", "types", "species")
+# Atoms that span more than this many unit cubes do not belong in one.
+_MOST_UNIT_CUBES = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +55,17 @@ class Snapshot:
         """The time or, where the file has none, the timestep or else the frame's number."""
         return float(next(value for value in (self.time, self.timestep, number) if value is not None))
 
+    def per_atom(self) -> dict[str, Any]:
+        """The fields that have one row per atom, without those that the file lacks."""
+        columns = {name: getattr(self, name) for name in ("positions", *IDENTITIES)}
+        return {name: column for name, column in columns.items() if column is not None}
+
     def subset(self, index: np.ndarray) -> "Snapshot":
         """Some of the atoms, or all of them in another order."""
-        columns = {name: getattr(self, name) for name in ("positions", "ids", "types", "species")}
-        kept: dict[str, Any] = {name: column[index] for name, column in columns.items() if column is not None}
-        return replace(self, **kept)
+        return replace(self, **{name: column[index] for name, column in self.per_atom().items()})
 
     def sorted_by_id(self) -> "Snapshot":
-        """Parallel codes list the atoms in another order in each frame."""
+        """The atoms in order of their ids, since parallel codes list them in another order in each frame."""
         if self.ids is None or (self.ids[1:] >= self.ids[:-1]).all():
             return self
         return self.subset(np.argsort(self.ids, kind="stable"))
@@ -70,19 +76,17 @@ class Snapshot:
             return replace(self, pbc=OPEN)
         if self.cell[0, 0] != 1 or not any(self.pbc) or (self.cell != np.eye(3)).any():
             return self
-        if len(self.positions) == 0 or not np.ptp(self.positions, axis=0).max() > 2:
+        if len(self.positions) == 0 or not np.ptp(self.positions, axis=0).max() > _MOST_UNIT_CUBES:
             return self
-        message = (
-            f"{name}: the cell is a 1 x 1 x 1 placeholder and is ignored. If it is real, give it with the cell option."
-        )
-        warnings.warn(message, InputWarning, stacklevel=2)
+        message = "the cell is a 1 x 1 x 1 placeholder and is ignored. If it is real, give it with the cell option."
+        warn_about(name, message)
         return replace(self, cell=np.zeros((3, 3)), pbc=OPEN)
 
 
-def periodic_where_given(cell: np.ndarray) -> Periodicity:
-    """The periodicity of a format that has no flags: along every vector that is not zero."""
+def periodic_where_given(cell: np.ndarray, flags: Any = PERIODIC) -> Periodicity:
+    """Periodic along every vector that is not zero, unless `flags` say otherwise."""
     a, b, c = cell.tolist()
-    return any(a), any(b), any(c)
+    return any(a) and bool(flags[0]), any(b) and bool(flags[1]), any(c) and bool(flags[2])
 
 
 def as_bytes(names: Any) -> np.ndarray:
@@ -98,6 +102,11 @@ def as_text(names: np.ndarray) -> np.ndarray:
     """The inverse of `as_bytes`. Names that are not UTF-8 are read in the Western European code page."""
     distinct, index = np.unique(names, return_inverse=True)
     return np.array([decode(name) for name in distinct], dtype=object)[index]
+
+
+def is_numeric(names: np.ndarray) -> bool:
+    """Whether all names are whole numbers, as LAMMPS's types are."""
+    return bool(np.char.isdigit(names).all())
 
 
 def decode(text: bytes) -> str:

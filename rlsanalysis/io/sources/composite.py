@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.io.snapshots.snapshot import Snapshot, periodic_where_given
+from rlsanalysis.frame import Periodicity
+from rlsanalysis.io.snapshots.snapshot import PERIODIC, Snapshot, periodic_where_given
 from rlsanalysis.io.sources.source import Source
 
 
@@ -17,13 +18,21 @@ class Chosen(Source):
     """Some of a source's frames, with another periodicity, cell or number of dimensions."""
 
     def __init__(
-        self, source: Source, pbc: Any, cell: np.ndarray | None, numbers: Sequence[int], dimensions: int | None
+        self,
+        source: Source,
+        pbc: Periodicity | None,
+        cell: np.ndarray | None,
+        numbers: Sequence[int],
+        dimensions: int | None,
     ) -> None:
-        self._source, self._pbc, self._cell = source, pbc, cell
+        self._source = source
+        self._pbc = pbc
+        self._cell = cell
         self._dimensions = dimensions
         self.numbers = numbers
         """Each frame's number in the files."""
-        self.name, self.paths = source.name, source.paths
+        self.name = source.name
+        self.paths = source.paths
         self._latest: tuple[int, Snapshot] | None = None
         self.atom_counts = [source.atom_counts[number] for number in numbers]
 
@@ -40,14 +49,14 @@ class Chosen(Source):
 
     def _read(self, index: int) -> Snapshot:
         if self._latest is None or self._latest[0] != index:  # the first frame is asked for more than once
-            self._latest = None
+            self._latest = None  # two large frames need not be held at once
             self._latest = index, self._source.read(self.numbers[index])
         snapshot = self._latest[1]
         if self._dimensions is not None:
             snapshot = replace(snapshot, dimensions=self._dimensions)
         if self._cell is not None:
-            keep = self._source.states_periodicity and any(snapshot.pbc)
-            pbc = periodic_where_given(self._cell * np.array(snapshot.pbc if keep else [True] * 3)[:, None])
+            keeps_flags = self._source.states_periodicity and any(snapshot.pbc)
+            pbc = periodic_where_given(self._cell, snapshot.pbc if keeps_flags else PERIODIC)
             snapshot = replace(snapshot, cell=self._cell, pbc=pbc)
         if self._pbc is not None and any(self._pbc) and not snapshot.cell.any():
             raise InputError("there is no cell to be periodic in. Give one with the cell option.")
@@ -64,13 +73,10 @@ class Joined(Source):
     """Several files in a row, of which one is open at a time."""
 
     def __init__(self, parts: list[Source]) -> None:
-        for part in parts:
-            if part.damage:
-                raise part.damage
-        self._parts, self._current = parts, 0
+        self._take_files_of(parts)
+        self._parts = parts
+        self._current = 0
         self._ends = list(itertools.accumulate(map(len, parts)))
-        self.name = f"{parts[0].name} ... {parts[-1].name}"
-        self.paths = tuple(path for part in parts for path in part.paths)
         self.atom_counts = [count for part in parts for count in part.atom_counts]
         self.states_periodicity = all(part.states_periodicity for part in parts)
 
@@ -79,7 +85,8 @@ class Joined(Source):
         if part != self._current:
             self.close()
             self._current = part
-        return self._parts[part].read(index - self._ends[part] + len(self._parts[part]))
+        start = self._ends[part] - len(self._parts[part])
+        return self._parts[part].read(index - start)
 
     def topology(self) -> Any:
         return self._parts[0].topology()

@@ -21,7 +21,8 @@ class AtomsSource(Source):
         for index, image in enumerate(images):
             if not isinstance(image, ase.Atoms):
                 raise InputError(f"Item {index} is a {type(image).__name__}. Give file names, or ASE Atoms, not both.")
-        self._images, self.atom_counts = images, [len(image) for image in images]
+        self._images = images
+        self.atom_counts = [len(image) for image in images]
 
     def _read(self, index: int) -> Snapshot:
         return snapshot_of(self._images[index])

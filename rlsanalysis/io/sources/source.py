@@ -1,14 +1,13 @@
-"""What every reader is."""
+"""The interface of every reader."""
 
 import contextlib
-import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from rlsanalysis.errors import InputError, InputWarning
-from rlsanalysis.io.errors import FileError, Unfamiliar, UnfamiliarFile, describe
+from rlsanalysis.errors import InputError
+from rlsanalysis.io.errors import FileError, Unfamiliar, UnfamiliarFile, describe, warn_about
 from rlsanalysis.io.snapshots.snapshot import Snapshot
 
 
@@ -30,6 +29,18 @@ class Source(ABC):
 
     def __len__(self) -> int:
         return len(self.atom_counts)
+
+    def n_whole_frames(self) -> int:
+        """The number of frames, without a last one that is damaged."""
+        return len(self) - 1 if self.damage else len(self)
+
+    def _take_files_of(self, parts: "Sequence[Source]") -> None:
+        """Stand for the files of several sources, none of which may be damaged."""
+        for part in parts:
+            if part.damage:
+                raise part.damage
+        self.name = f"{parts[0].name} ... {parts[-1].name}"
+        self.paths = tuple(path for part in parts for path in part.paths)
 
     def read(self, index: int) -> Snapshot:
         """One frame. Whatever goes wrong is reported with the file and the frame."""
@@ -67,8 +78,8 @@ class Source(ABC):
         return kind(f"{self.name}, frame {index}: {describe(cause)}")
 
     def warn_cut_short(self) -> None:
-        message = f"{self.name}: frame {len(self)} was cut short and is dropped. The frames before it are whole."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        """Say that the frame after those counted so far is incomplete."""
+        warn_about(self.name, f"frame {len(self)} was cut short and is dropped. The frames before it are whole.")
 
     def topology(self) -> Any:
         """An MDAnalysis topology, if the format has more to say about its atoms than a `Snapshot` holds."""
@@ -78,4 +89,14 @@ class Source(ABC):
         """Release open files. Reading opens them again."""
 
     @abstractmethod
-    def _read(self, index: int) -> Snapshot: ...
+    def _read(self, index: int) -> Snapshot:
+        """One frame. An error need not name the file or the frame, since `read` adds them."""
+
+
+class FileSource(Source):
+    """The frames of one file. Subclasses fill `atom_counts` while they are made."""
+
+    def __init__(self, path: Path) -> None:
+        self.name = str(path)
+        self.paths = (path.absolute(),)
+        self.atom_counts = []

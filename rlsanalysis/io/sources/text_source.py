@@ -1,29 +1,26 @@
 """What the text trajectory formats have in common: a header, then one row per atom, frame after frame."""
 
 import io
+import math
 import re
-import warnings
 from abc import abstractmethod
-from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-import numpy as np
-
-from rlsanalysis.errors import InputError, InputWarning
-from rlsanalysis.io.errors import FileError, Unfamiliar
-from rlsanalysis.io.snapshots.snapshot import Snapshot, decode
+from rlsanalysis.errors import InputError
+from rlsanalysis.io.snapshots.snapshot import Snapshot
 from rlsanalysis.io.sources.streamed import StreamedSource
 from rlsanalysis.io.text.lines import Lines
-from rlsanalysis.io.text.streams import BLOCK, ended_early, is_compressed, open_text
+from rlsanalysis.io.text.streams import BLOCK, is_compressed, open_text
+from rlsanalysis.io.text.truncation import TAIL, last_row_is_cut, warn_of_cut_row
 
 # A last frame that claims this many times the atoms of any other was not cut short: its header is wrong.
 _IMPLAUSIBLE_GROWTH = 10
 _SHORTEST_ROW = len("0 0 0")
-TAIL = 8192
-"""How many of a file's last bytes are examined for a cut."""
-_ROWS_TO_COMPARE = 40
-_PADDED = re.compile(r"[.,]\d+0(?:[eE][-+]\d+)?$")
+# How far the rows of an incomplete frame are searched for the start of another.
+_LONGEST_SEARCH = 64 * BLOCK
+# A line that holds only a number of atoms.
+COUNT_LINE = re.compile(rb"^[ \t]*\d+[ \t\r]*\n", re.MULTILINE)
 
 
 class Header(NamedTuple):
@@ -35,28 +32,35 @@ class Header(NamedTuple):
     layout: Any = None
     """What the format needs to know to read the rows."""
     n_closing_rows: int = 0
+    """The lines that always follow the atoms, such as the box of a GRO file."""
+
+
+class _Offsets(NamedTuple):
+    """Where a frame lies in its file, in bytes."""
+
+    header: int
+    rows: int
+    end: int
 
 
 class TextSource(StreamedSource):
     """Indexes a file in one quick pass, and parses a frame when it is asked for."""
 
     _FRAME_START: re.Pattern[bytes]
+    """Finds the start of a frame among rows. That tells a wrong number of atoms from a file that was cut short."""
+    _NO_WHOLE_FRAME = "the file ends inside this frame's header. Copy or write it again."
 
     def __init__(self, path: Path) -> None:
-        self.name, self.paths = str(path), (path.absolute(),)
-        self.atom_counts = []
-        self._offsets: list[tuple[int, int, int]] = []
-        try:
-            self._index()
-        finally:
-            self.close()
+        self._offsets: list[_Offsets] = []
+        super().__init__(path)
 
     @abstractmethod
     def _header(self, lines: Lines) -> Header:
-        """Raises EOFError if the lines run out."""
+        """Read a frame up to its rows. Raises EOFError if the lines run out."""
 
     @abstractmethod
-    def _atoms(self, header: Header, rows: bytes) -> Snapshot: ...
+    def _atoms(self, header: Header, rows: bytes) -> Snapshot:
+        """The frame that a header and the text after it describe."""
 
     def _skip_trailer(self, lines: Lines, header: Header) -> None:
         """Pass any optional lines between a frame's rows and the next frame. `_atoms` gets them after the rows."""
@@ -74,55 +78,43 @@ class TextSource(StreamedSource):
         return stream.read(end - start)
 
     def header(self, index: int) -> Header:
-        start, rows, _ = self._offsets[index]
-        return self._header(Lines(io.BytesIO(self._bytes(start, rows))))
+        """A frame up to its rows, which are not read."""
+        offsets = self._offsets[index]
+        return self._header(Lines(io.BytesIO(self._bytes(offsets.header, offsets.rows))))
 
     def _read(self, index: int) -> Snapshot:
         return self._atoms(self.header(index), self._rows(index))
 
     def _rows(self, index: int) -> bytes:
         """The text of a frame after its header."""
-        return self._bytes(*self._offsets[index][1:])
+        offsets = self._offsets[index]
+        return self._bytes(offsets.rows, offsets.end)
 
-    def _index(self) -> None:
+    def _index_frames(self) -> None:
         stream = self._opened()
         lines = Lines(stream)
-        room = np.inf if is_compressed(stream) else self.paths[0].stat().st_size // _SHORTEST_ROW
-        try:
-            while not lines.at_end():
-                self._index_frame(lines, room)
-            if ended_early(stream) and self._offsets:
-                raise EOFError
-        except EOFError:
-            if not self._offsets:
-                raise self.failure(0, "the file ends inside this frame's header. Copy or write it again.") from None
-            self.warn_cut_short()
-        except InputError as error:
-            if not self._offsets and isinstance(error, Unfamiliar):
-                raise Unfamiliar(f"{self.name}, frame 0: {error}") from None
-            if not self._offsets:
-                raise self.failure(0, error) from None
-            self._end_with_damage(error)
-        if not self._offsets:
-            raise FileError(f"{self.name} is empty. Check that the simulation wrote to it.")
+        most_rows = math.inf if is_compressed(stream) else self.paths[0].stat().st_size // _SHORTEST_ROW
+        while not lines.at_end():
+            self._index_frame(lines, most_rows)
 
-    def _index_frame(self, lines: Lines, room: float) -> None:
+    def _index_frame(self, lines: Lines, most_rows: float) -> None:
+        """Read the next frame's header, and skip its rows. `most_rows` is as many as the file has room for."""
         start = lines.tell()
         try:
             header = self._header(lines)
         except InputError:
-            if self._offsets and lines.lacks_line_end:
+            if self._offsets and lines.lacks_line_end:  # the header is not wrong, but unfinished
                 raise EOFError from None
             raise
         rows = lines.tell()
         n_rows = header.n_atoms + header.n_closing_rows
-        plausible = header.n_atoms <= _IMPLAUSIBLE_GROWTH * max(self.atom_counts[-2:], default=0)
-        if n_rows > room and not plausible:
+        is_plausible = header.n_atoms <= _IMPLAUSIBLE_GROWTH * max(self.atom_counts[-2:], default=0)
+        if n_rows > most_rows and not is_plausible:
             raise InputError(f"the header claims {header.n_atoms} atoms, more than the file can hold. Fix the count.")
         n_found = lines.skip_rows(n_rows)
         end = lines.tell()
         if n_found < n_rows:
-            if plausible and not self._FRAME_START.search(self._bytes(rows, min(end, rows + 64 * BLOCK))):
+            if is_plausible and not self._FRAME_START.search(self._bytes(rows, min(end, rows + _LONGEST_SEARCH))):
                 raise EOFError
             raise InputError(
                 f"the header claims {header.n_atoms} atoms, but only {n_found} lines follow. "
@@ -133,7 +125,7 @@ class TextSource(StreamedSource):
                 self._reject_cut_row()
             self._opened().seek(end)  # `lines` reads from the same stream
         self._skip_trailer(lines, header)
-        self._offsets.append((start, rows, lines.tell()))
+        self._offsets.append(_Offsets(start, rows, lines.tell()))
         self.atom_counts.append(header.n_atoms)
 
     def _reject_cut_row(self) -> None:
@@ -141,49 +133,3 @@ class TextSource(StreamedSource):
         if self._offsets:
             raise EOFError
         warn_of_cut_row(self.name)
-
-
-def warn_of_cut_row(name: str) -> None:
-    message = f"{name}: the last line has no line end and looks cut short. Check its numbers."
-    warnings.warn(message, InputWarning, stacklevel=2)
-
-
-def last_row_is_cut(tail: bytes) -> bool:
-    """Whether a last line with no line end has fewer columns, or fewer digits, than those above it.
-
-    `tail` is all the rows, or their last `TAIL` bytes.
-    """
-    lines = decode(tail).split("\n")
-    if len(tail) >= TAIL:
-        del lines[0]  # it may have lost its start
-    rows = [line.split() for line in lines[-_ROWS_TO_COMPARE:] if line.strip()]
-    if not rows:
-        return False
-    *earlier, last = rows
-    if not earlier:
-        return len(last) > 2 and has_lost_decimals(last[-1], last[-3:-1])
-    if len(last) < min(map(len, earlier)) or last[-1][-1] in "+-":
-        return True
-    if len(last) != len(earlier[-1]):
-        return False
-    column = [row[-1] for row in earlier]
-    if has_lost_decimals(last[-1], column, [word for row in earlier for word in row]):
-        return True
-    return len(earlier) > 1 and len(last[-1].lstrip("-")) < min(len(word.lstrip("-")) for word in column) - 1
-
-
-def has_lost_decimals(number: str, column: list[str], others: Sequence[str] = ()) -> bool:
-    """Whether a number has fewer decimals than a column that was printed with a fixed number of them.
-
-    Formats such as %g drop trailing zeros, so equal lengths can be chance. A trailing zero in the column, or in
-    other numbers of the same rows, rules that out.
-    """
-    lengths = {len(_decimals(word)) for word in column}
-    if len(lengths) != 1:
-        return False
-    keeps_zeros = any(_PADDED.search(word) for word in (*column, *others))
-    return keeps_zeros and len(_decimals(number)) < lengths.pop()
-
-
-def _decimals(number: str) -> str:
-    return number.replace(",", ".").partition(".")[2]

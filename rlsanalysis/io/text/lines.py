@@ -7,43 +7,69 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.snapshots.snapshot import decode
+from rlsanalysis.io.text.numbers import NEWLINE, SPACE
 from rlsanalysis.io.text.streams import BLOCK
 from rlsanalysis.runtime.jit import kernel
 
-_NEWLINE, _SPACE = b"\n "
-_LONGEST_LINE = 1 << 24
+# White space, with the zeros that a crash can leave in a file and the mark with which DOS ends one.
+BLANK = b" \t\r\n\x00\x1a"
+# In decoded text, also a byte-order mark where files were joined, and a no-break space.
+_BLANK_CHARACTERS = BLANK.decode() + "\ufeff\xa0"
+_LONGEST_LINE = 16 * 2**20
+# How many bytes are looked at for a first answer about the end of the file, and for the next line.
+_GLANCE = 64
+_NEXT_LINE = 1024
+# A damaged header may claim more rows than compiled code can count.
+_MOST_ROWS = 2**62
+
+
+def last_line(text: bytes) -> str:
+    """The last line that is not blank, stripped."""
+    return decode(text.rstrip(BLANK).rpartition(b"\n")[2]).strip()
 
 
 class Lines:
     """Reads a stream line by line, or skips many lines at once, and knows its offset."""
 
     def __init__(self, stream: IO[bytes]) -> None:
-        self._stream, self._buffer, self._at, self._base = stream, b"", 0, stream.tell()
+        self._stream = stream
+        self._buffer = b""
+        self._base = stream.tell()
+        """The offset of the buffer in the stream."""
+        self._at = 0
+        """The offset in the buffer of what comes next."""
         self.lacks_line_end = False
         """Whether the stream's last line has been taken, and stopped without a line end."""
 
     def tell(self) -> int:
+        """The offset in the stream of what comes next."""
         return self._base + self._at
 
     def _refill(self) -> bool:
+        """Drop what has been read and add a block. Returns False at the end of the stream."""
         rest = self._buffer[self._at :]
         if len(rest) > _LONGEST_LINE:
             raise InputError("a line is longer than 16 MB, so this is not a text file. Name its format.")
         block = self._stream.read(BLOCK)
-        self._base, self._at, self._buffer = self.tell(), 0, rest + block
+        self._base = self.tell()
+        self._at = 0
+        self._buffer = rest + block
         return bool(block)
 
     def line(self) -> str:
         """The next line, stripped. Raises EOFError if there is none."""
-        while (end := self._buffer.find(b"\n", self._at) + 1) == 0:
+        while (newline := self._buffer.find(b"\n", self._at)) < 0:
             if not self._refill():
-                end = len(self._buffer)
-                if end == 0:
+                if not self._buffer:
                     raise EOFError
                 self.lacks_line_end = True
-                break
-        line, self._at = self._buffer[self._at : end], end
-        return decode(line).strip(" \t\r\n\x00\x1a\ufeff\xa0")
+                return self._take_up_to(len(self._buffer))
+        return self._take_up_to(newline + 1)
+
+    def _take_up_to(self, end: int) -> str:
+        line = self._buffer[self._at : end]
+        self._at = end
+        return decode(line).strip(_BLANK_CHARACTERS)
 
     def filled_line(self) -> str:
         """The next line that is not blank."""
@@ -53,8 +79,8 @@ class Lines:
 
     def at_end(self) -> bool:
         """Whether nothing but white space is left. Looks ahead without moving."""
-        while not self._buffer[self._at : self._at + 64].strip(b" \t\r\n\x00\x1a"):
-            if self._buffer[self._at :].strip(b" \t\r\n\x00\x1a"):
+        while not self._buffer[self._at : self._at + _GLANCE].strip(BLANK):
+            if self._buffer[self._at :].strip(BLANK):
                 break
             if not self._refill():
                 return True
@@ -68,7 +94,7 @@ class Lines:
 
     def next_holds(self, text: bytes) -> bool:
         """Whether the next line that is not blank contains some text. Looks ahead without moving."""
-        return text in self.peek(1024).lstrip().partition(b"\n")[0]
+        return text in self.peek(_NEXT_LINE).lstrip().partition(b"\n")[0]
 
     def skip_matching(self, whole_lines: re.Pattern[bytes]) -> None:
         """Pass a run of lines of any length, given a pattern that matches any number of them."""
@@ -84,24 +110,35 @@ class Lines:
         """Pass up to this many lines that are not blank, and return how many there were."""
         n_found = 0
         while True:
-            self._at, n_more = _skip_rows(np.frombuffer(self._buffer, np.uint8), self._at, min(n_rows - n_found, 2**62))
+            data = np.frombuffer(self._buffer, np.uint8)
+            self._at, n_more = _skip_rows(data, self._at, min(n_rows - n_found, _MOST_ROWS))
             n_found += n_more
             if n_found == n_rows:
                 return n_found
             if not self._refill():
-                self._at, self.lacks_line_end = len(self._buffer), bool(self._buffer.strip(b" \t\r\x00\x1a"))
-                return n_found + self.lacks_line_end
+                break
+        # What is left has no line end, but may be a last row.
+        self._at = len(self._buffer)
+        self.lacks_line_end = bool(self._buffer.strip(BLANK))
+        return n_found + 1 if self.lacks_line_end else n_found
 
 
 @kernel
 def _skip_rows(data: np.ndarray, start: int, n_rows: int) -> tuple[int, int]:
     """The offset after the last of up to n_rows whole, filled lines, and their number."""
-    n_found, end, filled = 0, start, False
-    for at in range(max(start, 0), len(data) if n_rows else 0):
-        if data[at] == _NEWLINE:
-            n_found, end, filled = n_found + filled, at + 1, False
+    if n_rows == 0:
+        return start, 0
+    n_found = 0
+    end = start
+    is_filled = False
+    for at in range(max(start, 0), len(data)):
+        if data[at] != NEWLINE:
+            is_filled |= data[at] > SPACE
+            continue
+        end = at + 1
+        if is_filled:
+            n_found += 1
             if n_found == n_rows:
                 break
-        else:
-            filled |= data[at] > _SPACE
+        is_filled = False
     return end, n_found

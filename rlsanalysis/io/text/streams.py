@@ -18,8 +18,13 @@ from typing import IO, Any
 from rlsanalysis.io.errors import FileError
 from rlsanalysis.io.snapshots.snapshot import decode
 
-BLOCK = 1 << 20
-COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
+# How many bytes are read at a time.
+BLOCK = 2**20
+# How many of a file's first bytes tell its format, its kind of line ends, and UTF-16 without a byte-order mark.
+_HEAD = 2**16
+_HEAD_FOR_LINE_ENDS = 4096
+_HEAD_FOR_UTF16 = 64
+_COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
 
 
 def zstd() -> Any:
@@ -40,7 +45,7 @@ _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x28\xb5\x2f\xfd": _open_zstd,
     b"\x50\x2a\x4d\x18": _open_zstd,  # a skippable frame, with which pzstd starts
 }
-_ZIP_MAGIC = b"PK\x03\x04"
+ZIP_MAGIC = b"PK\x03\x04"
 # The libraries' names for PDB and its variants, whose readers know the records only in capitals.
 _PDB_FORMATS = ("PDB", "ENT", "XPDB", "PDBQT", "PQR", "proteindatabank")
 _LOWER_CASE_ATOM = re.compile(r"^(?:atom  |hetatm|Atom  |Hetatm).{24}[ \d-]{4}\.", re.MULTILINE)
@@ -62,6 +67,7 @@ class _Decompressed(io.RawIOBase):
 
     @contextlib.contextmanager
     def _noticing_damage(self) -> Iterator[None]:
+        """Note an early end of the compressed data, and report any other error of the library as damage."""
         try:
             yield
         except EOFError:
@@ -98,7 +104,7 @@ def open_bytes(path: Path) -> IO[bytes]:
     """A file's content, decompressed if its first bytes say that it is compressed."""
     with path.open("rb") as file:
         magic = file.read(8)
-    if magic.startswith(_ZIP_MAGIC):
+    if magic.startswith(ZIP_MAGIC):
         raise FileError(
             f"{path} is a zip archive or a spreadsheet. Unpack it or save it as text; "
             "gzip, bzip2, xz and Zstandard are read directly."
@@ -109,7 +115,13 @@ def open_bytes(path: Path) -> IO[bytes]:
     return path.open("rb")
 
 
+def uncompressed_name(path: Path) -> str:
+    """A file's name without the suffix of its compression."""
+    return path.stem if path.suffix.lower() in _COMPRESSED_SUFFIXES else path.name
+
+
 def is_compressed(stream: IO[bytes]) -> bool:
+    """Whether `open_bytes` or `open_text` is decompressing this stream as it is read."""
     return isinstance(getattr(stream, "raw", None), _Decompressed)
 
 
@@ -119,19 +131,23 @@ def ended_early(stream: IO[bytes]) -> bool:
 
 
 def _wide_encoding(head: bytes) -> str | None:
+    """The encoding of a file that starts like this, if it is UTF-16 or UTF-32."""
     for mark, encoding in _WIDE_MARKS.items():
         if head.startswith(mark):
             return encoding
-    for encoding, high, low in (("utf-16-le", head[1:64:2], head[0:64:2]), ("utf-16-be", head[0:64:2], head[1:64:2])):
+    # In UTF-16, every other byte of ASCII text is zero.
+    even = head[0:_HEAD_FOR_UTF16:2]
+    odd = head[1:_HEAD_FOR_UTF16:2]
+    for encoding, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
         if len(high) > 3 and not any(high) and all(low):
             return encoding
     return None
 
 
-def head_of(path: Path, size: int = 1 << 16) -> tuple[bytes, str]:
+def head_of(path: Path) -> tuple[bytes, str]:
     """The start of a file's content, as it is and as text with plain line ends."""
     with open_bytes(path) as stream:
-        head = stream.read(size)
+        head = stream.read(_HEAD)
     encoding = _wide_encoding(head)
     text = head.decode(encoding, "ignore") if encoding else decode(head.removeprefix(codecs.BOM_UTF8))
     return head, text.replace("\r\n", "\n").replace("\r", "\n")
@@ -140,14 +156,16 @@ def head_of(path: Path, size: int = 1 << 16) -> tuple[bytes, str]:
 def open_text(path: Path) -> IO[bytes]:
     """Seekable bytes in which ASCII is ASCII and lines end in LF or CRLF, placed after any byte-order mark."""
     stream = open_bytes(path)
-    head = stream.read(4096)
+    head = stream.read(_HEAD_FOR_LINE_ENDS)
     encoding = _wide_encoding(head)
-    if not encoding and (b"\n" in head or b"\r" not in head):
+    has_old_mac_line_ends = b"\r" in head and b"\n" not in head
+    if not encoding and not has_old_mac_line_ends:
         stream.seek(len(codecs.BOM_UTF8) if head.startswith(codecs.BOM_UTF8) else 0)
         return stream
     stream.seek(0)
     converted = tempfile.TemporaryFile()
-    with io.TextIOWrapper(stream, encoding or "utf-8-sig", "surrogateescape" if not encoding else "replace") as text:
+    errors = "replace" if encoding else "surrogateescape"  # the bytes of a legacy code page pass unchanged
+    with io.TextIOWrapper(stream, encoding or "utf-8-sig", errors) as text:
         while block := text.read(BLOCK):
             converted.write(block.encode("utf-8", "surrogateescape"))
     converted.seek(0)
@@ -155,7 +173,10 @@ def open_text(path: Path) -> IO[bytes]:
 
 
 class PlainCopy:
-    """The path of a file as another library can read it: the file itself, or a decoded temporary copy."""
+    """The path of a file as another library can read it: the file itself, or a decoded temporary copy.
+
+    `always` asks for a copy in any case, which the caller may then change.
+    """
 
     def __init__(self, path: Path, *, text: bool, format: str = "", always: bool = False) -> None:
         head, decoded = head_of(path)
@@ -166,10 +187,16 @@ class PlainCopy:
         if plain and not always and not lower_case_pdb:
             return
         self._folder = tempfile.TemporaryDirectory(prefix="rlsanalysis-")  # removed with this object
-        self.path = Path(self._folder.name) / (path.stem if path.suffix.lower() in COMPRESSED_SUFFIXES else path.name)
-        with (open_text if text else open_bytes)(path) as stream, self.path.open("wb") as copy:
+        self.path = Path(self._folder.name) / uncompressed_name(path)
+        with self.path.open("wb") as copy:
             if text:
-                lines = (decode(line).replace("\r\n", "\n").encode() for line in stream)
-                copy.writelines(map(bytes.upper, lines) if lower_case_pdb else lines)
+                _copy_as_utf8(path, copy, in_capitals=bool(lower_case_pdb))
             else:
-                shutil.copyfileobj(stream, copy)
+                with open_bytes(path) as stream:
+                    shutil.copyfileobj(stream, copy)
+
+
+def _copy_as_utf8(path: Path, copy: IO[bytes], *, in_capitals: bool) -> None:
+    with open_text(path) as stream:
+        lines = (decode(line).replace("\r\n", "\n").encode() for line in stream)
+        copy.writelines(map(bytes.upper, lines) if in_capitals else lines)

@@ -18,8 +18,9 @@ from rlsanalysis.io.snapshots.cells import cell_from_dimensions, standard_box
 from rlsanalysis.io.snapshots.layer import is_flat
 from rlsanalysis.io.snapshots.snapshot import Snapshot, periodic_where_given
 from rlsanalysis.io.universes.readers import SourceReader, StoredReader, box_was_changed, varying_count_error
-from rlsanalysis.io.universes.stated import ANY_ORIENTATION, Stated, stated_in
+from rlsanalysis.io.universes.stated import ANY_ORIENTATION, CELL_MAY_BE_MISSED, Stated, stated_in
 
+# The readers of MDAnalysis whose files may say more about the boundaries than they report.
 _LOSSY_READERS = (
     "ChainReader",
     "ConfigReader",
@@ -33,7 +34,7 @@ _LOSSY_READERS = (
     "XYZReader",
 )
 # The formats for which MDAnalysis may report no box although the file has one.
-_LOSE_THE_CELL = ("xyz", "mda:PDB", "mda:INPCRD", "mda:RESTRT")
+_LOSE_THE_CELL = ("xyz", *CELL_MAY_BE_MISSED)
 
 
 class Boundaries:
@@ -73,6 +74,7 @@ class Boundaries:
             _warn(f"The boundaries in {names[0]} change, and those of its first frame are used throughout")
 
     def _read_again(self, names: list[Any], has_box: bool) -> list[Stated]:
+        """What each file states. If one cannot be read, there is a warning and nothing is returned."""
         try:
             return [stated for name in names if (stated := stated_in(name))]
         except (OSError, TypeError, InputError):
@@ -129,7 +131,9 @@ class Boundaries:
         dimensions = stated.dimensions
         if self._format == "dump" and dimensions == 2 and not is_flat(ts.positions):
             dimensions = None
-        for candidate in candidates if self._format == "gsd" else candidates[:1]:
+        if self._format != "gsd":  # only there does the box tell which of the frames this is
+            candidates = candidates[:1]
+        for candidate in candidates:
             if self._stands_for(box, candidate, positions):
                 found = Snapshot(positions, candidate.cell, candidate.pbc, candidate.origin, dimensions=dimensions)
                 return found.without_placeholder_cell("The Universe")

@@ -12,7 +12,7 @@ from MDAnalysis.coordinates.timestep import Timestep
 
 from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.io.snapshots.cells import standard_box
-from rlsanalysis.io.snapshots.snapshot import Snapshot
+from rlsanalysis.io.snapshots.snapshot import IDENTITIES, Snapshot
 from rlsanalysis.io.sources.composite import Chosen
 
 
@@ -60,6 +60,7 @@ class SourceReader(ProtoReader):
         self._fill_timestep(0, self.first)
 
     def _read_frame(self, frame: int) -> Timestep:
+        """Go to a frame, and keep a box that the user has set where the class's rules allow it."""
         ts = self.ts
         if self.n_frames == 1 and not self.transformations and box_was_changed(ts):
             ts.frame = 0
@@ -67,7 +68,7 @@ class SourceReader(ProtoReader):
         if ts.data["dimensions_as_read"] is None:
             self._given_box = None if ts.dimensions is None else ts.dimensions.copy()
         snapshot = self.first if frame == 0 else self.source.read(frame)
-        if not all(_same(getattr(snapshot, name), getattr(self.first, name)) for name in ("ids", "types", "species")):
+        if not all(_same(getattr(snapshot, name), getattr(self.first, name)) for name in IDENTITIES):
             warnings.warn(
                 f"{self.source.name}: the atoms' ids or types change between frames, but a Universe keeps those of "
                 "the first. Use rlsanalysis.iter_frames or the command line to follow them.",
@@ -78,6 +79,7 @@ class SourceReader(ProtoReader):
         return ts
 
     def _fill_timestep(self, frame: int, snapshot: Snapshot) -> None:
+        """Put a snapshot into `ts`, in the standard orientation."""
         box = standard_box(snapshot.cell, snapshot.pbc, snapshot.positions)
         ts = self.ts
         ts.frame = frame
@@ -109,6 +111,7 @@ class SourceReader(ProtoReader):
         self.source.close()
 
     def copy(self) -> "SourceReader":
+        """An independent reader at the same frame."""
         return pickle.loads(pickle.dumps(self))
 
 
@@ -134,6 +137,7 @@ class StoredReader(MemoryReader):
         return stored
 
     def _read_next_timestep(self, ts: Timestep | None = None) -> Timestep:
+        """Go to the next frame and restore its ``ts.data``. MemoryReader reads every frame through this method."""
         if not self.frame_data:  # MemoryReader reads a frame while it is being built
             return super()._read_next_timestep(ts)
         given_box = self.ts.dimensions if self.ts.data.get("dimensions_as_read") is None else None
@@ -148,11 +152,12 @@ class StoredReader(MemoryReader):
     def copy(self) -> "StoredReader":
         duplicate = super().copy()
         duplicate.frame_data = self.frame_data
-        duplicate[self.ts.frame]
+        duplicate[self.ts.frame]  # reading the frame again fills its ts.data
         return duplicate
 
 
 def _same(one: np.ndarray | None, other: np.ndarray | None) -> bool:
+    """Whether two arrays are equal, or both are missing."""
     if one is None or other is None or one is other:
         return one is other
     return one.tobytes() == other.tobytes() or np.array_equal(one, other)

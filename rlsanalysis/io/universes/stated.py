@@ -17,6 +17,8 @@ from rlsanalysis.io.sources.text_source import TextSource
 
 # Formats whose cells may have any orientation. MDAnalysis keeps the lengths and angles, but does not turn the atoms.
 ANY_ORIENTATION = ("xyz", "ase:aims", "ase:dlp4", "mda:HISTORY", "mda:H5MD")
+# Formats in which MDAnalysis reads a cell, but misses it in some files.
+CELL_MAY_BE_MISSED = ("mda:PDB", "mda:INPCRD", "mda:RESTRT")
 
 
 class Stated(NamedTuple):
@@ -39,14 +41,14 @@ def _stated(name: str, modified: int) -> Stated | None:
     """The time of modification only keeps the cache fresh."""
     path = Path(name)
     format = detect_format(path)
-    if format in ("mda:PDB", "mda:INPCRD", "mda:RESTRT"):
+    if format in CELL_MAY_BE_MISSED:
         cells = lost_cells(path, format.removeprefix("mda:"))
         return Stated(format, [Snapshot(NO_ATOMS, cell, periodic_where_given(cell)) for cell in cells], [])
     if format not in ("dump", "gsd", "ase:traj", *ANY_ORIENTATION):
         return None
     source = open_file(path, format)
     try:
-        boxes = [_box(source, index) for index in range(len(source) - bool(source.damage))]
+        boxes = [_box(source, index) for index in range(source.n_whole_frames())]
         if format == "dump":
             dimensions = _dimensions_of_dump(source)
             boxes = [replace(box, dimensions=dimensions) for box in boxes]

@@ -16,6 +16,7 @@ import numpy as np
 
 from rlsanalysis._version import __version__
 from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.io.text.streams import ZIP_MAGIC
 from rlsanalysis.io.writers.series import stacked, table
 from rlsanalysis.methods.method import Record
 
@@ -23,11 +24,13 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 FORMAT_VERSION = 1
-_LOCAL_HEADER = struct.Struct("<4s2xHH4xIIIHH")  # mark, flags, method, CRC, two sizes, name and extra lengths
+# Of the header before each member of a zip archive: the checksum, the compressed size, and the lengths of the name
+# and of the extra field.
+_MEMBER_HEADER = struct.Struct("<14xII4xHH")
 
 
 class ArchiveWriter:
-    """Each frame's summary is written after its arrays, and so marks it as whole."""
+    """Writes a results file. Each frame's summary is written after its arrays, and so marks it as whole."""
 
     def __init__(self, file: IO[bytes], method: str, options: dict[str, Any], inputs: list[str]) -> None:
         self._file = file
@@ -47,9 +50,11 @@ class ArchiveWriter:
         self._zip.writestr(f"{name}.npy", buffer.getbuffer())
 
     def write(self, number: int, time: float, record: Record, ids: np.ndarray | None) -> None:
+        """Add a frame. Its ids are stored only if they differ from those of the frame before."""
         arrays = record.per_atom | record.tables
-        if ids is not None and not (self._ids is not None and np.array_equal(ids, self._ids)):
-            arrays["ids"] = self._ids = ids
+        if ids is not None and (self._ids is None or not np.array_equal(ids, self._ids)):
+            arrays["ids"] = ids
+            self._ids = ids
         for name, values in arrays.items():
             self._put(f"frames/{self._n_frames}/{name}", values)
         self._put(f"frames/{self._n_frames}/summary", json.dumps({"frame": number, "time": time, **record.summary}))
@@ -57,29 +62,56 @@ class ArchiveWriter:
         self._file.flush()
 
     def close(self, complete: bool) -> None:
+        """Write the archive's directory, and mark the run as finished if it is."""
         with self._zip:
             if complete:
                 self._put("complete", True)
 
 
 class SavedResults(SimpleNamespace):
-    """What `load_results` returns: the attributes of the analysis's `results`, which are also its keys.
+    """The content of a results file, as `load_results` returns it.
 
-    Per-atom results are (n_frames, n_atoms, ...) arrays, or lists of arrays if the number of atoms changes.
+    Besides the attributes below, it has those of the analysis's ``results``, such as ``labels`` and ``fractions``.
+    Each attribute is also a key. Per-atom results are arrays of shape (n_frames, n_atoms, ...), or lists with one
+    array per frame if the number of atoms changes.
 
     Attributes
     ----------
-    frames, times : (n_frames,) ndarray
-    ids : like a per-atom result, or None
+    frames : ndarray of int, shape (n_frames,)
+        The number of each analysed frame in its trajectory.
+    times : ndarray of float, shape (n_frames,)
+        The time of each frame or, if the input has none, its timestep or its number.
+    ids : ndarray of int, list of ndarray, or None
+        The atoms' ids, shaped like a per-atom result. None if the input has no ids.
     method : str
+        The name of the method.
     options : dict
-        As they were given, so ``cutoff`` can be "auto". The lengths that were used are in `cutoff`.
+        The options as they were given, so ``options["cutoff"]`` can be "auto". The lengths that were used are in the
+        attribute ``cutoff``.
     inputs : list of str
+        The names of the input files, without their folders.
     version : str
-        Of the package that wrote the file.
+        The version of the package that wrote the file.
     format_version : int
+        The version of the file's format.
     complete : bool
-        False if the run was interrupted.
+        Whether the run finished. If it did not, the results are those of the frames that it completed.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from rlsanalysis import RLS, load, load_results, sample
+    >>> analysis = RLS(load(sample("emb_melt_fcc"), frames=[0, 1])).run()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder) / "results.npz"
+    ...     analysis.save(path)
+    ...     saved = load_results(path)
+    >>> saved.inputs
+    ['emb_melt_fcc.dump.gz']
+    >>> saved.labels.shape == analysis.results.labels.shape
+    True
+    >>> saved["frames"].tolist()
+    [0, 1]
     """
 
     def __getitem__(self, key: str) -> Any:
@@ -92,12 +124,55 @@ class SavedResults(SimpleNamespace):
         return f"<SavedResults of {self.method}, {len(self.frames)} frames>"
 
     def to_dataframe(self) -> "DataFrame":
-        """The time series, one row a frame, indexed by frame number."""
+        """The time series as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row per frame, indexed by the frame's number, with the time and each number of the summary.
+        """
         return table(self.frames, self.times, self._series)
 
 
 def load_results(path: str | os.PathLike[str]) -> SavedResults:
-    """Read a .npz file that the command line or an analysis's `save` wrote, even if its run was killed."""
+    """Read a results file, which the command line or an analysis's ``save`` wrote.
+
+    Files of every earlier release can be read, and so can the finished frames of a run that was killed.
+
+    Parameters
+    ----------
+    path : str or path
+        The ``.npz`` file.
+
+    Returns
+    -------
+    SavedResults
+        The results of all frames, with the method and the options that gave them.
+
+    Raises
+    ------
+    InputError
+        If the file is not a results file, is damaged, or has the format of a later release.
+
+    Warns
+    -----
+    InputWarning
+        If the run did not finish.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from rlsanalysis import RLS, load, load_results, sample
+    >>> analysis = RLS(load(sample("emb_melt_fcc"), frames=[0, 1])).run()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder) / "results.npz"
+    ...     analysis.save(path)
+    ...     saved = load_results(path)
+    >>> saved.complete
+    True
+    >>> saved.frames.tolist()
+    [0, 1]
+    """
     try:
         members = {
             name.removesuffix(".npy"): np.load(io.BytesIO(data), allow_pickle=False) for name, data in _members(path)
@@ -118,39 +193,55 @@ def load_results(path: str | os.PathLike[str]) -> SavedResults:
 
 
 def _members(path: str | os.PathLike[str]) -> Iterator[tuple[str, bytes]]:
+    """The name and the content of each member of an archive."""
     with open(path, "rb") as file:
         if zipfile.is_zipfile(file):
             with zipfile.ZipFile(file) as archive:
                 yield from ((name, archive.read(name)) for name in archive.namelist())
+        else:
+            file.seek(0)
+            yield from _members_without_directory(file)
+
+
+def _members_without_directory(file: IO[bytes]) -> Iterator[tuple[str, bytes]]:
+    """The whole members that a killed run has left. The directory at the end is missing, but each has a header."""
+    while True:
+        header = file.read(_MEMBER_HEADER.size)
+        if len(header) < _MEMBER_HEADER.size or not header.startswith(ZIP_MAGIC):
             return
-        # A killed run leaves no directory at the end of the archive, but each member has a header of its own.
-        file.seek(0)
-        while len(header := file.read(_LOCAL_HEADER.size)) == _LOCAL_HEADER.size and header.startswith(b"PK\3\4"):
-            _, _, _, checksum, size, _, name_length, extra_length = _LOCAL_HEADER.unpack(header)
-            name = file.read(name_length + extra_length)[:name_length]
-            data = zlib.decompressobj(-zlib.MAX_WBITS).decompress(file.read(size))
-            if not data or zlib.crc32(data) != checksum:
-                return
-            yield name.decode(), data
+        checksum, size, name_length, extra_length = _MEMBER_HEADER.unpack(header)
+        name = file.read(name_length + extra_length)[:name_length]
+        data = zlib.decompressobj(-zlib.MAX_WBITS).decompress(file.read(size))
+        if not data or zlib.crc32(data) != checksum:
+            return
+        yield name.decode(), data
 
 
 def _assembled(members: dict[str, np.ndarray]) -> SavedResults:
+    """The results that the members of an archive hold."""
     summaries: list[dict[str, Any]] = []
     while (key := f"frames/{len(summaries)}/summary") in members:
         summaries.append(json.loads(str(members[key])))
-    names = {key.split("/")[2] for key in members if key.startswith("frames/0/")} - {"summary"} if summaries else set()
     per_atom: dict[str, Any] = {"ids": None}
-    for name in names:
-        arrays = [members[f"frames/0/{name}"]]
-        for row in range(1, len(summaries)):
-            key = f"frames/{row}/{name}"
-            arrays.append(members.get(key, arrays[-1]) if name == "ids" else members[key])
-        if all(array is arrays[0] for array in arrays) and name == "ids":
-            per_atom[name] = np.broadcast_to(arrays[0], (len(arrays), len(arrays[0])))
-        else:
-            per_atom[name] = np.stack(arrays) if len({array.shape for array in arrays}) == 1 else arrays
+    if summaries:
+        names = {key.split("/")[2] for key in members if key.startswith("frames/0/")} - {"summary"}
+        per_atom |= {name: _over_frames(members, name, len(summaries)) for name in names}
     series = stacked(summaries)
     stamps = {"frames": series.pop("frame", np.empty(0, int)), "times": series.pop("time", np.empty(0))}
     metadata = json.loads(str(members["metadata"]))
     state = {"format_version": int(members["format_version"]), "complete": "complete" in members}
     return SavedResults(**series, **per_atom, **stamps, **metadata, **state, _series=series)
+
+
+def _over_frames(members: dict[str, np.ndarray], name: str, n_frames: int) -> np.ndarray | list[np.ndarray]:
+    """The arrays of one name in all frames: stacked, or in a list if their shapes differ."""
+    arrays = [members[f"frames/0/{name}"]]
+    for row in range(1, n_frames):
+        key = f"frames/{row}/{name}"
+        is_unchanged = name == "ids" and key not in members  # ids are stored only when they change
+        arrays.append(arrays[-1] if is_unchanged else members[key])
+    if name == "ids" and all(array is arrays[0] for array in arrays):
+        return np.broadcast_to(arrays[0], (n_frames, len(arrays[0])))
+    if len({array.shape for array in arrays}) == 1:
+        return np.stack(arrays)
+    return arrays

@@ -1,13 +1,14 @@
 """Atoms with their results, as a LAMMPS dump or as extended XYZ."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from rlsanalysis.io.formats.lammps.dump_fields import overhangs
 from rlsanalysis.io.formats.lammps.dump_plane import looks_planar, mean_spacing
 from rlsanalysis.io.snapshots.cells import completed_cell
-from rlsanalysis.io.snapshots.snapshot import Snapshot
+from rlsanalysis.io.snapshots.snapshot import Snapshot, is_numeric
 from rlsanalysis.io.writers.elements import spelt_as_elements
 from rlsanalysis.io.writers.numbers import formatted_rows
 from rlsanalysis.structures import COLORS, NAMES
@@ -18,35 +19,40 @@ _COLORS = np.array([COLORS[name] for name in NAMES], np.float32).round(3)
 
 
 def _numbers(values: np.ndarray) -> str:
+    """The numbers of a header, with all their digits. Adding 0.0 turns -0.0 into 0.0."""
     return " ".join(repr(value + 0.0) for value in np.ravel(values).tolist())
 
 
 def _ids(snapshot: Snapshot) -> np.ndarray:
+    """The atoms' own ids, or else their numbers from 1."""
     return np.arange(1, len(snapshot.positions) + 1) if snapshot.ids is None else snapshot.ids
 
 
-def _is_numeric(names: np.ndarray) -> bool:
-    return bool(np.char.isdigit(names).all())
-
-
 class DumpFormatter:
-    """Atoms that have names but no numeric types are given types in the order in which the names appear."""
+    """Lays out the frames of one dump.
+
+    Atoms that have names but no numeric types are given types in the order in which the names first appear.
+    """
 
     def __init__(self) -> None:
         self._type_of: dict[bytes, int] = {}
 
     def _types_and_names(self, snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray | None]:
+        """The columns `type` and, if the atoms have names, `element`."""
         given = [column for column in (snapshot.types, snapshot.species) if column is not None]
-        numeric = next((column for column in given if _is_numeric(column)), None)
-        names = next((column for column in reversed(given) if not _is_numeric(column)), None)
-        if numeric is not None or not given:
-            return np.ones(len(snapshot.positions), int) if numeric is None else numeric, names
+        numeric = next((column for column in given if is_numeric(column)), None)
+        names = next((column for column in reversed(given) if not is_numeric(column)), None)
+        if numeric is not None:
+            return numeric, names
+        if not given:
+            return np.ones(len(snapshot.positions), int), None
         distinct, first, index = np.unique(given[0], return_index=True, return_inverse=True)
         for name in distinct[np.argsort(first)]:
             self._type_of.setdefault(name, len(self._type_of) + 1)
         return np.array([self._type_of[name] for name in distinct])[index], given[0]
 
     def __call__(self, number: int, snapshot: Snapshot, results: dict[str, np.ndarray]) -> Iterator[bytes]:
+        """The text of one frame, in blocks."""
         types, names = self._types_and_names(snapshot)
         columns = {"id": _ids(snapshot), "type": types}
         if names is not None:
@@ -100,15 +106,14 @@ def _box_bounds(snapshot: Snapshot) -> str:
     cell = snapshot.cell
     low = snapshot.origin
     high = low + cell.diagonal()
-    xy, xz, yz = cell[np.tril_indices(3, -1)]
+    tilts = cell[np.tril_indices(3, -1)]
     if np.triu(cell, 1).any() or (cell.diagonal() <= 0).any():
         style = "abc origin "
         rows = np.column_stack([cell, snapshot.origin])
-    elif xy or xz or yz:
-        low = low + np.array([min(0, xy, xz, xy + xz), min(0, yz), 0])
-        high = high + np.array([max(0, xy, xz, xy + xz), max(0, yz), 0])
+    elif tilts.any():
+        below, above = overhangs(tilts.tolist())
         style = "xy xz yz "
-        rows = np.column_stack([low, high, [xy, xz, yz]])
+        rows = np.column_stack([low + below, high + above, tilts])
     else:
         style = ""
         rows = np.column_stack([low, high])
@@ -128,7 +133,7 @@ def _identities_in_xyz(snapshot: Snapshot) -> tuple[np.ndarray, dict[str, list[n
     given = [column for column in (snapshot.species, snapshot.types) if column is not None]
     if len(given) == 2 and _are_the_same_names(*given):
         del given[1]
-    names = next((column for column in given if not _is_numeric(column)), None)
+    names = next((column for column in given if not is_numeric(column)), None)
     species = np.full(len(snapshot.positions), b"X")
     names_are_lost = False
     if names is not None:
@@ -136,7 +141,7 @@ def _identities_in_xyz(snapshot: Snapshot) -> tuple[np.ndarray, dict[str, list[n
         names_are_lost = species is not names and bool(((species == b"X") & (names != b"X")).any())
     columns = {}
     if given and (given[-1] is not names or names_are_lost):
-        kind = "I" if _is_numeric(given[-1]) else "S"
+        kind = "I" if is_numeric(given[-1]) else "S"
         columns[f"type:{kind}:1"] = [given[-1]]
     if names is not None and names_are_lost:  # OVITO shows this column, but drops `type` in favour of the species
         columns["name:S:1"] = [names]
@@ -144,7 +149,10 @@ def _identities_in_xyz(snapshot: Snapshot) -> tuple[np.ndarray, dict[str, list[n
 
 
 def format_xyz(number: int, snapshot: Snapshot, results: dict[str, np.ndarray]) -> Iterator[bytes]:
-    """Atoms that are not known to be an element have the species X, and their number or name in the column `type`."""
+    """The text of one frame of extended XYZ, in blocks.
+
+    Atoms that are not known to be an element have the species X, and their number or name in the column `type`.
+    """
     n_atoms = len(snapshot.positions)
     species, identities = _identities_in_xyz(snapshot)
     if snapshot.dimensions == 2:
@@ -156,13 +164,24 @@ def format_xyz(number: int, snapshot: Snapshot, results: dict[str, np.ndarray]) 
             properties.setdefault("orientation:R:4", []).append(values)
         else:
             kind = "R" if values.dtype.kind == "f" else "I"
-            properties[f"{'structure_type' if name == 'labels' else name}:{kind}:1"] = [values]
+            label = "structure_type" if name == "labels" else name
+            properties[f"{label}:{kind}:1"] = [values]
     if "labels" in results:
         properties["color:R:3"] = list(_COLORS[results["labels"]].T)
-    keys = [f'Lattice="{_numbers(snapshot.cell)}"'] if snapshot.cell.any() else []
-    keys += [f'Origin="{_numbers(snapshot.origin)}"'] if keys and snapshot.origin.any() else []
-    keys += [f"Properties={':'.join(properties)}", f'pbc="{" ".join("FT"[flag] for flag in snapshot.pbc)}"']
+    yield f"{n_atoms}\n{_xyz_comment(number, snapshot, properties)}\n".encode()
+    yield from formatted_rows([column for columns in properties.values() for column in columns])
+
+
+def _xyz_comment(number: int, snapshot: Snapshot, properties: Iterable[str]) -> str:
+    """The second line of a frame: its cell, columns, periodicity and time."""
+    keys = []
+    if snapshot.cell.any():
+        keys.append(f'Lattice="{_numbers(snapshot.cell)}"')
+        if snapshot.origin.any():
+            keys.append(f'Origin="{_numbers(snapshot.origin)}"')
+    keys.append(f"Properties={':'.join(properties)}")
+    flags = " ".join("T" if periodic else "F" for periodic in snapshot.pbc)
+    keys.append(f'pbc="{flags}"')
     stamps = {"Frame": number, "Timestep": snapshot.timestep, "Time": snapshot.time, "dimensions": snapshot.dimensions}
     keys += [f"{key}={value!r}" for key, value in stamps.items() if value is not None]
-    yield f"{n_atoms}\n{' '.join(keys)}\n".encode()
-    yield from formatted_rows([column for columns in properties.values() for column in columns])
+    return " ".join(keys)

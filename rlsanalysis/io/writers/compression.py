@@ -13,6 +13,9 @@ from rlsanalysis.io.text.streams import zstd
 _GZIP_HEADER = b"\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\xff"
 _EMPTY_LAST_GZIP_BLOCK = b"\x03\x00"
 _EMPTY_LAST_ZSTD_BLOCK = b"\x01\x00\x00"
+# Low levels are several times as fast as the defaults, for slightly larger files.
+_GZIP_LEVEL = 2
+_XZ_PRESET = 1
 
 
 class Compressor:
@@ -34,7 +37,7 @@ class GzipCompressor(Compressor):
     """Writes one gzip member for the whole file, because OVITO reads only the first."""
 
     def __init__(self) -> None:
-        self._deflater = zlib.compressobj(2, zlib.DEFLATED, -zlib.MAX_WBITS)
+        self._deflater = zlib.compressobj(_GZIP_LEVEL, zlib.DEFLATED, -zlib.MAX_WBITS)  # negative for no header
         self._checksum = 0
         self._size = 0
 
@@ -69,6 +72,6 @@ class ZstdCompressor(Compressor):
 COMPRESSORS: dict[str, Callable[[], Compressor]] = {
     ".gz": GzipCompressor,
     ".bz2": lambda: Compressor(bz2.compress),
-    ".xz": lambda: Compressor(functools.partial(lzma.compress, preset=1)),
+    ".xz": lambda: Compressor(functools.partial(lzma.compress, preset=_XZ_PRESET)),
     ".zst": ZstdCompressor,
 }

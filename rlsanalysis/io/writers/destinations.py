@@ -12,10 +12,12 @@ from pathlib import Path
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.opening.detect import detect_format, open_file
-from rlsanalysis.io.text.streams import head_of
+from rlsanalysis.io.text.numbers import with_numbers_masked
+from rlsanalysis.io.text.streams import ZIP_MAGIC, head_of
 
 PathLike = str | os.PathLike[str]
 
+# The kinds of file, and how messages name them.
 _DESCRIPTIONS = {
     "dump": "a LAMMPS dump",
     "xyz": "an XYZ file",
@@ -26,6 +28,7 @@ _DESCRIPTIONS = {
     "table": "a table of positions",
     "atoms": "a file of atoms",
 }
+# How the kinds start that no reader detects.
 _SIGNATURES = {
     "page": rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:!doctype html|html)",
     "image": rb"\x89PNG|%PDF|%!PS|\xff\xd8\xff|GIF8|II\*\x00|MM\x00\*|(?s:RIFF....WEBP|<\?xml.{0,400}<svg)",
@@ -50,6 +53,7 @@ def check_destination(path: Path, inputs: Iterable[PathLike], kind: str | None =
 
 
 def _check_replaceable(path: Path, inputs: list[PathLike], kind: str | None) -> None:
+    """Refuse an existing path that must stay, for any of the reasons in `check_destination`."""
     if not path.is_file():
         raise InputError(f"The output {path} is a folder or a device. Give a file name.")
     if any(os.path.exists(name) and path.samefile(name) for name in inputs):
@@ -59,10 +63,10 @@ def _check_replaceable(path: Path, inputs: list[PathLike], kind: str | None) -> 
         raise InputError(
             f"The output {path} is one of the inputs' numbered series, and would overwrite it. Give another name."
         )
-    found = kind and _kind_of_content(path)
-    if kind and found not in (None, kind):
+    found = _kind_of_content(path) if kind else None
+    if kind and found and found != kind:
         raise InputError(
-            f"The output {path} would replace {_DESCRIPTIONS[str(found)]} with {_DESCRIPTIONS[kind]}. "
+            f"The output {path} would replace {_DESCRIPTIONS[found]} with {_DESCRIPTIONS[kind]}. "
             "Give another name, or delete the file first."
         )
     # The superuser has access to everything, so the permissions themselves are looked at too.
@@ -71,14 +75,15 @@ def _check_replaceable(path: Path, inputs: list[PathLike], kind: str | None) -> 
 
 
 def _without_numbers(name: PathLike) -> str:
+    """A path with the numbers in its last part masked, which is the same for all files of a series."""
     folder, base = os.path.split(os.path.abspath(name))
-    return os.path.join(folder, re.sub(r"[0-9]+", "0", base))
+    return os.path.join(folder, with_numbers_masked(base))
 
 
 def _kind_of_content(path: Path) -> str | None:
     """What an existing file holds, or None if it is empty or nothing that can be told."""
     with path.open("rb") as file:
-        if file.read(4) == b"PK\x03\x04":
+        if file.read(len(ZIP_MAGIC)) == ZIP_MAGIC:
             return "npz"
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -12,6 +12,9 @@ _NAMES_IN_ANY_FORCE_FIELD = frozenset(b"HO HS OS".split())
 # Successive alpha carbons of a protein are 3.80 Å apart, and neighbours in calcium metal 3.95 Å.
 _ALPHA_CARBON_SPACING = 3.8
 _SPACING_TOLERANCE = 0.08
+# Atoms are a chain if more than this fraction of the steps among the first of them have that spacing.
+_CHAIN_FRACTION = 0.9
+_N_FIRST_ATOMS = 1000
 
 
 def spelt_as_elements(names: np.ndarray, snapshot: Snapshot, *, other: bytes | None = None) -> np.ndarray:
@@ -51,5 +54,6 @@ def _symbols(names: list[bytes], snapshot: Snapshot) -> dict[bytes, bytes]:
 
 
 def _is_chain_of_alpha_carbons(positions: np.ndarray) -> bool:
-    steps = np.linalg.norm(np.diff(positions[:1000], axis=0), axis=1)
-    return len(steps) > 0 and np.mean(np.abs(steps - _ALPHA_CARBON_SPACING) < _SPACING_TOLERANCE) > 0.9
+    steps = np.linalg.norm(np.diff(positions[:_N_FIRST_ATOMS], axis=0), axis=1)
+    is_link = np.abs(steps - _ALPHA_CARBON_SPACING) < _SPACING_TOLERANCE
+    return len(steps) > 0 and np.mean(is_link) > _CHAIN_FRACTION

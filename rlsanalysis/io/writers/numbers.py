@@ -1,35 +1,83 @@
-"""Format columns of numbers and names as rows of text, about twenty times as fast as NumPy does."""
+"""Format columns of numbers and names as rows of text, about twenty times as fast as NumPy does.
+
+A real number is rounded to an integer of so many significant digits, the mantissa, times a power of ten. The
+mantissa loses its trailing zeros, and is then written with a decimal point or, if that would take many zeros, with
+an exponent: 2.5, 0.00125, 125e-20, 3e15.
+
+Each compiled function writes into the array of bytes `text` at the offset `at`, and returns the offset after that.
+"""
 
 import functools
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from rlsanalysis.runtime.jit import int64, kernel, routine
 
-_NEWLINE, _SPACE, _MINUS, _POINT, _ZERO, _LOWER_E, _UNDERSCORE = b"\n -.0e_"
-_NAN, _INF = np.frombuffer(b"nan", np.uint8), np.frombuffer(b"inf", np.uint8)
-# Enough that positions read back give the same labels in a box of any practical size.
-_DIGITS, _DIGITS_OF_FLOAT32 = 12, 7
+_NEWLINE = ord("\n")
+_SPACE = ord(" ")
+_MINUS = ord("-")
+_POINT = ord(".")
+_ZERO = ord("0")
+_EXPONENT_MARK = ord("e")
+_UNDERSCORE = ord("_")
+_NAN = np.frombuffer(b"nan", np.uint8)
+_INF = np.frombuffer(b"inf", np.uint8)
+
+# Significant digits: enough that positions read back give the same labels in a box of any practical size.
+_DIGITS_OF_FLOAT64 = 12
+_DIGITS_OF_FLOAT32 = 7
+# In place of the digits, for a column of integers.
+_WHOLE = 0
+# A number that needs more decimals than this is written with an exponent.
+_MOST_DECIMALS = 16
+# No number takes more characters than this.
 _WIDEST_NUMBER = 24
-_POWERS = 10.0 ** np.arange(-300, 301)
-_ROWS_A_BLOCK = 65_536
+# Larger numbers are written as infinite and smaller ones as 0, which keeps their scaling within the table of powers.
+_LARGEST = 1e280
+_SMALLEST = 1e-280
+_LAST_POWER = 300
+_POWERS_OF_TEN = 10.0 ** np.arange(-_LAST_POWER, _LAST_POWER + 1)
+# This bounds the memory that the text of a large frame takes.
+_ROWS_PER_BLOCK = 65_536
+
+
+class _Plan(NamedTuple):
+    """How each column is written."""
+
+    is_name: np.ndarray
+    place: np.ndarray
+    """Its index among the columns of names, or among those of numbers."""
+    digits: np.ndarray
+    """Its significant digits."""
 
 
 def formatted_rows(columns: Sequence[np.ndarray]) -> Iterator[bytes]:
     """Blocks of lines. A name stays one column: white space in it becomes an underscore."""
     is_name = [column.dtype.kind == "S" for column in columns]
-    digits = [0 if c.dtype.kind != "f" else _DIGITS_OF_FLOAT32 if c.itemsize == 4 else _DIGITS for c in columns]
-    plan = np.array([(name, is_name[:k].count(name), digits[k]) for k, name in enumerate(is_name)], np.int64)
-    width = max((column.itemsize for column, name in zip(columns, is_name, strict=True) if name), default=1)
-    for start in range(0, len(columns[0]), _ROWS_A_BLOCK):
-        block = [column[start : start + _ROWS_A_BLOCK] for column in columns]
-        n_rows = len(block[0])
-        numbers = np.array([c for c, name in zip(block, is_name, strict=True) if not name], float).reshape(-1, n_rows)
-        names = np.array([c for c, name in zip(block, is_name, strict=True) if name], f"S{width}")
-        text = np.empty(n_rows * len(columns) * (max(width, _WIDEST_NUMBER) + 1), np.uint8)
-        yield text[: _format(numbers, names.view(np.uint8).reshape(-1, n_rows, width), plan, text)].tobytes()
+    places = [is_name[:index].count(kind) for index, kind in enumerate(is_name)]
+    plan = _Plan(np.array(is_name), np.array(places), np.array([_digits_of(column) for column in columns]))
+    name_columns = [column for column in columns if column.dtype.kind == "S"]
+    number_columns = [column for column in columns if column.dtype.kind != "S"]
+    name_width = max((column.itemsize for column in name_columns), default=1)
+    longest_row = len(columns) * (max(name_width, _WIDEST_NUMBER) + 1)
+    for start in range(0, len(columns[0]), _ROWS_PER_BLOCK):
+        block = slice(start, start + _ROWS_PER_BLOCK)
+        n_rows = len(columns[0][block])
+        numbers = np.array([column[block] for column in number_columns], float).reshape(-1, n_rows)
+        names = np.array([column[block] for column in name_columns], f"S{name_width}")
+        letters = names.view(np.uint8).reshape(-1, n_rows, name_width)
+        text = np.empty(n_rows * longest_row, np.uint8)
+        length = _format(numbers, letters, plan, text)
+        yield text[:length].tobytes()
+
+
+def _digits_of(column: np.ndarray) -> int:
+    if column.dtype.kind != "f":
+        return _WHOLE
+    return _DIGITS_OF_FLOAT32 if column.itemsize == np.float32().itemsize else _DIGITS_OF_FLOAT64
 
 
 @functools.cache
@@ -38,61 +86,87 @@ def prepare_formatting() -> None:
     list(formatted_rows([np.zeros(1)]))
 
 
+@kernel
+def _format(numbers: np.ndarray, letters: np.ndarray, plan: _Plan, text: np.ndarray) -> int:
+    """Write the rows of ``numbers[place, row]`` and ``letters[place, row]``, and return the length of the text."""
+    at = int64(0)
+    for row in range(numbers.shape[1]):
+        for column in range(len(plan.place)):
+            place = plan.place[column]
+            if plan.is_name[column]:
+                at = _put_name(letters[place, row], text, at)
+            else:
+                at = _put_number(numbers[place, row], plan.digits[column], text, at)
+            text[at] = _SPACE
+            at += 1
+        text[at - 1] = _NEWLINE  # in place of the last space
+    return at
+
+
 @routine
-def _put_integer(value: int, n_decimals: int, text: np.ndarray, at: int) -> int:
-    """Write value / 10**n_decimals, and return the offset after it."""
-    n_digits, rest = 1, value // 10
-    while rest:
-        n_digits, rest = n_digits + 1, rest // 10
-    n_digits = max(n_digits, n_decimals + 1)
-    end = cursor = at + n_digits + (n_decimals > 0)
-    for digit in range(n_digits):
-        if digit and digit == n_decimals:
-            cursor -= 1
-            text[cursor] = _POINT
-        cursor -= 1
-        text[cursor], value = _ZERO + value % 10, value // 10
-    return end
+def _put_name(letters: np.ndarray, text: np.ndarray, at: int) -> int:
+    """Write a name without the zeros that pad it. White space, and an empty name, become an underscore."""
+    for index in range(len(letters)):
+        letter = letters[index]
+        is_padding = letter == 0 and index > 0
+        if not is_padding:
+            text[at] = letter if letter > _SPACE else _UNDERSCORE
+            at += 1
+    return at
 
 
 @routine
 def _put_number(value: float, digits: int, text: np.ndarray, at: int) -> int:
-    none = int64(0)
+    """Write a number with at most this many significant digits."""
+    no_decimals = int64(0)
     if value < 0:
-        text[at], at, value = _MINUS, at + 1, -value
-    if not value < 1e280:
-        for k in range(3):
-            text[at + k] = _NAN[k] if value != value else _INF[k]
-        return at + 3
-    if digits == 0 or value < 1e-280:
-        return _put_integer(int(value), none, text, at)
-    power = int(np.floor(math.log10(value))) + 1 - digits
-    mantissa = int(np.rint(value * _POWERS[300 - power]))
+        text[at] = _MINUS
+        at += 1
+        value = -value
+    if math.isnan(value):
+        return _put_name(_NAN, text, at)
+    if value >= _LARGEST:
+        return _put_name(_INF, text, at)
+    if digits == _WHOLE or value < _SMALLEST:
+        return _put_digits(int(value), no_decimals, text, at)
+
+    power_of_first_digit = int(np.floor(math.log10(value)))
+    power = power_of_first_digit + 1 - digits
+    mantissa = int(np.rint(value * _POWERS_OF_TEN[_LAST_POWER - power]))  # value / 10**power
     while mantissa % 10 == 0 and power != 0:
-        mantissa, power = mantissa // 10, power + 1
-    if -16 <= power <= 0:
-        return _put_integer(mantissa, -power, text, at)
-    at = _put_integer(mantissa, none, text, at)
-    text[at], text[at + 1] = _LOWER_E, _MINUS
-    return _put_integer(abs(power), none, text, at + 1 + (power < 0))
+        mantissa //= 10
+        power += 1
+    if -_MOST_DECIMALS <= power <= 0:
+        return _put_digits(mantissa, -power, text, at)
+
+    at = _put_digits(mantissa, no_decimals, text, at)
+    text[at] = _EXPONENT_MARK
+    at += 1
+    if power < 0:
+        text[at] = _MINUS
+        at += 1
+    return _put_digits(abs(power), no_decimals, text, at)
 
 
-@kernel
-def _format(numbers: np.ndarray, names: np.ndarray, plan: np.ndarray, text: np.ndarray) -> int:
-    """Each row of `plan` says whether a column is a name, which of its kind it is, and its significant digits."""
-    at = int64(0)
-    for row in range(numbers.shape[1]):
-        for column in range(len(plan)):
-            which = plan[column, 1]
-            if plan[column, 0]:
-                for k in range(names.shape[2]):
-                    letter = names[which, row, k]
-                    if letter or k == 0:
-                        text[at] = letter if letter > _SPACE else _UNDERSCORE
-                        at += 1
-            else:
-                at = _put_number(numbers[which, row], plan[column, 2], text, at)
-            text[at] = _SPACE
-            at += 1
-        text[at - 1] = _NEWLINE
-    return at
+@routine
+def _put_digits(value: int, n_decimals: int, text: np.ndarray, at: int) -> int:
+    """Write ``value / 10**n_decimals``, which is not negative, from its last digit to its first."""
+    n_digits = 1
+    rest = value // 10
+    while rest:
+        n_digits += 1
+        rest //= 10
+    n_digits = max(n_digits, n_decimals + 1)  # a number below 1 starts with zeros
+    has_point = n_decimals > 0
+    end = at + n_digits
+    if has_point:
+        end += 1
+    cursor = end
+    for n_written in range(n_digits):
+        if has_point and n_written == n_decimals:
+            cursor -= 1
+            text[cursor] = _POINT
+        cursor -= 1
+        text[cursor] = _ZERO + value % 10
+        value //= 10
+    return end

@@ -33,6 +33,7 @@ class Entry(NamedTuple):
     record: Record
     ids: np.ndarray | None
     snapshot: Snapshot | None = None
+    """Only the outputs that hold positions need it."""
 
 
 def _kind_and_suffix(path: Path) -> tuple[str | None, str]:
@@ -57,7 +58,9 @@ class _Output:
         self._format_atoms = DumpFormatter() if self.kind == "dump" else format_xyz
         self._n_frames = 0
         self._whole_bytes = 0
+        """The length of the file after its last whole frame."""
         self._ending = b""
+        """What closes the compression there."""
         self._target = path.resolve()
         self._path = self._target
         for attempt in itertools.count(1):
@@ -77,6 +80,7 @@ class _Output:
                 self._archive = ArchiveWriter(self._file, *self._archive_header)
 
     def write(self, entry: Entry) -> None:
+        """Add a frame, and note how the file would have to end after it."""
         with naming_the_file(self._path):
             if self._archive:
                 self._archive.write(entry.number, entry.time, entry.record, entry.ids)
@@ -88,6 +92,7 @@ class _Output:
         self._ending = self._compressor.ending()
 
     def _text(self, entry: Entry) -> Iterator[bytes]:
+        """The blocks of text for one frame."""
         if self.kind == "csv":
             row = {"frame": entry.number, "time": entry.time, **flattened(entry.record.summary)}
             if self._n_frames == 0:
@@ -121,6 +126,7 @@ class _Output:
             self._keep_whole_frames(is_closed_properly=self._archive is not None)
 
     def _keep_whole_frames(self, *, is_closed_properly: bool) -> None:
+        """Cut an incomplete file back to its whole frames and say where they are, or remove it if it has none."""
         if self._n_frames == 0:
             self._path.unlink()
             return
@@ -146,7 +152,9 @@ class Outputs:
         with_positions: bool = True,
     ) -> None:
         self._paths = [Path(path).expanduser() for path in paths]
-        self._arguments = method, options, list(dict.fromkeys(os.path.basename(name) for name in inputs))
+        self._method = method
+        self._options = options
+        self._input_names = list(dict.fromkeys(os.path.basename(name) for name in inputs))
         allowed = [suffix for suffix, kind in _KINDS.items() if with_positions or kind in ("csv", "npz")]
         for index, path in enumerate(self._paths):
             kind, _ = _kind_and_suffix(path)
@@ -162,7 +170,7 @@ class Outputs:
         try:
             with _signals_held():
                 for path in self._paths:
-                    self._outputs.append(_Output(path, *self._arguments))
+                    self._outputs.append(_Output(path, self._method, self._options, self._input_names))
                     self._outputs[-1].start()
         except BaseException as error:
             self.__exit__(type(error))
@@ -170,16 +178,19 @@ class Outputs:
         return self
 
     def write(self, entry: Entry) -> None:
+        """Add a frame to every output."""
+        if not self._outputs:
+            return
         if self.need_positions:
             prepare_formatting()  # before signals are held, since a first use compiles
-        with _signals_held() if self._outputs else contextlib.nullcontext():
+        with _signals_held():
             for output in self._outputs:
                 output.write(entry)
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
         with _signals_held(), contextlib.ExitStack() as stack:
             for output in self._outputs:
-                stack.callback(output.close, error_type is None)
+                stack.callback(output.close, complete=error_type is None)
 
 
 @contextlib.contextmanager
@@ -196,5 +207,5 @@ def _signals_held() -> Iterator[None]:
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
-    for caught in received[:1]:
-        signal.raise_signal(caught)
+    if received:
+        signal.raise_signal(received[0])

@@ -1,4 +1,4 @@
-"""Turn one summary a frame into time series."""
+"""Turn one summary per frame into time series."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -12,16 +12,17 @@ if TYPE_CHECKING:
 
 def stacked(summaries: list[dict[str, Any]]) -> dict[str, Any]:
     """The same keys, with an array over the frames in place of each number."""
-    return {
-        key: stacked([each[key] for each in summaries])
-        if isinstance(value, dict)
-        else np.array([each[key] for each in summaries])
-        for key, value in (summaries[0] if summaries else {}).items()
-    }
+    if not summaries:
+        return {}
+    series: dict[str, Any] = {}
+    for key, first in summaries[0].items():
+        values = [summary[key] for summary in summaries]
+        series[key] = stacked(values) if isinstance(first, dict) else np.array(values)
+    return series
 
 
 def table(frames: np.ndarray, times: np.ndarray, series: dict[str, Any]) -> "DataFrame":
-    """One row a frame."""
+    """The time series as a DataFrame, with one row per frame."""
     from pandas import DataFrame, Index
 
     return DataFrame({"time": times, **flattened(series)}, index=Index(frames, name="frame"))

@@ -1,1 +1,1 @@
-"""The text formats of GROMACS, `gro` and `g96`. Its binary trajectories are read by MDAnalysis."""
+"""The text formats of GROMACS, `gro` and `g96`, which share their `box`. MDAnalysis reads the binary ones."""

@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes, periodic_where_given
+from rlsanalysis.io.errors import FIX_THE_FRAME
+from rlsanalysis.io.formats.gromacs.box import ANGSTROMS_PER_NANOMETRE, cell_of_box
+from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, Snapshot, as_bytes, periodic_where_given
 from rlsanalysis.io.sources.foreign import ForeignSource
+from rlsanalysis.io.text.numbers import checked_numbers, header_number
 
-_ANGSTROM_PER_NM = 10
+# In a POSITION block, the residue's and the atom's numbers and names come before the coordinates.
 _LABELS_WIDTH = 24
 _NAME_COLUMNS = slice(12, 17)
-# The vector and the component for each number in a BOX block.
-_BOX_ORDER = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 0), (1, 2), (2, 0), (2, 1))
 _BLOCK_END = re.compile(r"^END[ \t]*$", re.MULTILINE)
 
 
@@ -29,12 +30,12 @@ class G96Source(ForeignSource):
         *blocks, remainder = _BLOCK_END.split(path.read_text("utf-8", "replace"))
         self._has_remainder = bool(_filled_lines(remainder))
         frames: list[Snapshot] = []
-        clock = Snapshot(np.empty((0, 3)))
+        clock = Snapshot(NO_ATOMS)
         for block in filter(None, map(_filled_lines, blocks)):
             name = block[0].strip()
             if name == "TIMESTEP":
                 step, time = block[1].split()
-                clock = replace(clock, timestep=int(step), time=float(time))
+                clock = replace(clock, timestep=int(step), time=header_number(time, "the time"))
             elif name in ("POSITION", "POSITIONRED"):
                 frames.append(_with_atoms(clock, block[1:], labelled=name == "POSITION"))
             elif name == "BOX" and frames:
@@ -42,7 +43,7 @@ class G96Source(ForeignSource):
                 frames[-1] = replace(frames[-1], cell=cell, pbc=periodic_where_given(cell))
             elif name == "GENBOX":
                 raise InputError("a GENBOX block belongs to GROMOS's own trajectories. Name the format trc.")
-        if len(frames) > 1 and any(frames[-2].pbc) and not any(frames[-1].pbc):
+        if len(frames) > 1 and any(frames[-2].pbc) and not any(frames[-1].pbc):  # the last frame has lost its box
             self._has_remainder = True
             frames.pop()
         return frames
@@ -62,17 +63,18 @@ def _filled_lines(block: str) -> list[str]:
 
 
 def _with_atoms(clock: Snapshot, lines: list[str], labelled: bool) -> Snapshot:
+    """A snapshot that has only its timestep and time, filled with the atoms of a block."""
     start = _LABELS_WIDTH if labelled else 0
-    positions = np.array([line[start:].split()[:3] for line in lines], float).reshape(len(lines), 3)
+    words = [word for line in lines for word in line[start:].split()[:3]]
+    if len(words) != 3 * len(lines):
+        raise InputError(f"a row of positions has fewer than three coordinates. {FIX_THE_FRAME}")
+    positions = checked_numbers(words, "a coordinate").reshape(len(lines), 3)
     species = as_bytes([line[_NAME_COLUMNS].strip() for line in lines]) if labelled else None
-    return replace(clock, positions=positions * _ANGSTROM_PER_NM, species=species)
+    return replace(clock, positions=positions * ANGSTROMS_PER_NANOMETRE, species=species)
 
 
 def _cell(text: str) -> np.ndarray:
     values = text.split()
     if len(values) not in (3, 9):
         raise InputError(f"a BOX block has {len(values)} numbers. Give three or nine.")
-    cell = np.zeros((3, 3))
-    for place, value in zip(_BOX_ORDER, values, strict=False):
-        cell[place] = float(value) * _ANGSTROM_PER_NM
-    return cell
+    return cell_of_box(checked_numbers(values, "a component of the box"))

@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsanalysis.errors import InputError
+from rlsanalysis.io.errors import quoted
+from rlsanalysis.io.snapshots.cells import fractions_of_cell
 from rlsanalysis.io.snapshots.snapshot import Snapshot
-from rlsanalysis.io.text.rows import leading_numbers, number_or_none
+from rlsanalysis.io.text.numbers import leading_numbers, number_or_none
 
 
 class Style(NamedTuple):
@@ -44,6 +46,13 @@ _STYLES = {
 _OTHER_FORMS = {"dielectric": Style(1, 3, 14), "smd": Style(1, 7, 10)}
 _ACCELERATORS = ("/kk/device", "/kk/host", "/kk", "/omp", "/gpu", "/intel", "/opt")
 _N_IMAGE_FLAGS = 3
+# The plainest style has the id, the type and the position. Only styles with up to two more columns are guessed.
+_FEWEST_COLUMNS = 5
+_MOST_COLUMNS_TO_GUESS = 7
+# The column of x where it directly follows the id and the type.
+_EARLIEST_X = 2
+# Atoms may lie outside their box by this fraction of it.
+_OVERHANG = 0.05
 # Charges or diameters, mistaken for a coordinate, span far less of the box than this fraction of what true ones do.
 _EVEN_FILLING = 0.3
 _NAME_IT = "Name the style, as in 'Atoms # full'."
@@ -68,15 +77,15 @@ def find_style(comment: str, sample: Iterator[list[str]], clues: Clues) -> tuple
     if name in _STYLES:
         return _named_style(name, next(rows)), None
     style, doubt = _unnamed_style(list(rows), clues)
-    if len(words) == 1 and style.x > 2:
+    if len(words) == 1 and style.x > _EARLIEST_X:
         doubt = f"the atom style {name!r} is not known, so x, y and z are read from column {style.x + 1} on. {_NAME_IT}"
     return style, doubt
 
 
 def _without_remark(row: list[str]) -> list[str]:
-    """Some programs add an element's name without a # before it."""
+    """A row without the element's name that some programs add with no # before it."""
     end = len(row)
-    while end > _STYLES["atomic"].x + 3 and row[end - 1][0].isalpha():
+    while end > _FEWEST_COLUMNS and row[end - 1][0].isalpha():
         end -= 1
     return row[:end]
 
@@ -91,6 +100,7 @@ def _has_image_flags(row: list[str]) -> bool:
 
 
 def _named_style(name: str, row: list[str]) -> Style:
+    """The columns of a style that the file names, checked against a row."""
     n_columns = len(row)
     for style in (_STYLES[name], _OTHER_FORMS.get(name, _STYLES[name])):
         if style.n_columns in (None, n_columns):
@@ -99,23 +109,23 @@ def _named_style(name: str, row: list[str]) -> Style:
             return style
     raise InputError(
         f"the atom style {name} has {_STYLES[name].n_columns} columns and perhaps three image flags, but the row "
-        f"{' '.join(row)[:80]!r} does not. Fix the row, or the style on the Atoms line."
+        f"{quoted(' '.join(row))} does not. Fix the row, or the style on the Atoms line."
     )
 
 
 def _unnamed_style(rows: list[list[str]], clues: Clues) -> tuple[Style, str | None]:
-    """In every style of five to seven columns but hybrid and tdpd, the position comes last."""
+    """Guess the columns. In every style of five to seven columns but hybrid and tdpd, the position comes last."""
     n_found = len(rows[0])
     rows = [row for row in rows if len(row) == n_found]  # the others are reported when they are parsed
     n_columns = n_found
-    if n_found > 7 and all(_is_whole(word) for row in rows for word in row[-_N_IMAGE_FLAGS:]):
+    if n_found > _MOST_COLUMNS_TO_GUESS and all(_is_whole(word) for row in rows for word in row[-_N_IMAGE_FLAGS:]):
         n_columns -= _N_IMAGE_FLAGS
     x = n_columns - 3
-    if not 5 <= n_columns <= 7 or _position_may_be_elsewhere(rows, x, clues.box):
+    if not _FEWEST_COLUMNS <= n_columns <= _MOST_COLUMNS_TO_GUESS or _position_may_be_elsewhere(rows, x, clues.box):
         raise InputError(f"the atom style cannot be told from these {n_found} columns. {_NAME_IT}")
-    type_first = Style(1, x, n_columns)
-    molecule_first = Style(2, x, n_columns)
-    if n_columns == 5:
+    type_first = Style(type=1, x=x, n_columns=n_columns)
+    molecule_first = Style(type=2, x=x, n_columns=n_columns)
+    if n_columns == _FEWEST_COLUMNS:
         return type_first, None
     can_be_type_first = _holds_types(rows, 1, clues.n_types)
     if not _holds_types(rows, 2, clues.n_types):
@@ -134,7 +144,8 @@ def _holds_types(rows: list[list[str]], column: int, n_types: int) -> bool:
     for row in rows:
         word = row[column]
         is_label = word[0].isalpha()
-        if not is_label and not (word.isdecimal() and 0 < float(word) <= n_types):
+        is_allowed = word.isdecimal() and 0 < (number_or_none(word) or 0) <= n_types
+        if not is_label and not is_allowed:
             return False
     return True
 
@@ -144,8 +155,8 @@ def _position_may_be_elsewhere(rows: list[list[str]], x: int, box: Snapshot) -> 
     filling = _evenness(rows, x, box)
     n_columns = len(rows[0])
     rivals = set()
-    if x > 2 and not all(_is_whole(row[2]) for row in rows):  # hybrid, tdpd or spin
-        rivals.add(2)
+    if x > _EARLIEST_X and not all(_is_whole(row[_EARLIEST_X]) for row in rows):  # hybrid, tdpd or spin
+        rivals.add(_EARLIEST_X)
     if n_columns > x + 3:  # what looks like image flags may be whole coordinates
         rivals.update(style.x for style in _STYLES.values() if style.n_columns == n_columns)
     for rival in rivals - {x}:
@@ -159,8 +170,9 @@ def _evenness(rows: list[list[str]], x: int, box: Snapshot, *, must_fit: bool = 
     points = [leading_numbers(row[x : x + 3]) for row in rows]
     if any(len(point) < 3 for point in points) or len(set(map(tuple, points))) < len(points):
         return 0.0
-    fractions = (np.array(points) - box.origin) @ np.linalg.pinv(box.cell)
+    fractions = fractions_of_cell(np.array(points), box.cell, box.origin)
     extents = np.ptp(fractions, axis=0)
-    if extents.max() == 0 or (must_fit and (fractions.min() < -0.05 or fractions.max() > 1.05)):
+    sticks_out = fractions.min() < -_OVERHANG or fractions.max() > 1 + _OVERHANG
+    if extents.max() == 0 or (must_fit and sticks_out):
         return 0.0
     return float(extents.min() / extents.max())

@@ -1,8 +1,7 @@
-"""LAMMPS data files."""
+"""LAMMPS data files. Only the header, the masses, the type labels and the Atoms section are read."""
 
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,15 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from rlsanalysis.errors import InputError, InputWarning
-from rlsanalysis.io.errors import UnreadCell
+from rlsanalysis.io.errors import UnreadCell, quoted, warn_about
 from rlsanalysis.io.formats.lammps.atom_styles import Clues, Style, find_style
 from rlsanalysis.io.formats.lammps.dump_plane import looks_planar
 from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, Snapshot, as_bytes, decode, periodic_where_given
-from rlsanalysis.io.sources.source import Source
-from rlsanalysis.io.sources.text_source import TAIL, last_row_is_cut, warn_of_cut_row
+from rlsanalysis.io.sources.source import FileSource
 from rlsanalysis.io.text.lines import Lines
-from rlsanalysis.io.text.rows import Columns, leading_numbers, number_or_none, sample_rows, with_atoms_in_free_rows
+from rlsanalysis.io.text.numbers import leading_numbers, number_or_none
+from rlsanalysis.io.text.rows import FILLED_LINE, Columns, sample_rows, with_atoms_in_free_rows
 from rlsanalysis.io.text.streams import open_text
+from rlsanalysis.io.text.truncation import TAIL, last_row_is_cut, warn_of_cut_row
 
 # The header keywords that are used, and how many numbers precede each.
 _KEYWORDS = {
@@ -28,7 +28,11 @@ _KEYWORDS = {
 }
 _BOX_WORDS = {"xlo", "xhi", "ylo", "yhi", "zlo", "zhi", "xy", "xz", "yz", "avec", "bvec", "cvec", "abc", "origin"}
 _NAMING_SECTION = re.compile(rb"\n[ \t]*(?:Masses|Atom Type Labels)\b")
-_FILLED_LINE = re.compile(rb"[^\x00- ].*")
+# The most bytes of those sections that are read if they follow the atoms.
+_LONGEST_NAMING_SECTIONS = 2**16
+# Where the box starts in z if a two-dimensional file does not say. It ends as far above 0.
+_DEFAULT_Z_LOW = -0.5
+# The rows that are examined for the atom style.
 _ROWS_TO_EXAMINE = 300
 _MASS_TOLERANCE = 1.1  # in atomic mass units: enough for deuterium, and for masses that are rounded
 
@@ -48,25 +52,24 @@ class _Preamble:
     """The comment on the Atoms line, or None before that line."""
 
     def number_of(self, keyword: str) -> int:
+        """The count before a keyword such as "atoms", or 0 if the header has none."""
         return int(self.header.get(keyword, [0])[0])
 
 
-class DataSource(Source):
+class DataSource(FileSource):
     """The box and the Atoms section. The format has no boundary flags, so the box is taken as periodic."""
 
     def __init__(self, path: Path) -> None:
-        self.name = str(path)
-        self.paths = (path.absolute(),)
+        super().__init__(path)
         self._has_warned = False
         self._style: Style | None = None
-        self.atom_counts = [0]
         self.atom_counts = [len(self.read(0).positions)]
         self._has_warned = True
 
     def _warn(self, message: str, category: type[InputWarning] = InputWarning) -> None:
         """Warn while the file is being opened, and not each time that it is read again."""
         if not self._has_warned:
-            warnings.warn(f"{self.name}: {message}", category, stacklevel=2)
+            warn_about(self.name, message, category)
 
     def _read(self, index: int) -> Snapshot:
         preamble, rows = self._sections()
@@ -103,21 +106,23 @@ class DataSource(Source):
             end = lines.tell()
             lacks_line_end = lines.lacks_line_end
             if not lines.at_end() and (after := lines.filled_line())[0].isdigit():
-                raise InputError(f"the header claims {n_atoms} atoms, but more follow: {after[:80]!r}. Fix the count.")
+                raise InputError(f"the header claims {n_atoms} atoms, but more follow: {quoted(after)}. Fix the count.")
             stream.seek(start)
             rows = stream.read(end - start)
             rest = b"" if preamble.masses else b"\n" + stream.read()
         if lacks_line_end and not self._has_warned and last_row_is_cut(rows[-TAIL:]):
             warn_of_cut_row(self.name)
         if match := _NAMING_SECTION.search(rest):  # the sections may come in any order
-            _read_up_to_atoms(Lines(io.BytesIO(rest[match.start() : match.start() + 65536])), preamble)
+            sections = rest[match.start() : match.start() + _LONGEST_NAMING_SECTIONS]
+            _read_up_to_atoms(Lines(io.BytesIO(sections)), preamble)
         return preamble, rows
 
     def _with_dimensions(self, snapshot: Snapshot) -> Snapshot:
         """Recognise a two-dimensional system, whose header need not give the box's extent in z."""
-        if snapshot.cell[:2].any(axis=1).all() and not snapshot.cell[2].any() and not snapshot.positions[:, 2].any():
-            cell = np.vstack([snapshot.cell[:2], [0, 0, 1]])  # LAMMPS's default is from -0.5 to 0.5
-            origin = np.array([*snapshot.origin[:2], -0.5])
+        has_extent = snapshot.cell.any(axis=1).tolist()
+        if has_extent == [True, True, False] and not snapshot.positions[:, 2].any():
+            cell = np.vstack([snapshot.cell[:2], [0, 0, 1]])
+            origin = np.array([*snapshot.origin[:2], _DEFAULT_Z_LOW])
             return replace(snapshot, cell=cell, origin=origin, pbc=periodic_where_given(cell), dimensions=2)
         if not all(snapshot.pbc):
             axes = " and ".join(axis for axis, periodic in zip("xyz", snapshot.pbc, strict=True) if not periodic)
@@ -168,16 +173,16 @@ def _read_header_line(words: list[str], header: dict[str, list[float]], *, is_in
     for known in _KEYWORDS:
         if len(numbers) > 1 and keyword.startswith(known + " "):  # LAMMPS ignores the rest of the line
             keyword = known
-    line = " ".join(words)[:80]
+    line = quoted(" ".join(words))
     if keyword in _KEYWORDS and len(numbers) == _KEYWORDS[keyword]:
         if len(numbers) == 1 and not (numbers[0].is_integer() and numbers[0] >= 0):
-            raise InputError(f"the header line {line!r} does not start with a count. Fix it.")
+            raise InputError(f"the header line {line} does not start with a count. Fix it.")
         if header.setdefault(keyword, numbers) != numbers:
             raise InputError(f"the header has two different lines for {keyword!r}. Remove one.")
         return True
     # Before the first keyword, a line may be a title that blank lines have pushed down.
     if header and is_in_header and (_BOX_WORDS.intersection(rest) or len(numbers) > 1):
-        raise InputError(f"the header line {line!r} is not understood. Write it as in '0.0 10.0 xlo xhi'.")
+        raise InputError(f"the header line {line} is not understood. Write it as in '0.0 10.0 xlo xhi'.")
     return False
 
 
@@ -187,13 +192,13 @@ def _box(header: dict[str, list[float]]) -> Snapshot:
         cell = np.array([header.get(name, [0.0] * 3) for name in ("avec", "bvec", "cvec")])
         origin = np.array(header.get("abc origin", [0.0] * 3))
         if "abc origin" not in header and cell[2].tolist() == [0, 0, 1]:  # the default in two dimensions
-            origin[2] = -0.5
+            origin[2] = _DEFAULT_Z_LOW
         return Snapshot(NO_ATOMS, cell, periodic_where_given(cell), origin)
     low, high = np.array([header.get(f"{axis}lo {axis}hi", [0.0, 0.0]) for axis in "xyz"]).T
     if (high < low).any():
         raise InputError(f"the box ends at {high.tolist()}, before it starts at {low.tolist()}. Fix the header.")
     cell = np.diag(high - low)
-    cell[[1, 2, 2], [0, 0, 1]] = header.get("xy xz yz", [0.0] * 3)
+    cell[np.tril_indices(3, -1)] = header.get("xy xz yz", [0.0] * 3)
     cell[high == low] = 0
     return Snapshot(NO_ATOMS, cell, periodic_where_given(cell), low)
 
@@ -202,7 +207,7 @@ def _spread_sample(rows: bytes) -> Iterator[list[str]]:
     """The words of rows from all parts of the section, which may be sorted by type, starting with the first."""
     stride = len(rows) // _ROWS_TO_EXAMINE
     start = 0
-    while row := _FILLED_LINE.search(rows, start):
+    while row := FILLED_LINE.search(rows, start):
         yield from sample_rows(row[0], 1)
         start = rows.find(b"\n", max(row.end(), row.start() + stride))
         if start < 0:
@@ -210,7 +215,7 @@ def _spread_sample(rows: bytes) -> Iterator[list[str]]:
 
 
 def _check_ids(snapshot: Snapshot) -> None:
-    """Ids are unique, unless all are 0. They are already sorted."""
+    """Refuse repeated ids, unless all are 0. They are already sorted."""
     ids = snapshot.ids
     assert ids is not None
     repeated = ids[1:][ids[1:] == ids[:-1]]

@@ -4,36 +4,50 @@ A frame is a header and then one chunk of doubles from each processor. Since 202
 string and ends with the names of the columns. Older files have neither.
 """
 
+import contextlib
 import io
 import math
 import struct
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.errors import InputError
+from rlsanalysis.io.errors import quoted, warn_about
 from rlsanalysis.io.formats.lammps.dump_fields import (
     Layout,
     box_from_bounds,
     layout_of,
-    periodicity_of,
+    periodicity_of_sides,
     with_coordinates,
 )
 from rlsanalysis.io.formats.lammps.dump_plane import Dump
 from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, Snapshot, decode
 from rlsanalysis.io.sources.streamed import StreamedSource
-from rlsanalysis.io.text.rows import whole_numbers
-from rlsanalysis.io.text.streams import ended_early, open_bytes
+from rlsanalysis.io.text.numbers import whole_numbers
+from rlsanalysis.io.text.streams import open_bytes
 
 _MAGIC_STRINGS = (b"DUMPATOM", b"DUMPCUSTOM")
 _LATEST_REVISION = 2
-_ORTHOGONAL, _TILTED, _GENERAL = range(3)
+# The first revision whose header has the units, the time and the names of the columns.
+_REVISION_WITH_NAMES = 2
+# The magic string follows its length, which takes this many bytes.
+_MAGIC_OFFSET = 8
+_BYTES_PER_VALUE = 8
+# The shapes of the box.
+_ORTHOGONAL = 0
+_TILTED = 1
+_GENERAL = 2
+# The letter for each code of a boundary.
 _BOUNDARY_LETTERS = "pfsm"
-_LONGEST_TEXT = 1 << 20
+# A value beyond these limits is taken as damage.
+_LONGEST_TEXT = 2**20
 _MOST_COLUMNS = 100_000
+_LARGEST_VALUE = 1e100
+# In a box with no side longer than this, scaled coordinates cannot be told from unscaled ones.
+_SMALL_BOX = 3
 _CURE = "Copy the file again, or remove the frame."
 
 
@@ -56,6 +70,7 @@ class _Numbers:
         self.byte_order = byte_order
 
     def exactly(self, size: int) -> bytes:
+        """This many bytes."""
         data = self.stream.read(size)
         if len(data) < size:
             raise EOFError
@@ -80,7 +95,7 @@ class _Numbers:
 
 def is_binary_dump(head: bytes) -> bool:
     """Whether a file starts with the magic string or, being older, with a header that makes sense throughout."""
-    if head[8:].startswith(_MAGIC_STRINGS):
+    if head[_MAGIC_OFFSET:].startswith(_MAGIC_STRINGS):
         return True
     numbers = _Numbers(io.BytesIO(head), "<")
     try:
@@ -92,6 +107,7 @@ def is_binary_dump(head: bytes) -> bool:
 
 
 def _read_header(numbers: _Numbers) -> _Header:
+    """Read a frame up to its chunks, and check each value."""
     revision = 0
     timestep = numbers.integer("the timestep", -max(map(len, _MAGIC_STRINGS)), math.inf, "q")
     if timestep < 0:  # not a timestep, but the length of the magic string
@@ -101,13 +117,13 @@ def _read_header(numbers: _Numbers) -> _Header:
     box = replace(_read_box(numbers), timestep=timestep)
     n_columns = numbers.integer("the number of columns", 1, _MOST_COLUMNS)
     names: tuple[str, ...] = ()
-    if revision >= 2:
+    if revision >= _REVISION_WITH_NAMES:
         numbers.text("the name of the units")
         if numbers.integer("the flag for the time", 0, 1, "b"):
             box = replace(box, time=_finite(numbers.several("d"), "the time")[0])
         names = tuple(numbers.text("the names of the columns").lower().split())
         if len(names) != n_columns:
-            raise InputError(f"{n_columns} columns have the {len(names)} names {' '.join(names)[:80]!r}. {_CURE}")
+            raise InputError(f"{n_columns} columns have the {len(names)} names {quoted(' '.join(names))}. {_CURE}")
     return _Header(n_atoms, box, n_columns, names, numbers.integer("the number of chunks", 1, math.inf))
 
 
@@ -126,9 +142,10 @@ def _read_revision(numbers: _Numbers, magic_length: int) -> int:
 
 
 def _read_box(numbers: _Numbers) -> Snapshot:
+    """An empty box, from its shape, its six boundary codes and its numbers."""
     shape = numbers.integer("the flag for a triclinic box", _ORTHOGONAL, _GENERAL)
-    sides = "".join(_BOUNDARY_LETTERS[numbers.integer("a boundary flag", 0, 3)] for _ in range(6))
-    pbc = periodicity_of([sides[0:2], sides[2:4], sides[4:6]])
+    codes = [numbers.integer("a boundary flag", 0, len(_BOUNDARY_LETTERS) - 1) for _ in range(6)]
+    pbc = periodicity_of_sides([_BOUNDARY_LETTERS[code] for code in codes])
     if shape == _GENERAL:
         vectors = np.reshape(_finite(numbers.several("12d"), "the box"), (4, 3))
         return Snapshot(NO_ATOMS, vectors[:3], pbc, vectors[3])
@@ -139,7 +156,7 @@ def _read_box(numbers: _Numbers) -> Snapshot:
 
 def _finite(values: Any, what: str) -> Any:
     """Numbers that are small enough to calculate with."""
-    if not (np.abs(values) < 1e100).all():
+    if not (np.abs(values) < _LARGEST_VALUE).all():
         raise InputError(f"{what} has a value that is not a finite number. {_CURE}")
     return values
 
@@ -156,20 +173,12 @@ class BinaryDump(StreamedSource, Dump):
     """Indexes a file by its headers, and reads a frame when it is asked for. Atoms are sorted by id."""
 
     def __init__(self, path: Path) -> None:
-        self.name = str(path)
-        self.paths = (path.absolute(),)
-        self.atom_counts = []
         self._offsets: list[int] = []
         self._assumed_names: tuple[str, ...] = ()
-        try:
-            head = self._opened().read(32)
-            is_big_endian = head.startswith(b"\xff") and head[8:].startswith(_MAGIC_STRINGS)
-            self._byte_order = ">" if is_big_endian else "<"
-            self._index()
+        super().__init__(path)
+        with contextlib.closing(self):
             if not _read_header(self._numbers_at(0)).names:
                 self._assume_names()
-        finally:
-            self.close()
 
     def _open_stream(self) -> IO[bytes]:
         return open_bytes(self.paths[0])
@@ -178,28 +187,21 @@ class BinaryDump(StreamedSource, Dump):
         self._opened().seek(offset)
         return _Numbers(self._opened(), self._byte_order)
 
-    def _index(self) -> None:
+    def _index_frames(self) -> None:
+        stream: Any = self._opened()
+        head = stream.read(_MAGIC_OFFSET + max(map(len, _MAGIC_STRINGS)))
+        # The length of the magic string is negated, so its most significant byte has all bits set.
+        is_big_endian = head.startswith(b"\xff") and head[_MAGIC_OFFSET:].startswith(_MAGIC_STRINGS)
+        self._byte_order = ">" if is_big_endian else "<"
         numbers = self._numbers_at(0)
-        stream: Any = numbers.stream
-        try:
-            while stream.peek(1):
-                offset = stream.tell()
-                header = _read_header(numbers)
-                if header.names:
-                    layout_of(header.names)
-                self._chunks(numbers, header, keep=False)
-                self._offsets.append(offset)
-                self.atom_counts.append(header.n_atoms)
-            if ended_early(stream):
-                raise EOFError
-        except EOFError:
-            if not self._offsets:
-                raise self.failure(0, "the file ends inside this frame. Copy or write it again.") from None
-            self.warn_cut_short()
-        except InputError as error:
-            if not self._offsets:
-                raise self.failure(0, error) from None
-            self._end_with_damage(error)
+        while stream.peek(1):
+            offset = stream.tell()
+            header = _read_header(numbers)
+            if header.names:
+                layout_of(header.names)  # refuses columns without coordinates
+            self._chunks(numbers, header, keep=False)
+            self._offsets.append(offset)
+            self.atom_counts.append(header.n_atoms)
 
     @staticmethod
     def _chunks(numbers: _Numbers, header: _Header, *, keep: bool) -> list[bytes]:
@@ -209,7 +211,7 @@ class BinaryDump(StreamedSource, Dump):
         for _ in range(header.n_chunks):
             n_rows = _chunk_size(numbers, header, n_left)
             n_left -= n_rows
-            size = 8 * n_rows * header.n_columns
+            size = _BYTES_PER_VALUE * n_rows * header.n_columns
             if keep:
                 chunks.append(numbers.exactly(size))
             elif size:
@@ -239,10 +241,10 @@ class BinaryDump(StreamedSource, Dump):
                 "Convert it with LAMMPS's tool binary2txt, and add their names after ITEM: ATOMS.",
             )
         message = (
-            f"{self.name}: this old binary dump does not name its columns, so they are taken to be "
+            f"this old binary dump does not name its columns, so they are taken to be "
             f"{' '.join(self._assumed_names)!r}. If they are not, convert it with LAMMPS's tool binary2txt."
         )
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn_about(self.name, message)
 
     def box(self, index: int) -> Snapshot:
         return _read_header(self._numbers_at(self._offsets[index])).box
@@ -257,12 +259,13 @@ class BinaryDump(StreamedSource, Dump):
 
 def _atoms(box: Snapshot, table: np.ndarray, layout: Layout) -> Snapshot:
     """Fill a box with atoms. A binary dump holds no text: its columns element and typelabel repeat the type."""
-    if layout.id is not None:
-        box = replace(box, ids=whole_numbers(table[:, layout.id], "atom id"))
-    type_column = layout.element if layout.type is None else layout.type
+    columns = layout.columns
+    if columns.id is not None:
+        box = replace(box, ids=whole_numbers(table[:, columns.id], "atom id"))
+    type_column = columns.species if columns.type is None else columns.type
     if type_column is not None:
         box = replace(box, types=_as_words(whole_numbers(table[:, type_column], "atom type")))
-    coordinates = table[:, layout.coordinates].astype(float, copy=False)
+    coordinates = table[:, columns.xyz].astype(float, copy=False)
     return with_coordinates(box, _finite(coordinates, "an atom's position"), layout)
 
 
@@ -275,15 +278,17 @@ def _as_words(types: np.ndarray) -> np.ndarray:
 
 def _names_of_dump_atom(table: np.ndarray, box: Snapshot) -> tuple[str, ...]:
     """The names of id, type, three coordinates and perhaps three image flags, if a table looks like those."""
-    if table.shape[1] not in (5, 8) or len(table) == 0 or not np.isfinite(table).all():
+    has_right_width = table.shape[1] in (5, 8)  # without and with image flags
+    if not has_right_width or len(table) == 0 or not np.isfinite(table).all():
         return ()
-    is_whole = (table == np.rint(table)).all(axis=0)
-    if not is_whole[:2].all() or not is_whole[5:].all() or table[:, :2].min() < 1:
+    ids_and_types, values, image_flags = np.split(table, [2, 5], axis=1)
+    are_whole = all((part == np.rint(part)).all() for part in (ids_and_types, image_flags))
+    if not are_whole or ids_and_types.min() < 1:
         return ()
-    if len(np.unique(table[:, 0])) < len(table):
+    if len(np.unique(ids_and_types[:, 0])) < len(table):
         return ()
-    could_be_scaled = np.abs(table[:, 2:5] - 0.5).max() < 1
-    if could_be_scaled and box.cell.diagonal().max() < 3:  # in so small a box they could as well be unscaled
+    could_be_scaled = np.abs(values - 0.5).max() < 1
+    if could_be_scaled and box.cell.diagonal().max() < _SMALL_BOX:
         return ()
     coordinates = ("xs", "ys", "zs") if could_be_scaled else ("x", "y", "z")
     return ("id", "type", *coordinates, "ix", "iy", "iz")[: table.shape[1]]

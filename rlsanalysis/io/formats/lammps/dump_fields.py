@@ -11,23 +11,20 @@ import numpy as np
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Periodicity
 from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, Snapshot
-from rlsanalysis.io.text.rows import parse_rows, whole_numbers
+from rlsanalysis.io.text.numbers import header_number
+from rlsanalysis.io.text.rows import Columns, parsed_atoms
 
 # Wrapped, unwrapped, scaled, and both scaled and unwrapped, in order of preference.
 _COORDINATE_SUFFIXES = ("", "u", "s", "su")
 
 
 class Layout(NamedTuple):
-    """Which column holds what. A column that the dump lacks is None."""
+    """Which column holds what, and in which style the coordinates are."""
 
-    coordinates: list[int]
-    """The columns of x, y and, if it was dumped, z."""
+    columns: Columns
+    """Its `xyz` has only two columns if z was not dumped."""
     scaled: list[bool]
     """For each coordinate, whether it is a fraction of a cell vector."""
-    id: int | None
-    type: int | None
-    element: int | None
-    n_columns: int
 
 
 @functools.lru_cache(maxsize=8)
@@ -50,18 +47,14 @@ def layout_of(names: tuple[str, ...]) -> Layout:
         )
     coordinates = [column for column in found if column is not None]
     scaled = ["s" in names[column] for column in coordinates]
-    return Layout(coordinates, scaled, first("id"), first("type", "typelabel"), first("element"), len(names))
+    columns = Columns(coordinates, first("id"), first("type", "typelabel"), first("element"), len(names))
+    return Layout(columns, scaled)
 
 
 def atoms_from_text(box: Snapshot, rows: bytes, n_atoms: int, layout: Layout) -> Snapshot:
     """Fill a box with the atoms in some rows of text, whose columns are separated by white space."""
-    numbers = layout.coordinates if layout.id is None else [*layout.coordinates, layout.id]
-    words = [column for column in (layout.type, layout.element) if column is not None]
-    parsed = parse_rows(rows, n_atoms, numbers, words, layout.n_columns)
-    text: dict[int | None, np.ndarray] = dict(zip(words, parsed.words, strict=True))
-    ids = None if layout.id is None else whole_numbers(parsed.numbers[:, -1], "atom id")
-    named = replace(box, ids=ids, types=text.get(layout.type), species=text.get(layout.element))
-    return with_coordinates(named, parsed.numbers[:, : len(layout.coordinates)], layout)
+    atoms = parsed_atoms(box, rows, n_atoms, layout.columns)
+    return with_coordinates(atoms, atoms.positions, layout)
 
 
 def with_coordinates(box: Snapshot, coordinates: np.ndarray, layout: Layout) -> Snapshot:
@@ -93,11 +86,23 @@ def periodicity_of(flags: Sequence[str]) -> Periodicity:
     return flags[0][0] == "p", flags[1][0] == "p", flags[2][0] == "p"
 
 
+def periodicity_of_sides(sides: Sequence[str]) -> Periodicity:
+    """The periodicity that six letters state, for the lower and the upper side of the box along each axis."""
+    return periodicity_of(["".join(sides[lower : lower + 2]) for lower in range(0, len(sides), 2)])
+
+
+def overhangs(tilts: Sequence[float]) -> tuple[list[float], list[float]]:
+    """How far a box with the tilts xy, xz and yz reaches below and above the untilted one, along each axis."""
+    xy, xz, yz = tilts
+    return [min(0, xy, xz, xy + xz), min(0, yz), 0], [max(0, xy, xz, xy + xz), max(0, yz), 0]
+
+
 def box_from_bounds(bounds: Sequence[Sequence[float]], tilts: Sequence[float], pbc: Periodicity) -> Snapshot:
     """An empty box, from the (low, high) bounds of the orthogonal box around it and its tilts xy, xz and yz."""
     xy, xz, yz = tilts
-    low = [bounds[0][0] - min(0, xy, xz, xy + xz), bounds[1][0] - min(0, yz), bounds[2][0]]
-    high = [bounds[0][1] - max(0, xy, xz, xy + xz), bounds[1][1] - max(0, yz), bounds[2][1]]
+    below, above = overhangs(tilts)
+    low = [bounds[axis][0] - below[axis] for axis in range(3)]
+    high = [bounds[axis][1] - above[axis] for axis in range(3)]
     cell = [[high[0] - low[0], 0, 0], [xy, high[1] - low[1], 0], [xz, yz, high[2] - low[2]]]
     return Snapshot(NO_ATOMS, np.array(cell), pbc, np.array(low))
 
@@ -107,7 +112,4 @@ def timestep_of(text: str) -> int:
     match = re.match(r"([-+]?[0-9]{1,19})(?:[.,]0*)?(?:\s|$)", text)
     if match:
         return int(match[1])
-    try:
-        return int(float(text.split()[0]))
-    except (IndexError, ValueError, OverflowError):
-        raise InputError(f"expected the timestep, but found {text[:80]!r}. Fix or remove the frame.") from None
+    return int(header_number(text, "the timestep"))

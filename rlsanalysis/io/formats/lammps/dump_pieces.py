@@ -17,10 +17,14 @@ from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.io.errors import FileError
 from rlsanalysis.io.formats.lammps.dump_plane import Dump
 from rlsanalysis.io.snapshots.snapshot import Snapshot
+from rlsanalysis.io.text.numbers import with_numbers_masked
 
+# With more pieces than this, each is closed after it is read, to stay within the system's limit on open files.
 _MOST_OPEN_FILES = 100
-# Of atoms whose nearest neighbour is in another file. Replicas have at least a half, and pieces only their surfaces.
+# The largest fraction of atoms whose nearest neighbour is in another piece. Among replicas it is at least a half,
+# whereas pieces meet only at their surfaces.
 _MOST_MIXED = 0.4
+# How many atoms that fraction is estimated from.
 _N_PROBES = 2000
 
 
@@ -28,12 +32,8 @@ class Pieces(Dump):
     """Frames whose atoms are spread over several files."""
 
     def __init__(self, pieces: list[Dump]) -> None:
-        for piece in pieces:
-            if piece.damage:
-                raise piece.damage
+        self._take_files_of(pieces)
         self._pieces = pieces
-        self.name = f"{pieces[0].name} ... {pieces[-1].name}"
-        self.paths = tuple(path for piece in pieces for path in piece.paths)
         self.atom_counts = [sum(counts) for counts in zip(*(piece.atom_counts for piece in pieces), strict=False)]
         shortest = min(pieces, key=len)
         n_longest = max(map(len, pieces))
@@ -47,6 +47,7 @@ class Pieces(Dump):
         return self._pieces[0].box(index)
 
     def as_written(self, index: int) -> Snapshot:
+        """The atoms of all pieces, which must agree in their headers and have no atom in common."""
         parts: list[Snapshot] = []
         for piece in self._pieces:
             part = _frame_of(piece, index)
@@ -59,9 +60,8 @@ class Pieces(Dump):
                 )
             parts.append(part)
         columns: dict[str, Any] = {}
-        for name in ("positions", "ids", "types", "species"):
-            if getattr(parts[0], name) is not None:
-                columns[name] = np.concatenate([getattr(part, name) for part in parts])
+        for name in parts[0].per_atom():
+            columns[name] = np.concatenate([getattr(part, name) for part in parts])
         whole = replace(parts[0], **columns).sorted_by_id()
         if whole.ids is not None and (np.diff(whole.ids) == 0).any():
             raise InputError("an atom is in two of these per-processor files. Give the files of one run, each once.")
@@ -123,9 +123,9 @@ def _sets_of_pieces(candidates: list[Dump], are_pieces: bool) -> list[list[Dump]
     separate = [[dump] for dump in candidates]
     if len(candidates) == 1:
         return separate
-    n_frames = min(len(dump) - bool(dump.damage) for dump in candidates)
+    n_frames = min(dump.n_whole_frames() for dump in candidates)
     n_filled = np.count_nonzero([dump.atom_counts[:n_frames] for dump in candidates], axis=0)
-    probe = int(np.argmax(n_filled))
+    probe = int(np.argmax(n_filled))  # the frame in which the most files have atoms
     sets: list[list[Dump]] = [[]]
     frames: list[Snapshot] = []
     seen_ids: set[int] = set()
@@ -151,6 +151,7 @@ def _sets_of_pieces(candidates: list[Dump], are_pieces: bool) -> list[list[Dump]
         seen_ids.update(ids)
     if are_pieces or (frames[0].ids is not None and n_filled[probe] > 1):
         return sets
+    # The ids prove nothing, so the files' names and the atoms' places have to decide.
     if len(sets) > 1 or not _numbered_alike(candidates) or _are_mixed(frames):
         return separate
     if frames[0].ids is None:
@@ -182,7 +183,7 @@ def _are_mixed(frames: list[Snapshot]) -> bool:
 
 def _numbered_alike(dumps: list[Dump]) -> bool:
     """Whether the files' names differ only in their numbers."""
-    return len({re.sub(r"[0-9]+", "0", str(dump.paths[0])) for dump in dumps}) == 1
+    return len({with_numbers_masked(str(dump.paths[0])) for dump in dumps}) == 1
 
 
 def _warn_of_missing_pieces(sets: list[list[Dump]]) -> None:

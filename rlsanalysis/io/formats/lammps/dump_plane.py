@@ -17,7 +17,7 @@ from rlsanalysis.io.sources.source import Source
 # whereas a sheet in a 3D run has at least four of vacuum, to keep it away from its images.
 _THIN = 3.0
 # No 3D run has a box this thin. It marks the 2D runs of old versions of LAMMPS, whose box could start at z = 0.
-VERY_THIN = 0.5
+_VERY_THIN = 0.5
 # A scaled z has six digits, so it comes back as 0 only to within this fraction of the box's thickness.
 _ROUNDING = 1e-5
 
@@ -48,6 +48,7 @@ class Dump(Source):
         return snapshot
 
     def _check_z_is_not_needed(self) -> None:
+        """Refuse a dump without z, unless the run is two-dimensional."""
         if self.given_dimensions == 3:
             raise InputError("the columns of the atoms lack a coordinate, z, which 3D needs. Dump x y z.")
         if self.given_dimensions is None and not self._is_planar:
@@ -78,8 +79,7 @@ class Dump(Source):
 
     def _filled_frames(self) -> list[int]:
         """The frames that are whole and have atoms."""
-        n_whole = len(self) - bool(self.damage)
-        return [index for index in range(n_whole) if self.atom_counts[index]]
+        return [index for index in range(self.n_whole_frames()) if self.atom_counts[index]]
 
 
 def looks_planar(snapshot: Snapshot) -> bool:
@@ -94,7 +94,7 @@ def looks_planar(snapshot: Snapshot) -> bool:
     high = low + thickness
     if low < 0 < high:
         return bool(thickness <= _THIN * mean_spacing(snapshot))
-    return bool(low <= 0 <= high and thickness <= VERY_THIN * mean_spacing(snapshot))
+    return bool(low <= 0 <= high and thickness <= _VERY_THIN * mean_spacing(snapshot))
 
 
 def _lies_at_zero(snapshot: Snapshot) -> bool:

@@ -1,12 +1,12 @@
 """LAMMPS's text dumps, as `dump atom` and `dump custom` write them."""
 
 import re
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.errors import InputError
+from rlsanalysis.io.errors import quoted, unexpected, warn_about
 from rlsanalysis.io.formats.lammps.dump_fields import (
     atoms_from_text,
     box_from_bounds,
@@ -18,11 +18,13 @@ from rlsanalysis.io.formats.lammps.dump_plane import Dump
 from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, Snapshot
 from rlsanalysis.io.sources.text_source import Header, TextSource
 from rlsanalysis.io.text.lines import Lines
-from rlsanalysis.io.text.rows import count, floats
+from rlsanalysis.io.text.numbers import header_count, header_number, header_numbers
 
 # What old versions wrote without naming it.
 _DEFAULT_COLUMNS = ("id", "type", "xs", "ys", "zs")
-_LONGEST_UNKNOWN_ITEM = 100  # lines
+# The most lines that are skipped below an item that LAMMPS does not write.
+_LONGEST_UNKNOWN_ITEM = 100
+_ITEM = "item:"
 
 
 class LineDump(Dump, TextSource):
@@ -44,35 +46,40 @@ class TextDump(LineDump):
         return atoms_from_text(header.box, rows, header.n_atoms, header.layout)
 
     def _header(self, lines: Lines) -> Header:
-        n_atoms = box = timestep = time = None
+        n_atoms = None
+        box = None
+        timestep = None
+        time = None
         unknown_items = []
         line = _item_line(lines, 0)
-        while (item := line[5:].lower().split())[:1] != ["atoms"]:
+        while True:
+            item = line[len(_ITEM) :].lower().split()
+            if item[:1] == ["atoms"]:
+                break
             n_skipped = 0
             if item[:2] == ["box", "bounds"]:
                 box = _box(item[2:], [lines.filled_line() for _ in range(3)])
             elif item == ["number", "of", "atoms"]:
-                n_atoms = count(lines.filled_line(), "the number of atoms")
+                n_atoms = header_count(lines.filled_line(), "the number of atoms")
             elif item == ["timestep"]:
                 timestep = timestep_of(lines.filled_line())
             elif item == ["time"]:
-                (time,) = floats(lines.filled_line(), 1, "the time")
+                time = header_number(lines.filled_line(), "the time")
             elif item == ["units"]:
                 lines.filled_line()
             elif item[:2] == ["number", "of"] or item[:1] in (["grid"], ["entries"]):
                 raise InputError(
-                    f"{line[:80]!r} is not an item of a dump of atoms, but of dump local or dump grid. "
+                    f"{quoted(line)} is not an item of a dump of atoms, but of dump local or dump grid. "
                     "Write the atoms with dump atom or dump custom."
                 )
             else:
-                unknown_items.append(line[:80])
+                unknown_items.append(quoted(line))
                 n_skipped = _LONGEST_UNKNOWN_ITEM
             line = _item_line(lines, n_skipped)
         if n_atoms is None or box is None:
             raise InputError("ITEM: NUMBER OF ATOMS or ITEM: BOX BOUNDS is missing. Write the dump with its header.")
         for unknown in unknown_items:
-            message = f"{self.name}: {unknown!r} is not an item that LAMMPS writes, and is ignored."
-            warnings.warn(message, InputWarning, stacklevel=1)
+            warn_about(self.name, f"{unknown} is not an item that LAMMPS writes, and is ignored.")
         layout = layout_of(tuple(item[1:]) or _DEFAULT_COLUMNS)
         return Header(n_atoms, replace(box, timestep=timestep, time=time), layout)
 
@@ -83,7 +90,7 @@ def _item_line(lines: Lines, most_skipped: int) -> str:
     while True:
         is_first = lines.tell() == 0
         line = lines.filled_line()
-        if line[:5].lower() == "item:":
+        if line.lower().startswith(_ITEM):
             return line
         if not line.startswith("#"):
             n_skipped += 1
@@ -91,7 +98,7 @@ def _item_line(lines: Lines, most_skipped: int) -> str:
             cure = "The frame before may have more or fewer rows than it states."
             if is_first:
                 cure = "A dump needs its header, so write it without 'dump_modify header no'."
-            raise InputError(f"expected an 'ITEM:' line, but found {line[:80]!r}. {cure}")
+            raise unexpected("an 'ITEM:' line", line, cure)
 
 
 def _box(words: list[str], lines: list[str]) -> Snapshot:
@@ -112,5 +119,5 @@ def _box_numbers(lines: list[str], n_numbers: int, what: str) -> list[list[float
     for line in lines:
         rest = line.split()[n_numbers:]
         if rest and re.match(r"[-+.0-9]", rest[0]):
-            raise InputError(f"expected {what}, but found {line[:80]!r}. Fix or remove the frame.")
-    return [floats(line, n_numbers, what) for line in lines]
+            raise unexpected(what, line)
+    return [header_numbers(line, n_numbers, what) for line in lines]

@@ -5,24 +5,25 @@ take a hundred times as long.
 """
 
 import re
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.errors import InputError
+from rlsanalysis.io.errors import quoted, warn_about
 from rlsanalysis.io.formats.lammps.dump_fields import (
     atoms_from_text,
     box_from_bounds,
     layout_of,
-    periodicity_of,
+    periodicity_of_sides,
     timestep_of,
 )
 from rlsanalysis.io.formats.lammps.dump_text import LineDump
+from rlsanalysis.io.snapshots.cells import fractions_of_cell
 from rlsanalysis.io.snapshots.snapshot import Snapshot
 from rlsanalysis.io.sources.text_source import Header
-from rlsanalysis.io.text.lines import Lines
-from rlsanalysis.io.text.rows import count, floats
+from rlsanalysis.io.text.lines import Lines, last_line
+from rlsanalysis.io.text.numbers import header_count, header_number, header_numbers
 
 _OPENING_KEYS = re.compile(r"^timestep:.*\n(?:.*\n){0,10}natoms:", re.IGNORECASE | re.MULTILINE)
 _PUNCTUATION = b"[],\"'"
@@ -30,15 +31,22 @@ _PUNCTUATION_TO_SPACES = bytes.maketrans(_PUNCTUATION, b" " * len(_PUNCTUATION))
 _KEYS = ("creator", "timestep", "units", "time", "natoms", "boundary", "thermo", "box", "keywords")
 _REQUIRED_KEYS = ("timestep", "natoms", "boundary", "box", "keywords")
 _EMPTY_FIELD = re.compile(rb"\s*-.*[\[,] *,")
-_END_OF_FRAME = b"..."
-# LAMMPS wraps atoms into the box whenever it rebuilds its neighbour lists, so few are ever far outside it.
-_FAR_OUTSIDE = 0.1  # of a cell vector
-_MOST_STRAYS = 0.05  # of the atoms
+_END_OF_FRAME = "..."
+# LAMMPS wraps atoms into the box whenever it rebuilds its neighbour lists. So only a small fraction of them, the
+# strays, are ever far outside it, as a fraction of a cell vector.
+_MOST_STRAYS = 0.05
+_FAR_OUTSIDE = 0.1
+# How many atoms are examined for that.
+_N_PROBES = 1000
+# The opening keys lie within this many characters of the start of a file, and its boundaries within twice as many.
+_OPENING_LENGTH = 4096
+# Enough of a frame's last bytes to hold its end mark.
+_ENDING_LENGTH = 256
 
 
 def is_yaml_dump(text: str) -> bool:
     """Whether the keys that open a frame are at the start of some text."""
-    return bool(_OPENING_KEYS.search(text[:4096])) and "\nboundary:" in text[:8192].lower()
+    return bool(_OPENING_KEYS.search(text[:_OPENING_LENGTH])) and "\nboundary:" in text[: 2 * _OPENING_LENGTH].lower()
 
 
 class YamlDump(LineDump):
@@ -46,20 +54,19 @@ class YamlDump(LineDump):
 
     _FRAME_START = re.compile(rb"^(?:---|\.\.\.)", re.MULTILINE)
     _n_box_rows: int | None = None
-    """In the first frame."""
+    """The number of rows in the first frame's box."""
 
     def _header(self, lines: Lines) -> Header:
         values = _values_before_data(lines)
         missing = [key for key in _REQUIRED_KEYS if not values.get(key)]
         if missing:
             raise InputError(f"the key {missing[0]!r} is missing. Use the file as LAMMPS's dump yaml wrote it.")
-        n_atoms = count(values["natoms"][0], "the number of atoms")
-        time = floats(" ".join(values["time"]), 1, "the time")[0] if "time" in values else None
+        n_atoms = header_count(values["natoms"][0], "the number of atoms")
+        time = header_number(" ".join(values["time"]), "the time") if "time" in values else None
         box = replace(_box(values), timestep=timestep_of(values["timestep"][0]), time=time)
         self._n_box_rows = self._n_box_rows or len(values["box"])
         if len(values["box"]) != self._n_box_rows:
-            message = f"{self.name}: only some frames have a row of tilts in their box. Check that none has lost it."
-            warnings.warn(message, InputWarning, stacklevel=1)
+            warn_about(self.name, "only some frames have a row of tilts in their box. Check that none has lost it.")
         # The dash that starts each row counts as a column.
         names = ("-", *values["keywords"][0].split())
         layout_of(names)  # refuses columns without coordinates
@@ -69,8 +76,7 @@ class YamlDump(LineDump):
         names = header.layout
         if _EMPTY_FIELD.match(rows):  # LAMMPS leaves the column typelabel empty in this style of dump
             names = tuple(name for name in names if name != "typelabel")
-        last_line = rows[-256:].strip(b" \t\r\n\x00\x1a").rpartition(b"\n")[2].strip()
-        if not _END_OF_FRAME.startswith(last_line):
+        if not _END_OF_FRAME.startswith(last_line(rows[-_ENDING_LENGTH:])):
             raise InputError(f"'...' does not follow its {header.n_atoms} atoms. Fix the count, or remove the frame.")
         snapshot = atoms_from_text(header.box, rows.translate(_PUNCTUATION_TO_SPACES), header.n_atoms, layout_of(names))
         if {"x", "y", "z"} <= set(names):
@@ -83,15 +89,15 @@ class YamlDump(LineDump):
 
     def _check_orientation(self, snapshot: Snapshot) -> None:
         """With the option triclinic/general, LAMMPS rotates the atoms of a YAML dump, but not its box."""
-        sample = snapshot.positions[:: len(snapshot.positions) // 1000 + 1]
-        fractions = (sample - snapshot.origin) @ np.linalg.pinv(snapshot.cell)
+        sample = snapshot.positions[:: len(snapshot.positions) // _N_PROBES + 1]
+        fractions = fractions_of_cell(sample, snapshot.cell, snapshot.origin)
         is_outside = (np.abs(fractions - 0.5) > 0.5 + _FAR_OUTSIDE) & snapshot.pbc
         if is_outside.any(axis=1).sum() > _MOST_STRAYS * len(sample):
             message = (
-                f"{self.name}: many atoms lie far outside the box. If the dump has 'triclinic/general yes', LAMMPS "
+                "many atoms lie far outside the box. If the dump has 'triclinic/general yes', LAMMPS "
                 "has rotated the atoms but not the box, and the results are wrong. Dump without it, or dump xs ys zs."
             )
-            warnings.warn(message, InputWarning, stacklevel=1)
+            warn_about(self.name, message)
 
 
 def _values_before_data(lines: Lines) -> dict[str, list[str]]:
@@ -110,7 +116,7 @@ def _values_before_data(lines: Lines) -> dict[str, list[str]]:
             return values
         if not colon or key not in _KEYS or key in values:
             raise InputError(
-                f"expected a key of a YAML dump, but found {line[:80]!r}. Use the file as LAMMPS wrote it; "
+                f"expected a key of a YAML dump, but found {quoted(line)}. Use the file as LAMMPS wrote it; "
                 "the frame before may also have more or fewer rows than it states."
             )
         values[key] = [_plain(value)] if value.strip() else []
@@ -127,8 +133,6 @@ def _box(values: dict[str, list[str]]) -> Snapshot:
     rows = values["box"]
     if [len(row.split()) for row in rows] not in ([2, 2, 2], [2, 2, 2, 3]):
         raise InputError("the box is not three pairs of bounds, with or without three tilts. Fix or remove the frame.")
-    bounds = [floats(row, 2, "box bounds") for row in rows[:3]]
-    tilts = floats(rows[3], 3, "three tilts") if rows[3:] else [0.0, 0.0, 0.0]
-    sides = values["boundary"][0].split()
-    flags = ["".join(sides[start : start + 2]) for start in range(0, len(sides), 2)]
-    return box_from_bounds(bounds, tilts, periodicity_of(flags))
+    bounds = [header_numbers(row, 2, "box bounds") for row in rows[:3]]
+    tilts = header_numbers(rows[3], 3, "three tilts") if rows[3:] else [0.0, 0.0, 0.0]
+    return box_from_bounds(bounds, tilts, periodicity_of_sides(values["boundary"][0].split()))

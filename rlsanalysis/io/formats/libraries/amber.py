@@ -7,6 +7,8 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.snapshots.cells import cell_from_dimensions
+from rlsanalysis.io.snapshots.snapshot import decode
+from rlsanalysis.io.text.numbers import checked_numbers
 from rlsanalysis.io.text.streams import open_text
 
 _FIELD_WIDTH = 12
@@ -20,9 +22,10 @@ def restart_cell(path: Path) -> np.ndarray:
     n_lines = math.ceil(int(header.split()[0]) / _ATOMS_PER_LINE)
     if len(lines) in (n_lines, 2 * n_lines):
         return np.zeros((3, 3))
-    last = lines[-1].rstrip()
-    values = [float(last[start : start + _FIELD_WIDTH]) for start in range(0, len(last), _FIELD_WIDTH)]
+    last = decode(lines[-1]).rstrip()
     is_whole = len(last) in (3 * _FIELD_WIDTH, 6 * _FIELD_WIDTH)
     if len(lines) not in (n_lines + 1, 2 * n_lines + 1) or not is_whole:
         raise InputError("the lines after the positions are neither velocities nor a box. Copy the file again.")
+    fields = [last[start : start + _FIELD_WIDTH] for start in range(0, len(last), _FIELD_WIDTH)]
+    values = checked_numbers(fields, "a length or an angle of the box")
     return cell_from_dimensions(values if len(values) == 6 else [*values, 90, 90, 90])

@@ -12,14 +12,16 @@ from typing import Any
 
 import ase
 
-from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.errors import InputError
 from rlsanalysis.io.adapters.ase_internals import n_atoms_in_frame
-from rlsanalysis.io.errors import describe
+from rlsanalysis.io.errors import describe, warn_about
 from rlsanalysis.io.formats.libraries.dlpoly import check_config_count
 from rlsanalysis.io.formats.libraries.pdb import Model, models_of
 from rlsanalysis.io.snapshots.ase_atoms import snapshot_of
 from rlsanalysis.io.snapshots.snapshot import Snapshot, periodic_where_given
 from rlsanalysis.io.sources.foreign import ForeignSource
+from rlsanalysis.io.text.numbers import header_number
+from rlsanalysis.io.text.truncation import has_lost_last_word
 
 # Binary formats that ASE does not mark as such, because their readers open the file themselves.
 _OPENED_BY_NAME = ("abinit-gsr", "bundletrajectory", "db", "gpw", "netcdftrajectory")
@@ -35,6 +37,9 @@ _CLOSING_LINES = {
     "dmol-car": ("!date", "end"),
     "dmol-incoor": ("$coordinates", "$end"),
 }
+# In an SDF or MOL file, the atoms follow three lines of titles and a line that starts with their number.
+_MOLECULE_HEADER_LINES = 4
+_MOLECULE_COUNT_WIDTH = 3
 _RUNNER_END = re.compile(rb"^[ \t]*end\b", re.MULTILINE | re.IGNORECASE)
 _CIF_FORMULA = re.compile(r"""^[ \t]*_chemical_formula_sum\s+['"]?([A-Z][A-Za-z0-9. ]*)""", re.MULTILINE)
 _MOLECULE_END = re.compile(r"^\${4}.*\n?", re.MULTILINE)
@@ -103,7 +108,7 @@ class AseSource(ForeignSource):
         return models_of(self._plain_path)
 
     def _next_image(self) -> ase.Atoms | None:
-        """None after the last. What a reader prints would spoil the command's output, and is dropped."""
+        """The next frame, or None. What a reader prints would spoil the command's output, and is dropped."""
         with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)
             return next(self._reader, None)
@@ -119,8 +124,7 @@ class AseSource(ForeignSource):
         except Exception as error:
             if not self.atom_counts:
                 raise
-            message = f"{self.name}: only the frames before frame {len(self)} are used, since it {describe(error)}"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn_about(self.name, f"only the frames before frame {len(self)} are used, since it {describe(error)}")
             self._was_cut_short = True
         finally:
             self.close()
@@ -129,7 +133,7 @@ class AseSource(ForeignSource):
         return self.atom_counts if any(self.atom_counts) else []
 
     def _drop_unclosed_frame(self) -> None:
-        """ASE takes the start of a RuNNer frame for a whole one."""
+        """Drop a last RuNNer frame that has no end, which ASE takes for a whole one."""
         n_closed = len(_RUNNER_END.findall(self._plain_path.read_bytes()))
         if n_closed == 0:
             raise InputError("the file ends before the frame's 'end' line. Copy or write it again.")
@@ -139,7 +143,7 @@ class AseSource(ForeignSource):
 
     def _ends_abruptly(self) -> bool:
         if self._format in ("sys", "v-sim"):  # their rows end in a word, which tells whether they are whole
-            return _has_lost_last_word(self._plain_path) or super()._ends_abruptly()
+            return has_lost_last_word(self._plain_path) or super()._ends_abruptly()
         return super()._ends_abruptly()
 
     def _read(self, index: int) -> Snapshot:
@@ -166,7 +170,7 @@ class AseSource(ForeignSource):
             return replace(snapshot, cell=cell, pbc=periodic_where_given(cell))
         # Several of ASE's readers mark every direction periodic, whether or not it has a vector.
         flags = atoms.pbc | (self._format in _ALWAYS_PERIODIC)
-        pbc = periodic_where_given(snapshot.cell * flags[:, None])
+        pbc = periodic_where_given(snapshot.cell, flags)
         return replace(snapshot, pbc=pbc).without_placeholder_cell(self.name)
 
     def _check_formula(self, atoms: ase.Atoms) -> None:
@@ -175,26 +179,14 @@ class AseSource(ForeignSource):
         if not match:
             return
         terms = re.findall(r"([A-Z][a-z]?)(\d+\.?\d*|\.\d+)?", match[1])
-        n_stated = sum(float(amount or 1) for element, amount in terms if element not in ("H", "D"))
+        n_stated = sum(
+            header_number(amount or "1", "an amount") for element, amount in terms if element not in ("H", "D")
+        )
         if len(atoms) < n_stated - 0.5:
             message = (
-                f"{self.name}: there are {len(atoms)} atoms, fewer than in its formula, {match[1]}. "
-                "Check that the file is whole."
+                f"there are {len(atoms)} atoms, fewer than in its formula, {match[1]}. Check that the file is whole."
             )
-            warnings.warn(message, InputWarning, stacklevel=2)
-
-
-def _has_lost_last_word(path: Path) -> bool:
-    """Whether a last row with no line end stops short of, or inside, the word that ends the rows above it."""
-    *above, last = [line.split() for line in path.read_bytes().split(b"\n")]
-    above = [row for row in above if row]
-    if not last or not above or last[0].startswith((b"#", b"!")) or not above[-1][-1].isalpha():
-        return False
-    endings = {row[-1] for row in above}
-    if last[-1] in endings:
-        return False
-    is_start_of_ending = any(ending.startswith(last[-1]) for ending in endings)
-    return is_start_of_ending or len(last) < len(above[-1])
+            warn_about(self.name, message)
 
 
 def _check_is_closed(path: Path, opening: str, closing: str) -> None:
@@ -226,14 +218,15 @@ def _molecules(path: Path, format: str) -> Iterator[ase.Atoms]:
             continue
         atoms: Any = read(io.StringIO(record), format=format, parallel=False)
         lines = record.split("\n")
-        stated = lines[3][:3].strip()
+        stated = lines[_MOLECULE_HEADER_LINES - 1][:_MOLECULE_COUNT_WIDTH].strip()
         n_stated = int(stated) if stated.isdecimal() else len(atoms)
-        if len(atoms) < n_stated or len(lines) <= 4 + n_stated:
+        if len(atoms) < n_stated or len(lines) <= _MOLECULE_HEADER_LINES + n_stated:
             raise InputError(f"ends inside the rows of its {n_stated} atoms. Copy or write the file again.")
         yield atoms
 
 
 def _images(path: Path, format: str, is_text: bool) -> Iterator[ase.Atoms]:
+    """The frames of a file, one at a time."""
     from ase.io import iread
     from ase.io.formats import ioformats
 

@@ -21,15 +21,23 @@ from rlsanalysis.io.formats.libraries.dlpoly import history_boxes
 from rlsanalysis.io.formats.libraries.pdb import Model, add_model_records, lacks_model_records, models_of
 from rlsanalysis.io.snapshots.cells import cell_from_dimensions
 from rlsanalysis.io.snapshots.elements import species_of
-from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes, periodic_where_given
+from rlsanalysis.io.snapshots.snapshot import IDENTITIES, Snapshot, as_bytes, periodic_where_given
 from rlsanalysis.io.sources.foreign import ForeignSource
-from rlsanalysis.io.text.streams import PlainCopy
+from rlsanalysis.io.text.streams import PlainCopy, head_of
 
-BINARY_FORMATS = set("COOR DCD DMS H5MD LAMMPS MMTF NAMDBIN NC NCDF TNG TPR TRR TRZ XTC".split())
+_BINARY_FORMATS = set("COOR DCD DMS H5MD LAMMPS MMTF NAMDBIN NC NCDF TNG TPR TRR TRZ XTC".split())
 _STATE_NO_ATOM_COUNT = {"TRJ", "MDCRD", "CRDBOX", "TRZ"}
 _DCD_FORMATS = ("DCD", "LAMMPS")
 _AMBER_FORMATS = ("INPCRD", "RESTRT", "TRJ", "MDCRD", "CRDBOX")
 _PDB_FORMATS = ("PDB", "ENT", "XPDB")
+# Where the number of atoms stands in a header, in bytes. In a DCD file, the length of the title has to be added.
+_COUNT_OFFSETS = {"XTC": 4, "TRR": 64}
+_DCD_COUNT_OFFSET = 104
+_DCD_MAGIC = slice(4, 8)
+_DCD_TITLE_LENGTH = slice(92, 96)
+_COUNT_SIZE = 4
+# Even the compression of XTC needs several bits per atom.
+_MOST_ATOMS_PER_BYTE = 2
 
 
 @contextlib.contextmanager
@@ -43,7 +51,7 @@ def quietly() -> Iterator[None]:
 
 def read_topology(path: Path, format: str) -> Any:
     """The atoms' names, types and residues, with the types that a Universe would guess."""
-    copy = PlainCopy(path, text=format not in BINARY_FORMATS, format=format)
+    copy = PlainCopy(path, text=format not in _BINARY_FORMATS, format=format)
     try:
         with quietly(), get_parser_for(str(copy.path), format=format)(str(copy.path)) as parser:
             return internals.topology_of(MDAnalysis.Universe(parser.parse()))
@@ -57,7 +65,7 @@ def identities(topology: Any) -> dict[str, Any]:
     def column(name: str) -> Any:
         return getattr(topology, name).values if hasattr(topology, name) else None
 
-    found: dict[str, Any] = {"ids": None, "types": None, "species": None}
+    found: dict[str, Any] = dict.fromkeys(IDENTITIES)
     ids = column("ids")
     if ids is not None and ids.all() and len(np.unique(ids)) == len(ids):  # PDB serials wrap round
         found["ids"] = ids
@@ -75,19 +83,18 @@ def identities(topology: Any) -> dict[str, Any]:
 
 
 def _check_stated_count(path: Path, format: str) -> None:
-    """These readers allocate for the header's number of atoms before they look at the file's size."""
-    with path.open("rb") as file:
-        head = file.read(1 << 16)
+    """Refuse an impossible number of atoms, for which MDAnalysis would allocate before it looks at the file's size."""
+    head, _ = head_of(path)
     order: Literal["little", "big"] = "big"
-    if format in ("XTC", "TRR"):
-        at = 4 if format == "XTC" else 64
-    elif format in _DCD_FORMATS and head[4:8] == b"CORD":
-        order = "little" if head[0] else "big"
-        at = 104 + int.from_bytes(head[92:96], order)  # after the title
+    if format in _COUNT_OFFSETS:
+        at = _COUNT_OFFSETS[format]
+    elif format in _DCD_FORMATS and head[_DCD_MAGIC] == b"CORD":
+        order = "little" if head[0] else "big"  # the file starts with a small integer
+        at = _DCD_COUNT_OFFSET + int.from_bytes(head[_DCD_TITLE_LENGTH], order)
     else:
         return
-    claimed = int.from_bytes(head[at : at + 4], order)
-    if claimed > 2 * path.stat().st_size:  # even XTC needs several bits an atom
+    claimed = int.from_bytes(head[at : at + _COUNT_SIZE], order)
+    if claimed > _MOST_ATOMS_PER_BYTE * path.stat().st_size:
         raise InputError(f"the header claims {claimed} atoms, more than the file can hold. Copy the file again.")
 
 
@@ -102,7 +109,7 @@ class MDAnalysisSource(ForeignSource):
         self._options = {"n_atoms": n_atoms} if format in _STATE_NO_ATOM_COUNT else {}
         self._identities: dict[str, Any] | None = None
         self._lost_cells: list[np.ndarray] | None = None
-        super().__init__(path, format, text=format not in BINARY_FORMATS)
+        super().__init__(path, format, text=format not in _BINARY_FORMATS)
 
     def _open(self, path: Path) -> Any:
         _check_stated_count(path, self._format)
@@ -139,7 +146,7 @@ class MDAnalysisSource(ForeignSource):
         return whole
 
     def _has_partial_frame(self) -> bool:
-        """These readers leave out a frame that was cut short, and do not say so."""
+        """Whether the start of a frame follows the last whole one. These readers leave it out, and do not say so."""
         if self._format in _DCD_FORMATS:
             return self._has_bytes_after(internals.end_of_dcd_frames(self._reader))
         if self._format in ("XTC", "TRR"):
@@ -148,7 +155,8 @@ class MDAnalysisSource(ForeignSource):
         if self._format in _PDB_FORMATS:
             return len(self._models) > len(self._reader)
         if self._format in ("TXYZ", "ARC"):
-            lines_per_frame = self._reader.n_atoms + 1 + self._reader.periodic
+            n_header_lines = 2 if self._reader.periodic else 1  # the second holds the box
+            lines_per_frame = n_header_lines + self._reader.n_atoms
             return _count_filled_lines(self._plain_path) > lines_per_frame * len(self._reader)
         return False
 
@@ -216,7 +224,7 @@ def _h5md_boundaries(box: Any, frame: int, standard: np.ndarray) -> dict[str, An
         to_angstrom = np.linalg.norm(standard) / np.linalg.norm(edges)
         cell = edges * to_angstrom
     flags = np.array(box.attrs["boundary"]).astype(str) == "periodic"
-    return {"cell": cell, "pbc": periodic_where_given(cell * flags[:, None])}
+    return {"cell": cell, "pbc": periodic_where_given(cell, flags)}
 
 
 def _check_models_are_alike(models: list[Model]) -> None:

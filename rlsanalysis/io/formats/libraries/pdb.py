@@ -4,6 +4,7 @@ MDAnalysis loses a CRYST1 record that stands once above several models. Nor does
 END alone, as CP2K and VMD write them.
 """
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,9 +13,12 @@ from pathlib import Path
 import numpy as np
 
 from rlsanalysis.io.snapshots.cells import cell_from_dimensions
+from rlsanalysis.io.snapshots.snapshot import decode
+from rlsanalysis.io.text.numbers import numbers_in
 from rlsanalysis.io.text.streams import BLOCK, open_text
 
 _RECORD = re.compile(rb"\n(CRYST1.*|MODEL|END)")
+# The three lengths and the three angles.
 _CRYST1_COLUMNS = ((6, 15), (15, 24), (24, 33), (33, 40), (40, 47), (47, 54))
 
 
@@ -60,7 +64,8 @@ def add_model_records(path: Path) -> None:
     with path.open("rb") as lines, rewritten.open("wb") as output:
         for line in lines:
             if line.startswith(b"END"):
-                output.write(b"ENDMDL\n" if inside else b"")
+                if inside:
+                    output.write(b"ENDMDL\n")
                 inside = False
                 continue
             if not inside and line.startswith((b"CRYST1", b"ATOM", b"HETATM")):
@@ -79,7 +84,7 @@ def _records(path: Path) -> Iterator[tuple[bytes, int]]:
     with open_text(path) as stream:
         while block := stream.read(BLOCK) + stream.readline():
             for index, piece in enumerate(_RECORD.split(b"\n" + block.upper())):
-                if index % 2:
+                if index % 2:  # the records alternate with the text between them
                     yield piece, n_atoms
                     n_atoms = 0
                 else:
@@ -88,11 +93,8 @@ def _records(path: Path) -> Iterator[tuple[bytes, int]]:
 
 
 def _cell_of(record: bytes) -> np.ndarray:
-    """A unit cube is the format's mark for a structure that has no cell."""
-    try:
-        dimensions = [float(record[start:end]) for start, end in _CRYST1_COLUMNS]
-    except ValueError:
-        return np.zeros((3, 3))
-    if dimensions[:3] == [1, 1, 1]:
+    """The cell of a CRYST1 record, or zeros. A unit cube is the format's mark for a structure that has none."""
+    dimensions = numbers_in([decode(record[start:end]) for start, end in _CRYST1_COLUMNS]).tolist()
+    if any(map(math.isnan, dimensions)) or dimensions[:3] == [1, 1, 1]:
         return np.zeros((3, 3))
     return cell_from_dimensions(dimensions)

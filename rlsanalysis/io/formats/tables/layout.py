@@ -3,21 +3,27 @@
 import csv
 import math
 import re
+import unicodedata
 from typing import NamedTuple
 
 from rlsanalysis.errors import InputError
+from rlsanalysis.io.errors import quoted
+from rlsanalysis.io.text.numbers import number_or_none
 
 _DELIMITERS = (";", "\t", "|", ",", None)  # a comma comes late, because it can be a decimal mark
+# How far down a header may start, and over how many lines the line breaks in its quoted cells may spread it.
 _MOST_TITLE_LINES = 200
 _MOST_HEADER_LINES = 8
 _PLACE = r"(?:pos|position|coord|coordinate|cent(?:er|re|roid))"
 UNIT = r"(?:[munµμ]?m|microns?|px|pix|pixels?|a|å|ang|angstroms?)"
+# A coordinate's name, such as "Position X (µm)". The groups are its letter, and a unit with or without brackets.
 _AXIS = re.compile(rf"(?:{_PLACE}[ _.-]?)?([xyz])(?:[ _.-]?{_PLACE})?(?:\s*[([](.*)[])]|[ _/]+({UNIT}))?")
 _OTHER_COLUMNS = {
     "frame": ("frame", "timestep", "step", "time", "t"),
     "id": ("id", "particle", "particle_id", "track_id", "trackid"),
     "type": ("type", "species", "element"),
 }
+# In a table without z, the names of columns that may be a height, and of those that surely are not.
 _THIRD_COORDINATE = re.compile(
     r"(?<![a-z])z|z(?![a-z])|depth|height|slice|plane|layer|level|stack|elevation|altitude|focus|axial|^h$|^x_?3$"
 )
@@ -32,6 +38,7 @@ class Layout(NamedTuple):
     """Where a table starts and what its columns hold."""
 
     first_line: int
+    """The index of the line after the header."""
     delimiter: str | None
     """None for white space."""
     columns: dict[str, int]
@@ -40,6 +47,11 @@ class Layout(NamedTuple):
     names: tuple[str, ...] = ()
     """In lower case. There are none without a header."""
     doubt: str | None = None
+    """A warning to give if the table is read."""
+
+    def coordinate_columns(self) -> list[int]:
+        """The columns of x, y and, if there is one, z."""
+        return [self.columns[axis] for axis in "xyz" if axis in self.columns]
 
 
 def find_layout(lines: list[str]) -> Layout | None:
@@ -72,11 +84,12 @@ def read_record(lines: list[str], start: int, delimiter: str | None) -> tuple[li
             cells = next(reader)
             n_lines = reader.line_num
     except csv.Error:
-        raise InputError(f"line {start + 1}, {line[:80]!r}, opens a quote that is not closed. Fix the line.") from None
+        raise InputError(f"line {start + 1}, {quoted(line)}, opens a quote that is not closed. Fix the line.") from None
     return [cell.strip() for cell in cells], n_lines
 
 
 def without_empty_end(cells: list[str]) -> list[str]:
+    """A row without the empty cells at its end."""
     end = len(cells)
     while end and not cells[end - 1]:
         end -= 1
@@ -84,11 +97,16 @@ def without_empty_end(cells: list[str]) -> list[str]:
 
 
 def number_in(cell: str) -> float:
-    """The value of a cell, which may have a decimal comma or a typographic minus sign, or else NaN."""
-    try:
-        return float(cell.replace(",", ".").replace("−", "-").replace("_", " "))
-    except ValueError:
-        return math.nan
+    """The value of a cell, or NaN if it is not a number."""
+    value = number_or_none(in_ascii(cell).strip())
+    return math.nan if value is None else value
+
+
+def in_ascii(cell: str) -> str:
+    """A cell without the typographic minus sign or the digits of other scripts that a spreadsheet may write."""
+    if cell.isascii():
+        return cell
+    return "".join(str(unicodedata.decimal(letter, letter)) for letter in cell.replace("−", "-"))
 
 
 def _cells(lines: list[str], start: int, delimiter: str | None) -> list[str]:
@@ -126,6 +144,7 @@ def _headers_at(lines: list[str], start: int) -> list[Layout]:
 
 
 def _named_columns(names: list[str]) -> dict[str, int] | None:
+    """The column of each coordinate and of the frame, id and type, or None if x or y is not named."""
     columns = {match[1]: column for column, name in enumerate(names) if (match := _AXIS.fullmatch(name))}
     if "x" not in columns or "y" not in columns:
         return None
@@ -138,6 +157,7 @@ def _named_columns(names: list[str]) -> dict[str, int] | None:
 
 
 def _refuse_ambiguous_axes(names: list[str]) -> None:
+    """Refuse a header that names a coordinate twice, or gives the coordinates different units."""
     matches = [match for name in names if (match := _AXIS.fullmatch(name))]
     axes = {match[1] for match in matches}
     units = {match[2] or match[3] for match in matches} - {None}
@@ -186,7 +206,8 @@ def _layout_without_header(lines: list[str]) -> Layout | None:
             cells = _cells(lines, number, delimiter)
             is_number = [math.isfinite(number_in(cell)) for cell in cells]
             is_missing = [not cell or bool(MISSING.fullmatch(cell)) for cell in cells]
-            is_row = all(map(max, is_number, is_missing)) and (all(is_number) or len(cells) == 3)
+            are_values = all(number or missing for number, missing in zip(is_number, is_missing, strict=True))
+            is_row = all(is_number) or (are_values and len(cells) == 3)
             if len(cells) < 2 or not is_row:
                 continue
             if len(cells) != 3:
@@ -206,6 +227,6 @@ def _refuse_other_names(above: list[str], delimiter: str | None) -> None:
         if is_wrong or (len(names) == 2 and axes == {"x", "y"}):
             missing = " or ".join(sorted(set("xyz") - axes))
             raise InputError(
-                f"the header {line.strip()[:80]!r} names no {missing}. Export the coordinates under the names x, y "
+                f"the header {quoted(line.strip())} names no {missing}. Export the coordinates under the names x, y "
                 "and z or, for points in a plane, x and y."
             )

@@ -1,55 +1,60 @@
 """Tables of x, y and z, as particle tracking and spreadsheets write them."""
 
-import contextlib
 import math
 import re
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from rlsanalysis.errors import InputError, InputWarning
-from rlsanalysis.io.errors import FileError
+from rlsanalysis.errors import InputError
+from rlsanalysis.io.errors import FileError, quoted, warn_about
 from rlsanalysis.io.formats.tables.layout import (
     MISSING,
     UNIT,
     Layout,
     find_layout,
+    in_ascii,
     number_in,
     read_record,
     without_empty_end,
 )
 from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes, decode
-from rlsanalysis.io.sources.source import Source
-from rlsanalysis.io.sources.text_source import has_lost_decimals, warn_of_cut_row
-from rlsanalysis.io.text.rows import whole_numbers
+from rlsanalysis.io.sources.source import FileSource
+from rlsanalysis.io.text.numbers import n_decimals, numbers_in, whole_numbers
 from rlsanalysis.io.text.streams import ended_early, open_text
+from rlsanalysis.io.text.truncation import ROWS_TO_COMPARE, has_lost_decimals, warn_of_cut_row
 
 _SUMMARY = re.compile(
     r"(?:mean|average|avg|median|(?:grand |sub)?total|sum|sd|std|st\.? ?dev|std\.? ?dev|standard deviation|variance"
     r"|min|max|minimum|maximum|count)s?[.:]?",
     re.IGNORECASE,
 )
+# How many of the last rows may be summaries of the others.
 _MOST_FOOTER_ROWS = 6
-_ROWS_TO_COMPARE = 40
+# A label such as "max" that more than this fraction of the rows have is a name, and marks no summary.
+_MOST_SUMMARIES = 0.25
+# How closely an unlabelled row must match a mean or a sum, whatever its digits, as fractions of the system's size.
+_TIGHTEST_MATCH = 1e-9
+_LOOSEST_MATCH = 2e-3
 
 
 @dataclass(slots=True)
 class _Row:
+    """The cells of a row, and the number of its first line, counted from 1."""
+
     line_number: int
     cells: list[str]
 
 
-class TableSource(Source):
+class TableSource(FileSource):
     """Points with no cell. A column named frame (or timestep, step, time, t) splits them into frames.
 
     A table with x and y but no z is two-dimensional.
     """
 
     def __init__(self, path: Path) -> None:
-        self.name = str(path)
-        self.paths = (path.absolute(),)
+        super().__init__(path)
         with open_text(path) as stream:
             text = decode(stream.read()).rstrip("\x1a")
             if ended_early(stream):
@@ -77,7 +82,6 @@ class _Table:
         if layout is None:
             raise InputError("the coordinates' columns cannot be told. Add a header line that names x, y and z.")
         self._layout: Layout = layout
-        self._axes = [axis for axis in "xyz" if axis in layout.columns]
 
     def points(self) -> tuple[Snapshot, np.ndarray]:
         """All the points, and the value of the frame column for each."""
@@ -95,7 +99,7 @@ class _Table:
                     f"line {rows[row].line_number} has {text[role][row]!r} for {role}. "
                     "Give a number, or remove the line."
                 )
-        coordinates = "".join(cell for axis in self._axes for cell in text[axis])
+        coordinates = "".join(cell for axis in "xyz" for cell in text.get(axis, ()))
         if "." in coordinates and "," in coordinates:
             raise InputError("the coordinates have both points and commas. Save them without thousands separators.")
         positions = np.column_stack([numbers.get(axis, np.zeros(len(rows))) for axis in "xyz"])
@@ -105,12 +109,9 @@ class _Table:
         points = Snapshot(positions, ids=_ids(numbers.get("id")), types=types, dimensions=dimensions)
         return points, numbers.get("frame", np.zeros(len(rows)))
 
-    def _warn(self, message: str) -> None:
-        warnings.warn(f"{self._name}: {message}", InputWarning, stacklevel=2)
-
     def _quoted(self, row: _Row) -> str:
         """A row's place and text, for messages."""
-        return f"line {row.line_number}, {self._lines[row.line_number - 1][:80]!r},"
+        return f"line {row.line_number}, {quoted(self._lines[row.line_number - 1])},"
 
     def _data_rows(self) -> list[_Row]:
         """The rows, without comments, repeated headers, or units under the header."""
@@ -118,7 +119,7 @@ class _Table:
         layout = self._layout
         header = lines[layout.first_line - 1] if layout.names else None
         rows: list[_Row] = []
-        marked: list[_Row] = []
+        marked: list[_Row] = []  # rows of numbers that start as comments do
         at = layout.first_line
         while at < len(lines):
             line = lines[at]
@@ -138,9 +139,10 @@ class _Table:
             else:
                 self._refuse_mixed_units(row)
         if rows and marked:
-            self._warn(
+            warn_about(
+                self._name,
                 f"{self._quoted(marked[0])} looks like a point, but is taken as a comment, with {len(marked) - 1} more "
-                "like it. If they are points, put their first cells in quotes."
+                "like it. If they are points, put their first cells in quotes.",
             )
         return rows or marked
 
@@ -153,19 +155,20 @@ class _Table:
             cells, _ = read_record([line], 0, self._layout.delimiter)
         except InputError:
             return False
-        columns = [self._layout.columns[axis] for axis in self._axes]
+        columns = self._layout.coordinate_columns()
         if not max(columns) < len(without_empty_end(cells)) <= self._layout.n_columns:
             return False
         return all(math.isfinite(number_in(cells[column])) for column in columns)
 
     def _refuse_mixed_units(self, row: _Row) -> None:
-        columns = [self._layout.columns[axis] for axis in self._axes]
+        """Refuse a row of units below the header in which those of the coordinates differ."""
+        columns = self._layout.coordinate_columns()
         units = {row.cells[column].strip("()[] ").lower() for column in columns if column < len(row.cells)}
         if len(units) > 1 and all(re.fullmatch(UNIT, unit) for unit in units):
             raise InputError(f"{self._quoted(row)} gives the coordinates different units. Put all in the same unit.")
 
     def _check_widths(self, rows: list[_Row]) -> None:
-        """A cell too many or too few moves those after it into the wrong columns."""
+        """Refuse or doubt a row with a cell too many or too few, which moves those after it into the wrong columns."""
         layout = self._layout
         n_needed = layout.n_columns if layout.delimiter is None else max(layout.columns.values()) + 1
         widths = np.array([len(row.cells) for row in rows])
@@ -181,14 +184,15 @@ class _Table:
         usual_width = max(np.bincount(widths).argmax(), layout.n_columns)
         if n_needed < layout.n_columns and (widths != usual_width).any():
             row = rows[int(np.argmax(widths != usual_width))]
-            self._warn(
+            warn_about(
+                self._name,
                 f"{self._quoted(row)} has {len(row.cells)} cells instead of {usual_width}. "
-                "Check that its coordinates are in their columns."
+                "Check that its coordinates are in their columns.",
             )
 
     def _refuse_labelled_summary(self, rows: list[_Row]) -> None:
-        """Spreadsheets and ImageJ put rows such as "Mean" below the points, or below each frame's."""
-        label_columns = {0, self._layout.columns.get("id", 0)} - {self._layout.columns[axis] for axis in self._axes}
+        """Refuse rows such as "Mean", which spreadsheets and ImageJ put below the points, or below each frame's."""
+        label_columns = {0, self._layout.columns.get("id", 0)} - set(self._layout.coordinate_columns())
         first_footer_row = len(rows) - _MOST_FOOTER_ROWS
         for column in range(self._layout.n_columns):
             examined = rows if column in label_columns else rows[max(first_footer_row, 0) :]
@@ -199,24 +203,29 @@ class _Table:
                 continue
             found = [row for row in rows if column < len(row.cells) and row.cells[column] in summaries]
             is_footer = found[0].line_number >= rows[-len(found)].line_number
-            if len(found) < len(rows) and (is_footer or (column in label_columns and 4 * len(found) < len(rows))):
+            is_rare_label = column in label_columns and len(found) < _MOST_SUMMARIES * len(rows)
+            if len(found) < len(rows) and (is_footer or is_rare_label):
                 raise InputError(f"{self._quoted(found[0])} is a summary of other rows, not a point. Remove it.")
 
     def _warn_of_doubts(self, rows: list[_Row], positions: np.ndarray, ids: np.ndarray | None) -> None:
         """Warn about a header or a footer that may have been mistaken, and about a last number that looks cut."""
         layout = self._layout
         if layout.doubt:
-            self._warn(layout.doubt)
+            warn_about(self._name, layout.doubt)
+        # Unless it is given names, pandas heads the columns with their numbers.
         if not layout.names and positions[0].tolist() == [0, 1, 2] and rows[0].cells == ["0", "1", "2"]:
             if (positions != np.rint(positions)).any():
-                self._warn(f"{self._quoted(rows[0])} is taken as a point. If it is pandas's header, write x, y, z.")
+                warn_about(
+                    self._name, f"{self._quoted(rows[0])} is taken as a point. If it is pandas's header, write x, y, z."
+                )
         for index in range(max(len(rows) - _MOST_FOOTER_ROWS, _MOST_FOOTER_ROWS), len(rows)):
             if _has_own_id(ids, index):
                 continue
             if statistic := self._statistic(rows[index], positions[index], positions[:index]):
-                self._warn(
+                warn_about(
+                    self._name,
                     f"{self._quoted(rows[index])} is the {statistic} of the rows above it, but is taken as a point. "
-                    "If it is a summary, remove it."
+                    "If it is a summary, remove it.",
                 )
                 break
         if rows[-1].line_number == len(self._lines) and self._last_coordinate_is_cut(rows):
@@ -224,8 +233,8 @@ class _Table:
 
     def _last_coordinate_is_cut(self, rows: list[_Row]) -> bool:
         """Whether the file ends in a coordinate with fewer decimals than those above it or, failing that, beside it."""
-        *earlier, last = (row.cells for row in rows[-_ROWS_TO_COMPARE:])
-        columns = sorted(self._layout.columns[axis] for axis in self._axes)
+        *earlier, last = (row.cells for row in rows[-ROWS_TO_COMPARE:])
+        columns = sorted(self._layout.coordinate_columns())
         if columns[-1] != len(last) - 1:
             return False
         if not earlier:
@@ -235,10 +244,9 @@ class _Table:
 
     def _statistic(self, row: _Row, point: np.ndarray, above: np.ndarray) -> str | None:
         """Whether a row is the mean or the sum of those above, as far as its digits tell."""
-        cells = [row.cells[self._layout.columns[axis]] for axis in self._axes]
-        n_decimals = max(len(cell.replace(",", ".").partition(".")[2]) for cell in cells)
+        precision = max(n_decimals(row.cells[column]) for column in self._layout.coordinate_columns())
         size = max(np.ptp(coordinate) for coordinate in above.T)
-        tolerance = np.clip(10.0**-n_decimals, 1e-9 * size, 2e-3 * size)
+        tolerance = np.clip(10.0**-precision, _TIGHTEST_MATCH * size, _LOOSEST_MATCH * size)
         total = np.array([coordinate.sum() for coordinate in above.T])
         for name, value in (("mean", total / len(above)), ("sum", total)):
             if size > 0 and np.abs(point - value).max() <= tolerance:
@@ -248,10 +256,9 @@ class _Table:
 
 def _numbers(cells: list[str]) -> np.ndarray:
     """The values of a column, with NaN for each cell that is not a number."""
-    if "_" not in "".join(cells):  # Python would read 1_0 as 10
-        with contextlib.suppress(ValueError):
-            return np.array(list(map(float, cells)))
-    return np.array(list(map(number_in, cells)))
+    if not "".join(cells).isascii():
+        cells = list(map(in_ascii, cells))
+    return numbers_in(cells)
 
 
 def _has_own_id(ids: np.ndarray | None, index: int) -> bool:

@@ -12,10 +12,13 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Periodicity
-from rlsanalysis.io.snapshots.cells import cell_from_dimensions
+from rlsanalysis.io.errors import LONGEST_QUOTE, unexpected
+from rlsanalysis.io.formats.xyz.ipi import ipi_cell
 from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, OPEN, Snapshot, periodic_where_given
-from rlsanalysis.io.text.rows import Columns, leading_numbers, number_or_none
+from rlsanalysis.io.text.numbers import leading_numbers, number_or_none
+from rlsanalysis.io.text.rows import Columns
 
+# A key or a value is either enclosed in quotes, braces or brackets, or bare. A backslash escapes any character.
 _QUOTED = r'"(?:[^"\\]++|\\.)*+"'
 _ENCLOSED = rf"""{_QUOTED}|'(?:[^'\\]++|\\.)*+'(?!\w)|\{{[^{{}}]*+\}}|\[(?:{_QUOTED}|[^][]|\[[^][]*+\])*+\]"""
 _BARE_KEY = r"(?:[^\s=\\]++|\\.)++"
@@ -28,17 +31,11 @@ _PUNCTUATION = str.maketrans("\"'{}[]()", " " * 8)
 _TRUTH = {"t": True, "true": True, "1": True, "f": False, "false": False, "0": False}
 _PROPERTIES = re.compile(r"[^:]+:[a-z]:[0-9]{1,5}(?::[^:]+:[a-z]:[0-9]{1,5})*", re.IGNORECASE)
 
-_IPI_CELL = re.compile(r"CELL[([{](abcABC|H|GENH)[)\]}]:?(.*)", re.IGNORECASE)
-_IPI_UNIT = re.compile(r"(\w+)\{(\w*)\}")
-_IPI_POSITIONS = ("positions", "position", "x_centroid")
-_IPI_OTHER_VECTORS = ("velocities", "momenta", "forces", "v_centroid", "p_centroid", "f_centroid")
-_BOHR = 0.529177210903
-_ANGSTROMS_PER_UNIT = {"angstrom": 1.0, "atomic_unit": _BOHR, "bohr": _BOHR, "nanometer": 10.0, "picometer": 0.01}
-
 # LAMMPS writes "Timestep: 10 Time: 0.01", i-PI "Step: 10", DFTB+ "MD iter: 10" and CP2K "i = 10, time = 5.0".
 _STEP_IN_TEXT = re.compile(r"(?:\b(?:timestep|step|MD iter):|^i =)\s*([0-9]{1,18})(?![\w.])", re.IGNORECASE)
 _TIME_IN_TEXT = re.compile(r"\bTimestep: \d+ Time: (\S+)", re.IGNORECASE)
 
+# The ways in which free text mentions a cell. Commas separate numbers there, so they are not decimal marks.
 _DECIMAL = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?"
 _DIGITS = re.compile(r"[1-9][0-9]*")
 _BOX_WORD = r"(?<![a-z])(?:box|cell|lattice|pbc|abc|bounds|vectors|dimensions|cryst1)"
@@ -92,12 +89,12 @@ class _Keys:
 
 
 def parse_comment(line: str) -> Comment:
-    """Raises InputError only where a standard key is unmistakably meant, and is damaged."""
+    """Interpret a comment line. Raises InputError only where a standard key is unmistakably meant, and is damaged."""
     keys = _Keys(line)
     cell = _lattice(keys)
     origin = np.zeros(3) if cell is None else _origin(keys)
     length_unit = 1.0
-    if cell is None and (ipi := _ipi_cell(line)):
+    if cell is None and (ipi := ipi_cell(line)):
         cell, length_unit = ipi
     flags = _flags(keys, strict=cell is not None)
     suggests_cell = False
@@ -117,6 +114,7 @@ def _items(value: str) -> list[str]:
     text = value.translate(_PUNCTUATION).strip(" ,;")
     if "," not in text:
         return text.split()
+    # As in "4,5 0,0 0,0": every comma lies between digits, and no word has two.
     has_decimal_commas = "." not in text and " " in text and not re.search(r",(?!\d)|\s,|,\d+,", text)
     return text.split() if has_decimal_commas else text.replace(",", " ").split()
 
@@ -134,7 +132,7 @@ def _lattice(keys: _Keys) -> np.ndarray | None:
     standard = [value for value in keys.exactly("Lattice") if not _is_remark(value)]
     for value in standard:
         if len(_numbers(value)) != 9:
-            raise InputError(f"expected nine numbers in Lattice, but found {value[:80]!r}. Fix or remove the frame.")
+            raise unexpected("nine numbers in Lattice", value)
     cells = {_numbers(value) for value in standard or keys.in_any_case("Lattice") if len(_numbers(value)) == 9}
     if len(cells) > 1:
         raise InputError("the comment line has two different values of Lattice. Remove one.")
@@ -149,7 +147,7 @@ def _is_remark(value: str) -> bool:
 
 
 def _origin(keys: _Keys) -> np.ndarray:
-    """Beside a Lattice in the standard spelling, an "origin" is the user's own key."""
+    """The cell's origin. Beside a Lattice in the standard spelling, an "origin" in lower case is the user's own key."""
     values = keys.exactly("Origin") if keys.exactly("Lattice") else keys.in_any_case("Origin")
     for value in values:
         if len(_numbers(value)) == 3:
@@ -196,51 +194,12 @@ def _clock(line: str, keys: _Keys) -> tuple[int | None, float | None]:
 
 
 def _first_number(values: list[str]) -> float | None:
+    """The first of some values that is a number."""
     for value in values:
         number = number_or_none(value.strip("\"' ,;"))
         if number is not None:
             return number
     return None
-
-
-def _ipi_cell(line: str) -> tuple[np.ndarray, float] | None:
-    """The cell in i-PI's notation and the factor for the positions, or None if there is no certain cell.
-
-    Where the line names the units, both are converted to Å.
-    """
-    match = _IPI_CELL.search(line)
-    if not match:
-        return None
-    notation = match[1].upper()
-    values = leading_numbers(match[2].split())
-    if len(values) != (6 if notation == "ABCABC" else 9):
-        return None
-    if notation == "ABCABC":
-        if min(values) <= 0 or max(values[3:]) >= 180:
-            return None
-        cell = cell_from_dimensions(values)
-    elif notation == "H":  # i-PI's own matrix has the vectors as columns, and is upper triangular
-        cell = np.reshape(values, (3, 3)).T
-        if np.triu(cell, 1).any():
-            return None
-    else:
-        cell = np.reshape(values, (3, 3))
-    units = dict(_IPI_UNIT.findall(line.lower()))
-    for quantity in _IPI_OTHER_VECTORS:
-        if quantity in units:
-            raise InputError(f"i-PI wrote {quantity} to this file, not positions. Use its trajectory of positions.")
-    cell_unit = units.get("cell")
-    position_unit = next((units[name] for name in _IPI_POSITIONS if name in units), None)
-    if cell_unit is None and position_unit is None:
-        return cell, 1.0
-    # i-PI's default is atomic units, but a writer that names only one unit may have meant it for both.
-    if cell_unit is None or position_unit is None:
-        if (cell_unit or position_unit) != "atomic_unit":
-            return None
-        return cell * _BOHR, _BOHR
-    if cell_unit not in _ANGSTROMS_PER_UNIT or position_unit not in _ANGSTROMS_PER_UNIT:
-        return (cell, 1.0) if cell_unit == position_unit else None
-    return cell * _ANGSTROMS_PER_UNIT[cell_unit], _ANGSTROMS_PER_UNIT[position_unit]
 
 
 @functools.lru_cache(maxsize=16)
@@ -282,10 +241,11 @@ def _described_columns(keys: _Keys) -> tuple[Columns | None, bool]:
 
 @functools.lru_cache(maxsize=16)
 def _columns(properties: str) -> tuple[Columns, bool]:
+    """The columns that a value of Properties describes, and whether the species are atomic numbers."""
     if not _PROPERTIES.fullmatch(properties):
-        raise InputError(f"Properties={properties[:80]} is not valid. Write it as in species:S:1:pos:R:3.")
+        raise InputError(f"Properties={properties[:LONGEST_QUOTE]} is not valid. Write it as in species:S:1:pos:R:3.")
     fields = properties.split(":")
-    starts: list[tuple[str, str, int]] = []
+    starts: list[tuple[str, str, int]] = []  # each property's name, its shape such as "R:3", and its first column
     n_columns = 0
     for name, kind, width in zip(fields[::3], fields[1::3], fields[2::3], strict=True):
         starts.append((name, f"{kind.upper()}:{int(width)}", n_columns))
@@ -303,7 +263,9 @@ def _columns(properties: str) -> tuple[Columns, bool]:
 
     x = find(("pos", "positions", "position"), ("R:3", "I:3"))
     if x is None:
-        raise InputError(f"Properties={properties[:80]} has no positions. Write it as in species:S:1:pos:R:3.")
+        raise InputError(
+            f"Properties={properties[:LONGEST_QUOTE]} has no positions. Write it as in species:S:1:pos:R:3."
+        )
     atomic_numbers = find(("Z", "numbers"), ("I:1",))
     species = find(("species", "element", "symbols"), ("S:1", "I:1"))
     types = find(("type",), ("I:1", "S:1", "R:1"))

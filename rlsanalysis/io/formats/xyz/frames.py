@@ -1,39 +1,36 @@
-"""Plain and extended XYZ."""
+"""The reader of XYZ files. A frame is a number of atoms, a comment, a row per atom, and perhaps rows for the cell."""
 
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.io.errors import Unfamiliar, UnreadCell
+from rlsanalysis.io.errors import Unfamiliar, UnreadCell, quoted, unexpected, warn_about
 from rlsanalysis.io.formats.xyz.comment import Comment, parse_comment
 from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes, decode, periodic_where_given
-from rlsanalysis.io.sources.text_source import Header, TextSource, has_lost_decimals
+from rlsanalysis.io.sources.text_source import COUNT_LINE, Header, TextSource
 from rlsanalysis.io.text.lines import Lines
-from rlsanalysis.io.text.rows import (
-    Columns,
-    count,
-    first_row,
-    leading_numbers,
-    number_or_none,
-    sample_rows,
-    with_atoms,
-    with_atoms_in_free_rows,
-)
+from rlsanalysis.io.text.numbers import header_count, leading_numbers, number_or_none
+from rlsanalysis.io.text.rows import Columns, first_row, sample_rows, with_atoms, with_atoms_in_free_rows
+from rlsanalysis.io.text.truncation import has_lost_decimals
 
 # Cell vectors after the atoms, as ASE and AMS write them (VEC1) and as Open Babel does (Vector1, and then Offset).
 _CELL_ROW = re.compile(rb"\s*(?:vec|offset)", re.IGNORECASE)
 _CELL_LABELS = (b"tv", b"vec1", b"vec2", b"vec3")
+# How many bytes are read ahead for such a row.
+_CELL_ROW_START = 32
+# How many rows of a plain file are examined for the order of their columns.
 _ROWS_TO_EXAMINE = 200
+# The most characters of a comment that a warning quotes.
+_QUOTED_OF_COMMENT = 120
 
 
 class XyzSource(TextSource):
     """The cell comes from the comment line or from VEC rows. A comment that only looks like one gets a warning."""
 
-    _FRAME_START = re.compile(rb"^[ \t]*\d+[ \t\r]*\n", re.MULTILINE)
+    _FRAME_START = COUNT_LINE
     states_periodicity = True
 
     def __init__(self, path: Path) -> None:
@@ -45,7 +42,7 @@ class XyzSource(TextSource):
         super().__init__(path)
 
     def _header(self, lines: Lines) -> Header:
-        n_atoms = count(lines.filled_line(), "the number of atoms")
+        n_atoms = header_count(lines.filled_line(), "the number of atoms")
         line = lines.line()
         while not line and lines.next_holds(b"="):  # a blank line has crept in above the real comment
             line = lines.filled_line()
@@ -55,21 +52,23 @@ class XyzSource(TextSource):
         return Header(n_atoms, comment.box, comment)
 
     def _skip_trailer(self, lines: Lines, header: Header) -> None:
+        """Read any rows for the cell. If there are none, warn once of a comment that only looks like a cell."""
         rows: list[list[float]] = []
-        while _CELL_ROW.match(lines.peek(32)):
+        while _CELL_ROW.match(lines.peek(_CELL_ROW_START)):
             rows.append(self._cell_row(lines, len(rows)))
         index = len(self)
-        if len(rows) < len(self._cell_rows.get(index - 1, ())) and lines.at_end():
+        if len(rows) < len(self._cell_rows.get(index - 1, ())) and lines.at_end():  # fewer than the frame before has
             raise EOFError
         if rows:
             self._cell_rows[index] = rows
         elif header.layout.suggests_cell and not self._has_warned and self._latest_comment:
             self._has_warned = True
+            comment = self._latest_comment[0][:_QUOTED_OF_COMMENT]
             message = (
-                f"{self.name}: the comment {self._latest_comment[0][:120]!r} suggests a periodic cell, but none can be "
-                "read from it with certainty. Unless you give one with --cell or cell=, the boundaries are open."
+                f"the comment {comment!r} suggests a periodic cell, but none can be read from it with "
+                "certainty. Unless you give one with --cell or cell=, the boundaries are open."
             )
-            warnings.warn(message, UnreadCell, stacklevel=2)
+            warn_about(self.name, message, UnreadCell)
 
     def _cell_row(self, lines: Lines, n_before: int) -> list[float]:
         """One of the three cell vectors after the atoms or, after those, the origin."""
@@ -81,7 +80,7 @@ class XyzSource(TextSource):
         if lines.lacks_line_end and (not is_whole or has_lost_decimals(words[2], words[:2])):
             self._reject_cut_row()
         if not is_whole:
-            raise InputError(f"expected {labels[0].upper()} and three numbers, but found {line[:80]!r}. Fix the row.")
+            raise unexpected(f"{labels[0].upper()} and three numbers", line, "Fix the row.")
         return numbers
 
     def header(self, index: int) -> Header:
@@ -141,7 +140,7 @@ def _plain_columns(rows: bytes, n_atoms: int) -> Columns:
     sample = [row for row in sample_rows(rows, min(n_atoms, _ROWS_TO_EXAMINE)) if len(row) > 3]
     if not sample:
         return standard
-    found = f"rows such as {' '.join(sample[0])[:80]!r} do not start with a name, x, y and z."
+    found = f"rows such as {quoted(' '.join(sample[0]))} do not start with a name, x, y and z."
     cure = "Describe the columns in the comment line, as in Properties=id:I:1:species:S:1:pos:R:3."
     if all(row[0].isdecimal() and row[1][0].isalpha() for row in sample):  # as in Tinker's files
         raise Unfamiliar(f"{found} {cure}")
