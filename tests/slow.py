@@ -70,14 +70,26 @@ def denoised(positions):
     spacing = pooled[:, :8].mean(axis=1)
     for _ in range(2):
         spacing = np.average(r[index], (1, 2), close * ramp(r[index] / spacing[:, None, None], 1.45, 1.2))
+    mobility = ramp((pooled[:, 2] - pooled[:, 0]) / spacing, 0.001, 0.011)[:, None]
+
+    # Outermost atoms take the spacing of a neighbour that has a much clearer gap after a complete shell.
+    gap = np.maximum(pooled[:, 12] / pooled[:, 11], pooled[:, 14] / pooled[:, 13]) - 1
+    clarity = np.where(r[:, 11] < 1.33 * spacing, gap, 0)
+    directions = (positions[index] - positions[:, None]) / true[:, :, None]
+    outermost = np.linalg.norm(directions.sum(axis=1), axis=1) > 2.4
+    for _ in range(2):
+        clearest = index[np.arange(len(index)), np.where(close[:, :, 0], clarity[index], -1).argmax(axis=1)]
+        borrows = outermost & (clarity < 0.25) & (clarity[clearest] > 0.04) & (clarity < 0.6 * clarity[clearest])
+        spacing = np.where(borrows, spacing[clearest], spacing)
+        clarity = np.where(borrows, 0.55 * clarity[clearest], clarity)
+
     spacing = spacing[:, None]
-    mobility = ramp((pooled[:, 2:3] - pooled[:, :1]) / spacing, 0.001, 0.011)
     inward = np.einsum("ij,ijk->ik", ramp(r / spacing, 1.45, 1.2) / true, positions[index] - positions[:, None])
     hold = 0.085 * spacing * inward * ramp(np.linalg.norm(inward, axis=1, keepdims=True), 1.4, 2.2)
     before = positions
     for _ in range(10):
         bonds = positions[index] - positions[:, None]
-        length = 2 * np.linalg.norm(bonds, axis=2) / (spacing + spacing[index, 0])
+        length = np.linalg.norm(bonds, axis=2) / np.minimum((spacing + spacing[index, 0]) / 2, 1.06 * spacing)
         push = np.minimum(np.maximum(1.15 - length, 0) ** 2 / 0.3, 0.5)
         force = hold - np.einsum("ij,ijk->ik", push / length, bonds)
         before, positions = positions, positions + 0.5 * (positions - before) + 0.17 * mobility * force

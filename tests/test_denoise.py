@@ -176,7 +176,7 @@ def test_ice_by_its_oxygens(tmp_path, command, frames_of):
 @pytest.mark.parametrize(
     ("arguments", "hint"),
     [
-        ([snapshot_path("al_crystal_1.0")], "trial, --denoise recognised"),
+        ([snapshot_path("al_crystal_1.0")], "In a trial, --denoise recognised"),
         ([snapshot_path("si_crystal_1.0")], "trial, --structures all recognised"),
         ([snapshot_path("al_crystal_0.3"), "--cutoff", 2], "trial, --cutoff adaptive recognised"),
         ([MELT_FCC], "of frame 3"),

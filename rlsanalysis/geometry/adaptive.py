@@ -4,14 +4,14 @@ That is the local form of the minimum of the pair correlation function. One atom
 is hot, so the k-th neighbour distance is averaged over the atom and its neighbours.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.lending import find_lenders
 from rlsanalysis.geometry.roles import HOST, INTERSTITIAL
-from rlsanalysis.geometry.surroundings import SMALLEST_SHELL, Sixteen, pooled_distances
+from rlsanalysis.geometry.surroundings import SMALLEST_SHELL, Sixteen, is_outermost, pooled_distances
 from rlsanalysis.runtime.jit import kernel, step
 from rlsanalysis.runtime.lanes import WIDTH, load, store
 from rlsanalysis.runtime.threads import over_range
@@ -20,11 +20,14 @@ from rlsanalysis.runtime.threads import over_range
 # placing the cutoff lets that follow the atom's thermal motion.
 _OWN_WEIGHT_IN_CHOICE = np.float32(0.3)
 _OWN_WEIGHT_IN_PLACE = np.float32(0.5)
-# A gap of this ratio in an atom's own distances is no accident of heat. It needs no averaging, which would blur
-# it where neighbours have different coordination numbers, as on the edges of a wire.
+# At a surface, a gap of this ratio in an atom's own distances is no accident of heat. Averaging would blur it, because
+# the neighbours have different coordination numbers. Diamond's gap is wide enough to survive that.
 _CLEAR_GAP = 1.25
+_DIAMOND_SHELL = 4
 # An atom lends its cutoff to neighbours with a much less clear gap if its own is wider than this fraction.
 _LEAST_CLARITY_TO_LEND = 0.18
+# A first shell reaches this many times as far as the third neighbour. In bcc it has a gap of its own, before 1.15.
+_SHELL_WIDTH = 1.22
 # An interstitial atom's cutoff, over the distance to its third neighbour. A pair uses the mean of its cutoffs, so
 # this bonds it to the atoms of its cage and to none of those behind them.
 _INTERSTITIAL_CUTOFF = np.float32(0.75)
@@ -32,17 +35,31 @@ _INTERSTITIAL_CUTOFF = np.float32(0.75)
 _MOLECULAR_CUTOFF = np.float32(1.45)
 
 
+class _Gaps(NamedTuple):
+    """By home slot: the gap after the atom's first shell."""
+
+    cutoff: np.ndarray
+    splits_shell: np.ndarray
+    """Whether the first atom beyond the gap seems to belong to the shell."""
+    clarity: np.ndarray
+    """The gap's relative width."""
+
+
 def adaptive_cutoffs(grid: Grid, nearest: Sixteen, n_threads: int) -> np.ndarray:
     """Each slot's cutoff in grid units, from what `local_surroundings` returns."""
-    cutoffs = np.zeros(len(grid.home), np.float32)
-    clarity = np.zeros(len(grid.home), np.float32)
+    n_slots = len(grid.home)
+    gaps = _Gaps(np.zeros(n_slots, np.float32), np.zeros(n_slots, bool), np.zeros(n_slots, np.float32))
 
     def work(begin: int, end: int) -> None:
-        _place_cutoffs(grid, nearest, begin, end, cutoffs, clarity, np.empty(WIDTH + 1, np.float32))
+        _place_cutoffs(grid, nearest, begin, end, gaps, np.empty(WIDTH + 1, np.float32))
 
-    over_range(work, len(cutoffs), n_threads)
-    lenders = find_lenders(grid, nearest, clarity, _LEAST_CLARITY_TO_LEND, 1, n_threads)
-    return cutoffs[lenders]
+    over_range(work, n_slots, n_threads)
+    borrowers, lenders = find_lenders(grid, nearest, gaps.clarity, _LEAST_CLARITY_TO_LEND, 1, n_threads)
+    # A cutoff shorter than the lender's follows the atom's thermal motion, and is kept unless it splits a shell.
+    offered = gaps.cutoff[lenders]
+    shorter = np.minimum(offered, gaps.cutoff[borrowers])
+    gaps.cutoff[borrowers] = np.where(gaps.splits_shell[borrowers], offered, shorter)
+    return gaps.cutoff[grid.home]
 
 
 @step
@@ -74,22 +91,25 @@ def _cutoff_of_guest(nearest: Sixteen, slot: int) -> np.float32:
 
 
 @kernel
-def _place_cutoffs(
-    grid: Grid, nearest: Sixteen, begin: int, end: int, cutoffs: np.ndarray, clarity: np.ndarray, scratch: np.ndarray
-) -> None:
+def _place_cutoffs(grid: Grid, nearest: Sixteen, begin: int, end: int, gaps: _Gaps, scratch: np.ndarray) -> None:
+    """Find each atom's gap, and put its cutoff in the middle."""
     for slot in range(max(begin, 0), end):
         if grid.home[slot] != slot:
             continue
         if nearest.roles[slot] != HOST:
-            cutoffs[slot] = _cutoff_of_guest(nearest, slot)
-            clarity[slot] = np.nan  # neither borrows nor lends
+            gaps.cutoff[slot] = _cutoff_of_guest(nearest, slot)
+            gaps.clarity[slot] = np.nan  # a guest neither borrows nor lends
             continue
         own, pooled = pooled_distances(grid, nearest, slot)
-        n_own, own_gap = _widest_gap(own, scratch)
-        if own_gap > _CLEAR_GAP:
-            cutoffs[slot] = _middle_of_gap(own, n_own, scratch)
-            clarity[slot] = own_gap - 1
-        else:
-            n_shell, gap = _widest_gap(pooled + (own - pooled) * _OWN_WEIGHT_IN_CHOICE, scratch)
-            cutoffs[slot] = _middle_of_gap(pooled + (own - pooled) * _OWN_WEIGHT_IN_PLACE, n_shell, scratch)
-            clarity[slot] = gap - 1
+        n_inside, gap = _widest_gap(pooled + (own - pooled) * _OWN_WEIGHT_IN_CHOICE, scratch)
+        distances = pooled + (own - pooled) * _OWN_WEIGHT_IN_PLACE
+        if gap < _CLEAR_GAP and n_inside > _DIAMOND_SHELL:
+            n_inside_own, own_gap = _widest_gap(own, scratch)
+            if own_gap > _CLEAR_GAP and is_outermost(grid, nearest, slot):
+                n_inside = n_inside_own
+                gap = own_gap
+                distances = own
+        gaps.cutoff[slot] = _middle_of_gap(distances, n_inside, scratch)
+        row = slot * WIDTH
+        gaps.splits_shell[slot] = nearest.r[row + n_inside] < _SHELL_WIDTH * nearest.r[row + SMALLEST_SHELL - 1]
+        gaps.clarity[slot] = gap - 1

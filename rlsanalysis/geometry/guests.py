@@ -44,15 +44,23 @@ def leave_out_guests(grid: Grid, nearest: Nearest, limit2: np.float32, n_threads
     if roles.any():
         # Guests go first, since they would make the hosts beside them look small.
         is_host = (roles == HOST).astype(np.float32)
-        _apply(_Sizes(is_host, is_host), grid, nearest, limit2, n_threads)
+        _keep_alike(_Sizes(is_host, is_host), grid, nearest, limit2, n_threads)
     sizes = _Sizes(np.zeros(n_slots, np.float32), np.full(n_slots, np.inf, np.float32))
     over_range(partial(_measure_hosts, grid, nearest, limit2, roles, sizes), n_slots, n_threads, LIGHT_CHUNK)
-    if sizes.most.min() < _UNLIKE_RATIO**2 * sizes.least.max():
-        _apply(sizes, grid, nearest, limit2, n_threads)
+    # No atom of at least this size can be too small for any other.
+    safe_size = np.float32(_UNLIKE_RATIO**2) * sizes.least.max()
+    if sizes.most.min() < safe_size:
+        over_range(
+            partial(_enlarge_lone_small, grid, nearest, limit2, safe_size, sizes), n_slots, n_threads, LIGHT_CHUNK
+        )
+    if sizes.most.min() < safe_size:
+        _keep_alike(sizes, grid, nearest, limit2, n_threads)
     return roles
 
 
-def _apply(sizes: _Sizes, grid: Grid, nearest: Nearest, limit2: np.float32, n_threads: int) -> None:
+def _keep_alike(sizes: _Sizes, grid: Grid, nearest: Nearest, limit2: np.float32, n_threads: int) -> None:
+    """Leave only atoms of a like size in each host's row."""
+
     def work(begin: int, end: int) -> None:
         shell = new_shell(grid)
         _refill_rows(grid, nearest, limit2, sizes, begin, end, shell, np.empty_like(shell.slots))
@@ -63,7 +71,8 @@ def _apply(sizes: _Sizes, grid: Grid, nearest: Nearest, limit2: np.float32, n_th
 @step
 def _second_largest_nearby(grid: Grid, nearest: Nearest, slot: int, limit2: np.float32) -> np.float32:
     """Among the squared distances from an atom's four nearest neighbours to their third."""
-    largest = second = np.float32(0)
+    largest = np.float32(0)
+    second = np.float32(0)
     for n in range(1, 5):
         theirs = distance_squared_to(nearest, home_of_neighbor(grid, nearest, slot, n, limit2), 3, limit2)
         second = max(second, min(largest, theirs))
@@ -75,7 +84,7 @@ def _second_largest_nearby(grid: Grid, nearest: Nearest, slot: int, limit2: np.f
 def _measure_hosts(
     grid: Grid, nearest: Nearest, limit2: np.float32, roles: np.ndarray, sizes: _Sizes, begin: int, end: int
 ) -> None:
-    """Guests get a size of zero. An atom counts as small only if its neighbours are too, so that noise does not."""
+    """Fill in each atom's size from its own distances. Guests get a size of zero."""
     for slot in range(max(begin, 0), end):
         if grid.home[slot] != slot:
             continue
@@ -84,8 +93,18 @@ def _measure_hosts(
             continue
         first = distance_squared_to(nearest, slot, 1, limit2)
         third = distance_squared_to(nearest, slot, 3, limit2)
-        sizes.most[slot] = max(third, _second_largest_nearby(grid, nearest, slot, limit2))
+        sizes.most[slot] = third
         sizes.least[slot] = min(third, _MOST_SPREAD**2 * first)
+
+
+@kernel
+def _enlarge_lone_small(
+    grid: Grid, nearest: Nearest, limit2: np.float32, safe_size: np.float32, sizes: _Sizes, begin: int, end: int
+) -> None:
+    """Let a host count as small only if its neighbours are small too, so that noise does not make it so."""
+    for slot in range(max(begin, 0), end):
+        if 0 < sizes.most[slot] < safe_size:
+            sizes.most[slot] = max(sizes.most[slot], _second_largest_nearby(grid, nearest, slot, limit2))
 
 
 @step

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from rlsanalysis.geometry.grid import Grid
-from rlsanalysis.geometry.surroundings import Sixteen, close_neighbors
+from rlsanalysis.geometry.surroundings import Sixteen, close_neighbors, is_outermost
 from rlsanalysis.runtime.jit import kernel
 from rlsanalysis.runtime.threads import over_range
 
@@ -23,13 +23,14 @@ _CLEAR_ENOUGH = np.float32(0.25)
 
 def find_lenders(
     grid: Grid, nearest: Sixteen, clarity: np.ndarray, least_clarity: float, n_bonds: int, n_threads: int
-) -> np.ndarray:
-    """For each slot, the home slot whose values it should use: its own, or one up to `n_bonds` bonds away.
+) -> tuple[np.ndarray, np.ndarray]:
+    """The home slots that should use another's values, and their lenders, which are up to `n_bonds` bonds away.
 
     `clarity` is, by home slot, the relative width of the gap after the first shell. An atom lends only if that is
     above `least_clarity`.
     """
-    lenders = grid.home
+    own_slots = np.arange(len(clarity), dtype=grid.home.dtype)
+    lenders = own_slots
     for _ in range(n_bonds):
         new_lenders = lenders.copy()
         new_clarity = clarity.copy()
@@ -37,9 +38,10 @@ def find_lenders(
         n_borrowers = sum(over_range(work, len(lenders), n_threads))
         if n_borrowers == 0:
             break
-        lenders = new_lenders[grid.home]
+        lenders = new_lenders
         clarity = new_clarity
-    return lenders
+    borrowers = np.flatnonzero(lenders != own_slots)
+    return borrowers, lenders[borrowers]
 
 
 @kernel
@@ -54,7 +56,7 @@ def _borrow(
     begin: int,
     end: int,
 ) -> int:
-    """Give each atom the lender of its clearest close neighbour, if that is much clearer. Returns how many borrow."""
+    """Give each outermost atom the lender of its clearest close neighbour, if much clearer. Returns how many borrow."""
     n_borrowers = 0
     for slot in range(max(begin, 0), end):
         if grid.home[slot] != slot or clarity[slot] >= _CLEAR_ENOUGH:
@@ -64,7 +66,8 @@ def _borrow(
             other = grid.home[np.uint32(nearest.slots[entry])]
             if clarity[other] > clarity[clearest]:
                 clearest = other
-        if clarity[clearest] > least_clarity and clarity[slot] < _MUCH_LESS_CLEAR * clarity[clearest]:
+        has_lender = clarity[clearest] > least_clarity and clarity[slot] < _MUCH_LESS_CLEAR * clarity[clearest]
+        if has_lender and is_outermost(grid, nearest, slot):
             new_lenders[slot] = lenders[clearest]
             new_clarity[slot] = _PASSED_ON * clarity[clearest]
             n_borrowers += 1

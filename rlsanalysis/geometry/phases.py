@@ -17,7 +17,7 @@ from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.grid import Grid, build_grid, to_atom_order
 from rlsanalysis.geometry.images import LIGHT_CHUNK, REACH
 from rlsanalysis.geometry.nearest import Nearest, find_nearest
-from rlsanalysis.geometry.spacing import grid_spanning, wider_reach
+from rlsanalysis.geometry.spacing import SLACK, grid_spanning, wider_reach
 from rlsanalysis.runtime.jit import int64, kernel, step
 from rlsanalysis.runtime.lanes import WIDTH
 from rlsanalysis.runtime.threads import over_range
@@ -27,8 +27,6 @@ _RANGE = 1.85
 # The first grid suits the densest few percent of the atoms. A grid that is too fine is far cheaper than the reverse.
 _FIRST_RANGE = 1.79
 _FIRST_QUANTILE = 0.05
-# A reach this much above the need costs less than sorting the atoms again.
-_SLACK = 1.6
 
 # An atom is regular if its fourth neighbour is within this factor of its first, as nearly all atoms of a solid or
 # a liquid are. It is condensed if its eight nearest are regular too, which hardly ever happens in a gas.
@@ -83,7 +81,7 @@ def search_all_phases(frame: Frame, n_threads: int) -> tuple[Search, float] | No
         reach = needed if math.isfinite(needed) else _GROWTH * search.reach
         search = _search_within(frame, reach, n_threads)
         census = _take_census(search, n_threads)
-    if search.reach > _SLACK * needed:
+    if search.reach > SLACK * needed:
         search = _search_within(frame, needed, n_threads)
     return search, needed
 

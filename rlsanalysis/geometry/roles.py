@@ -10,7 +10,7 @@ from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.images import LIGHT_CHUNK
 from rlsanalysis.geometry.nearest import Nearest, distance_squared_to, home_of_neighbor
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
-from rlsanalysis.runtime.lanes import WIDTH, count_bits, load
+from rlsanalysis.runtime.lanes import WIDTH, count_bits, first_lanes, load, minimum, square_root, total, where
 from rlsanalysis.runtime.threads import over_range
 
 #: An atom's role. All but hosts are guests.
@@ -20,17 +20,18 @@ MOLECULAR = 2
 # Until the vote, a small atom that seems to be part of a compound.
 _IN_COMPOUND = 3
 
-# An interstitial atom's third neighbour is nearer than this fraction of the same distance for three of its four
-# nearest. The ratio is 0.65 to 0.83 for hydrogen and carbon in metals, and above 0.87 in hot crystals and liquids.
-_INTERSTITIAL_RATIO = 0.86
-_N_COMPARED = 4
-# An atom's cage is what lies within this many times the distance to its third neighbour. A hole has up to six.
+# An atom's cage is what lies within this many times the distance to its third neighbour.
 _CAGE_RADIUS = 1.2
+# The holes of a metal have four to six atoms around them.
+_SMALLEST_CAGE = 4
 _LARGEST_CAGE = 6
-# Where interstitial atoms are many, hosts have three short bonds too. They still have at most this fraction of the
-# number that a guest has, and twelve neighbours within this many short bonds, which a diamond's surface has not.
-_FEWER_SHORT_BONDS = 0.7
-_CLOSE_PACKED_CAGE = 1.82
+# Beyond a hole's cage comes a gap, in which there may be two other guests. So the ninth neighbour is over 1.5 times
+# as far as the third, before any noise.
+_BEYOND_CAGE = 9
+_GAP_AFTER_CAGE = 1.42
+# An atom's room is the mean distance to its six nearest, in which its own displacement cancels. An interstitial
+# atom has 0.75 to 0.85 of the room of its cage's atoms.
+_INTERSTITIAL_RATIO = 0.87
 # A cage surrounds its guest: the mean of the unit vectors to it is shorter than this. A lattice atom that noise has
 # thrown against its neighbours has all its short bonds on one side.
 _MOST_LOPSIDED = 0.45
@@ -38,12 +39,16 @@ _MOST_LOPSIDED = 0.45
 _OWN_WEIGHT = 0.3
 
 # A covalent bond in a molecule is shorter than this fraction of the distance to the eighth neighbour. The ratio is
-# 0.3 in water and 0.6 in diamond. Noise can bring two atoms of a crystal as close, but hardly three in one place.
+# 0.35 in water, up to 0.5 in a hydrocarbon, and 0.6 in diamond.
 _COVALENT_RATIO = 0.5
+_CLEARLY_COVALENT_RATIO = 0.43
 # A molecule's bonds differ by less than this factor. An atom that is further from it only touches it.
 _LONGEST_BOND = 1.45
+# Noise can bring two atoms of a crystal as close. So nearly all of an atom's six nearest must have such a bond too,
+# or some of them a clearly covalent one.
 _N_NEARBY = 6
-_LEAST_BONDED_NEARBY = 2
+_LEAST_BONDED = 5
+_LEAST_CLEARLY_BONDED = 3
 
 
 def find_roles(grid: Grid, nearest: Nearest, limit2: np.float32, n_threads: int) -> np.ndarray:
@@ -64,13 +69,10 @@ def _count_within(nearest: Nearest, slot: int, radius2: np.float32) -> int:
 
 
 @step
-def _is_smaller_than_its_neighbors(grid: Grid, nearest: Nearest, slot: int, limit2: np.float32) -> bool:
-    own = distance_squared_to(nearest, slot, 3, limit2)
-    n_larger = 0
-    for n in range(1, _N_COMPARED + 1):
-        theirs = distance_squared_to(nearest, home_of_neighbor(grid, nearest, slot, n, limit2), 3, limit2)
-        n_larger += own < _INTERSTITIAL_RATIO**2 * theirs
-    return n_larger >= _N_COMPARED - 1
+def _room(nearest: Nearest, slot: int, limit2: np.float32) -> np.float32:
+    """The mean distance to an atom's six nearest."""
+    distances = square_root(minimum(load(nearest.r2, slot * WIDTH), limit2))
+    return total(where(first_lanes(_LARGEST_CAGE), distances, 0.0)) / np.float32(_LARGEST_CAGE)
 
 
 @step
@@ -81,7 +83,9 @@ def _cage_radius_squared(nearest: Nearest, slot: int, limit2: np.float32) -> np.
 @routine
 def _is_surrounded(grid: Grid, nearest: Nearest, slot: int, n_bonds: int) -> bool:
     """Whether an atom's shortest bonds point to all sides."""
-    sum_x = sum_y = sum_z = 0.0
+    sum_x = 0.0
+    sum_y = 0.0
+    sum_z = 0.0
     for entry in range(slot * WIDTH, slot * WIDTH + n_bonds):
         x, y, z = offset(grid, slot, int64(nearest.slots[entry]))
         length = math.sqrt(nearest.r2[entry])
@@ -98,24 +102,23 @@ def _role_by_size(grid: Grid, nearest: Nearest, slot: int, limit2: np.float32) -
     In a compound such as perovskite or quartz, every atom of the cage has the same number of short bonds, and
     more than one. Guests are spread unevenly.
     """
+    beyond_cage2 = distance_squared_to(nearest, slot, _BEYOND_CAGE, limit2)
+    if beyond_cage2 < _GAP_AFTER_CAGE**2 * distance_squared_to(nearest, slot, 3, limit2):
+        return HOST
     cage2 = _cage_radius_squared(nearest, slot, limit2)
-    n_cage = max(_count_within(nearest, slot, cage2), _N_COMPARED)
+    n_cage = max(_count_within(nearest, slot, cage2), _SMALLEST_CAGE)
     if n_cage > _LARGEST_CAGE:
         return HOST
-    close_packed2 = min(_CLOSE_PACKED_CAGE**2 * distance_squared_to(nearest, slot, 3, limit2), limit2)
     fewest = WIDTH
     most = 0
-    n_short_bonds = 0
-    n_close_packed = 0
+    their_room = 0.0
     for n in range(1, n_cage + 1):
         member = home_of_neighbor(grid, nearest, slot, n, limit2)
-        count = _count_within(nearest, member, cage2)
-        fewest = min(fewest, count)
-        most = max(most, count)
-        n_short_bonds += count
-        n_close_packed += distance_squared_to(nearest, member, 12, limit2) < close_packed2
-    has_more_bonds = n_short_bonds / n_cage <= _FEWER_SHORT_BONDS * n_cage and n_close_packed >= n_cage - 1
-    if not (has_more_bonds or _is_smaller_than_its_neighbors(grid, nearest, slot, limit2)):
+        n_short_bonds = _count_within(nearest, member, cage2)
+        fewest = min(fewest, n_short_bonds)
+        most = max(most, n_short_bonds)
+        their_room += _room(nearest, member, limit2) / n_cage
+    if _room(nearest, slot, limit2) > _INTERSTITIAL_RATIO * their_room:
         return HOST
     if not _is_surrounded(grid, nearest, slot, n_cage):
         return HOST
@@ -125,23 +128,29 @@ def _role_by_size(grid: Grid, nearest: Nearest, slot: int, limit2: np.float32) -
 
 
 @step
-def _has_covalent_bond(nearest: Nearest, slot: int, limit2: np.float32) -> bool:
+def _has_short_bond(nearest: Nearest, slot: int, ratio: float, limit2: np.float32) -> bool:
+    """Whether an atom's nearest neighbour is within a fraction of the distance to its eighth."""
     first = distance_squared_to(nearest, slot, 1, limit2)
-    return bool(first < _COVALENT_RATIO**2 * distance_squared_to(nearest, slot, 8, limit2))
+    return bool(first < ratio**2 * distance_squared_to(nearest, slot, 8, limit2))
 
 
 @step
 def _is_molecular(grid: Grid, nearest: Nearest, slot: int, limit2: np.float32) -> bool:
-    if not _has_covalent_bond(nearest, slot, limit2):
+    if not _has_short_bond(nearest, slot, _COVALENT_RATIO, limit2):
         return False
     partner = home_of_neighbor(grid, nearest, slot, 1, limit2)
     own_bond = distance_squared_to(nearest, slot, 1, limit2)
     if own_bond > _LONGEST_BOND**2 * distance_squared_to(nearest, partner, 1, limit2):
         return False
     n_bonded = 0
+    n_clearly_bonded = 0
     for n in range(1, _N_NEARBY + 1):
-        n_bonded += _has_covalent_bond(nearest, home_of_neighbor(grid, nearest, slot, n, limit2), limit2)
-    return n_bonded >= _LEAST_BONDED_NEARBY
+        other = home_of_neighbor(grid, nearest, slot, n, limit2)
+        if _has_short_bond(nearest, other, _COVALENT_RATIO, limit2):
+            n_bonded += 1
+        if _has_short_bond(nearest, other, _CLEARLY_COVALENT_RATIO, limit2):
+            n_clearly_bonded += 1
+    return n_bonded >= _LEAST_BONDED or n_clearly_bonded >= _LEAST_CLEARLY_BONDED
 
 
 @kernel
@@ -171,6 +180,8 @@ def _vote(
             for k in range(1, _count_within(nearest, member, cage2) + 1):
                 other = home_of_neighbor(grid, nearest, member, k, limit2)
                 weight = _OWN_WEIGHT if other == slot else 1.0
-                n_in_compound += weight * (first_look[other] == _IN_COMPOUND)
-                n_interstitial += weight * (first_look[other] == INTERSTITIAL)
+                if first_look[other] == _IN_COMPOUND:
+                    n_in_compound += weight
+                elif first_look[other] == INTERSTITIAL:
+                    n_interstitial += weight
         roles[slot] = HOST if n_in_compound > n_interstitial else INTERSTITIAL

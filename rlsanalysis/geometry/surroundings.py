@@ -11,8 +11,21 @@ from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.guests import leave_out_guests
 from rlsanalysis.geometry.nearest import Nearest
 from rlsanalysis.geometry.phases import search_all_phases
-from rlsanalysis.runtime.jit import kernel, step
-from rlsanalysis.runtime.lanes import WIDTH, count_bits, load, minimum, repeat, square_root, store, where
+from rlsanalysis.geometry.search import offsets_to
+from rlsanalysis.runtime.jit import kernel, routine, step
+from rlsanalysis.runtime.lanes import (
+    WIDTH,
+    count_bits,
+    dot,
+    load,
+    maximum,
+    minimum,
+    repeat,
+    square_root,
+    store,
+    total,
+    where,
+)
 from rlsanalysis.runtime.threads import over_range
 
 #: Every solid has at least this many atoms in its first shell.
@@ -21,6 +34,8 @@ SMALLEST_SHELL = 3
 _HORIZON = 1.6
 # Neighbours within this many times the third distance are surely in the first shell, and are averaged over.
 _CLOSE = np.float32(1.25)
+# The unit vectors to the 16 nearest add up to a length of at most 2 inside a crystal, and to over 3 at a surface.
+_ONE_SIDED = 2.4
 
 
 class Sixteen(NamedTuple):
@@ -66,6 +81,17 @@ def close_neighbors(nearest: Sixteen, slot: int) -> range:
     row = slot * WIDTH
     n_close = max(1, count_bits(load(nearest.r, row) < nearest.r[row + SMALLEST_SHELL - 1] * _CLOSE))
     return range(np.uint64(row), np.uint64(row + n_close))
+
+
+@routine
+def is_outermost(grid: Grid, nearest: Sixteen, slot: int) -> bool:
+    """Whether an atom's neighbours lie to one side of it, as at a surface."""
+    bonds = offsets_to(grid, slot, nearest.slots, slot * WIDTH, WIDTH)
+    lengths = maximum(square_root(dot(bonds, bonds)), 1.0)
+    x = total(bonds[0] / lengths)
+    y = total(bonds[1] / lengths)
+    z = total(bonds[2] / lengths)
+    return bool(x * x + y * y + z * z > _ONE_SIDED**2)
 
 
 @step

@@ -10,7 +10,7 @@ from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.lending import find_lenders
 from rlsanalysis.geometry.roles import HOST
 from rlsanalysis.geometry.search import Shell, measure, new_shell, offsets_to
-from rlsanalysis.geometry.surroundings import Sixteen, close_neighbors, distances_of, pooled_distances
+from rlsanalysis.geometry.surroundings import Sixteen, close_neighbors, distances_of, is_outermost, pooled_distances
 from rlsanalysis.runtime.jit import int64, kernel, step
 from rlsanalysis.runtime.lanes import (
     WIDTH,
@@ -33,13 +33,17 @@ FOURFOLD = 4
 SIXFOLD = 6
 _BCC_SHELL = 14
 
+# In the averaged distances, an atom counts about as much as one of its neighbours.
+_OWN_WEIGHT = 0.1
 # Neighbours 5 and 6 over the first four: 1.5 or more in diamond, and below 1.15 in the other lattices.
 _FOURFOLD_STEP = 1.3
-# Near a surface, a third or fourth bond may be missing, so they are also compared with the first two alone.
-_FOURFOLD_STEP_AT_SURFACE = 1.45
+# At a surface, the fourth bond may be missing, so they are also compared with the second and third alone.
+_FOURFOLD_STEP_AT_SURFACE = 1.38
 # Neighbours 7 to 12 over the first six: above 1.3 in simple cubic, but up to 1.3 in any very hot lattice. So the
 # 15 angles among the six are asked too. In close packing 5 or 6 are below 75 degrees, and in simple cubic none.
-_SIXFOLD_STEP, _ACUTE_COSINE, _FEW_ACUTE = 1.24, 0.26, 4.2
+_SIXFOLD_STEP = 1.24
+_ACUTE_COSINE = 0.26
+_FEW_ACUTE = 4.2
 # In close packing and in diamond, the spacing is the mean over a shell that fades out between these multiples of it.
 _SHELL_FADE = (np.float32(1.2), np.float32(1.45))
 # The unit vectors to the first shell add up to a length of 1 beside a vacancy, and over 2.4 at a surface.
@@ -70,45 +74,52 @@ def survey(grid: Grid, nearest: Sixteen, n_threads: int) -> Survey:
     """Look at every atom's surroundings, from what `local_surroundings` returns."""
     n_slots = len(grid.home)
     acute = np.zeros(n_slots, np.uint8)
-    over_range(lambda a, b: _count_acute_angles(grid, nearest, a, b, acute, new_shell(grid)), n_slots, n_threads)
-    own = Survey(
+
+    def count_angles(begin: int, end: int) -> None:
+        _count_acute_angles(grid, nearest, begin, end, acute, new_shell(grid))
+
+    over_range(count_angles, n_slots, n_threads)
+    found = Survey(
         packing=np.zeros(n_slots, np.uint8),
         spacing=np.zeros(n_slots, np.float32),
         mobility=np.zeros(n_slots, np.float32),
         inward=np.zeros((n_slots, 3), np.float32),
     )
     clarity = np.zeros(n_slots, np.float32)
-    over_range(partial(_survey, grid, nearest, acute, own, clarity), n_slots, n_threads)
-    lenders = find_lenders(grid, nearest, clarity, _LEAST_CLARITY_TO_LEND, _LENDING_RANGE, n_threads)
-    found = own._replace(packing=own.packing.copy(), spacing=own.spacing.copy())
-    over_range(partial(_adopt_scales, grid, nearest, lenders, own, found), n_slots, n_threads)
+    over_range(partial(_survey, grid, nearest, acute, found, clarity), n_slots, n_threads)
+    borrowers, lenders = find_lenders(grid, nearest, clarity, _LEAST_CLARITY_TO_LEND, _LENDING_RANGE, n_threads)
+    _adopt_scales(grid, nearest, borrowers, found.packing[lenders], found.spacing[lenders], found)
     return found._replace(spacing=found.spacing[grid.home])
 
 
 @kernel
 def _count_acute_angles(grid: Grid, nearest: Sixteen, begin: int, end: int, acute: np.ndarray, shell: Shell) -> None:
+    """Count, for each atom, the acute angles among the bonds to its six nearest."""
     for slot in range(max(begin, 0), end):
-        if grid.home[slot] == slot:
-            row = slot * WIDTH
-            measure(grid, slot, nearest.slots, row, int64(SIXFOLD), shell)
-            bonds, lengths = (load(shell.x, 0), load(shell.y, 0), load(shell.z, 0)), load(nearest.r, row)
-            for k in range(1, SIXFOLD):
-                products = dot(bonds, (shell.x[k], shell.y[k], shell.z[k]))
-                acute[slot] += count_bits((products > lengths * (_ACUTE_COSINE * nearest.r[row + k])) & first_lanes(k))
+        if grid.home[slot] != slot:
+            continue
+        row = slot * WIDTH
+        measure(grid, slot, nearest.slots, row, int64(SIXFOLD), shell)
+        bonds = (load(shell.x, 0), load(shell.y, 0), load(shell.z, 0))
+        lengths = load(nearest.r, row)
+        for k in range(1, SIXFOLD):
+            products = dot(bonds, (shell.x[k], shell.y[k], shell.z[k]))
+            is_acute = products > lengths * (_ACUTE_COSINE * nearest.r[row + k])
+            acute[slot] += count_bits(is_acute & first_lanes(k))
 
 
 @kernel
 def _survey(
     grid: Grid, nearest: Sixteen, acute: np.ndarray, found: Survey, clarity: np.ndarray, begin: int, end: int
 ) -> None:
-    """Each atom's own packing, spacing and mobility, and the clarity of the gap after a complete first shell."""
+    """Fill in the survey from each atom's own surroundings, with the clarity of the gap after a complete shell."""
     for slot in range(max(begin, 0), end):
         if grid.home[slot] != slot:
             continue
         own, pooled = pooled_distances(grid, nearest, slot)
-        r = pooled + (own - pooled) * 0.1  # the atom counts as one among its neighbours
+        r = pooled + (own - pooled) * _OWN_WEIGHT
         spread = _mean(r, 2, 3) - _mean(r, 0, 1)
-        if _mean(r, 4, 6) > min(_FOURFOLD_STEP * _mean(r, 0, 4), _FOURFOLD_STEP_AT_SURFACE * _mean(r, 0, 2)):
+        if _is_fourfold(grid, nearest, slot, r):
             found.packing[slot] = FOURFOLD
             found.spacing[slot] = _mean_bond_length(grid, nearest, slot, _mean(r, 0, 2))
             clarity[slot] = _gap_after(r, FOURFOLD)
@@ -120,6 +131,7 @@ def _survey(
         else:
             found.packing[slot] = CLOSE_PACKED
             found.spacing[slot] = _mean_bond_length(grid, nearest, slot, _mean(r, 0, 8))
+            _find_inward(grid, nearest, slot, found)
             if nearest.r[slot * WIDTH + CLOSE_PACKED - 1] < _COMPLETE_SHELL * found.spacing[slot]:
                 clarity[slot] = max(_gap_after(r, CLOSE_PACKED), _gap_after(r, _BCC_SHELL))
         if nearest.roles[slot] == HOST:
@@ -130,20 +142,30 @@ def _survey(
 
 @kernel
 def _adopt_scales(
-    grid: Grid, nearest: Sixteen, lenders: np.ndarray, own: Survey, found: Survey, begin: int, end: int
+    grid: Grid, nearest: Sixteen, borrowers: np.ndarray, packings: np.ndarray, spacings: np.ndarray, found: Survey
 ) -> None:
-    """Give each atom its lender's packing and spacing where they suit it, and then find the surfaces."""
-    for slot in range(max(begin, 0), end):
-        if grid.home[slot] != slot:
-            continue
-        lender = lenders[slot]
-        packing = own.packing[lender]
+    """Give each borrower the packing and the spacing that it is offered, if they suit it."""
+    for k, slot in enumerate(borrowers):
+        packing = packings[k]
         # An open lattice's springs are not for an atom that has more neighbours than its shell holds.
-        if packing == CLOSE_PACKED or nearest.r[slot * WIDTH + packing] > _OPEN_SHELL * own.spacing[lender]:
-            found.packing[slot] = packing
-            found.spacing[slot] = own.spacing[lender]
-        if found.packing[slot] == CLOSE_PACKED:
+        if packing != CLOSE_PACKED and nearest.r[slot * WIDTH + packing] <= _OPEN_SHELL * spacings[k]:
+            continue
+        found.packing[slot] = packing
+        found.spacing[slot] = spacings[k]
+        if packing == CLOSE_PACKED:
             _find_inward(grid, nearest, slot, found)
+        else:
+            for axis in range(3):
+                found.inward[slot, axis] = 0
+
+
+@step
+def _is_fourfold(grid: Grid, nearest: Sixteen, slot: int, distances: Any) -> bool:
+    """Whether the sorted distances step up after the fourth, or sooner at a surface."""
+    beyond = _mean(distances, 4, 6)
+    if beyond > _FOURFOLD_STEP * _mean(distances, 0, 4):
+        return True
+    return bool(beyond > _FOURFOLD_STEP_AT_SURFACE * _mean(distances, 1, 3)) and is_outermost(grid, nearest, slot)
 
 
 @step
@@ -154,18 +176,24 @@ def _gap_after(distances: Any, n_shell: int) -> np.float32:
 
 @step
 def _mean(values: Any, first: int, end: int) -> np.float32:
+    """The mean of the lanes from `first` up to, but without, `end`."""
     return total(where(first_lanes(end) & ~first_lanes(first), values, 0.0)) / np.float32(end - first)
 
 
 @step
 def _ramp(value: Any, ends: tuple[float, float]) -> float:
-    """0 up to the first end and for NaN, and 1 from the second."""
-    return min((value - ends[0]) / (ends[1] - ends[0]), 1.0) if value > ends[0] else 0.0
+    """0 up to the first end and for NaN, 1 from the second, and linear between them."""
+    low, high = ends
+    if value > low:
+        return min((value - low) / (high - low), 1.0)
+    return 0.0
 
 
 @step
 def _has_few_acute_angles(grid: Grid, nearest: Sixteen, slot: int, acute: np.ndarray) -> bool:
-    n_acute, entries = int64(acute[slot]), close_neighbors(nearest, slot)
+    """Judged by the mean over an atom and its close neighbours."""
+    n_acute = int64(acute[slot])
+    entries = close_neighbors(nearest, slot)
     for entry in entries:
         n_acute += acute[grid.home[np.uint32(nearest.slots[entry])]]
     return n_acute < _FEW_ACUTE * (1 + len(entries))
@@ -173,19 +201,29 @@ def _has_few_acute_angles(grid: Grid, nearest: Sixteen, slot: int, acute: np.nda
 
 @step
 def _in_shell(distances: Any, spacing: np.float32) -> Any:
-    width = _SHELL_FADE[1] - _SHELL_FADE[0]
-    return minimum(maximum(_SHELL_FADE[1] / width - distances * (1 / (width * spacing)), 0.0), 1.0)
+    """A weight for each neighbour, which falls from 1 inside the first shell to 0 beyond it."""
+    start, end = _SHELL_FADE
+    width = end - start
+    return clip_to_unit(end / width - distances * (1 / (width * spacing)))
+
+
+@step
+def clip_to_unit(values: Any) -> Any:
+    """Limit each lane to the range from 0 to 1."""
+    return minimum(maximum(values, 0.0), 1.0)
 
 
 @step
 def _mean_bond_length(grid: Grid, nearest: Sixteen, slot: int, guess: np.float32) -> np.float32:
-    """The mean bond length of an atom's close neighbours."""
+    """The mean bond length of an atom's close neighbours. What counts as a bond depends on it, so it is iterated."""
     for _ in range(2):
-        lengths = counts = repeat(0.0)
+        lengths = repeat(0.0)
+        counts = repeat(0.0)
         for entry in close_neighbors(nearest, slot):
             distances = distances_of(grid, nearest, entry)
             weights = _in_shell(distances, guess)
-            lengths, counts = lengths + weights * distances, counts + weights
+            lengths = lengths + weights * distances
+            counts = counts + weights
         if total(counts) > 0:
             guess = total(lengths) / total(counts)
     return guess
@@ -193,8 +231,14 @@ def _mean_bond_length(grid: Grid, nearest: Sixteen, slot: int, guess: np.float32
 
 @step
 def _find_inward(grid: Grid, nearest: Sixteen, slot: int, found: Survey) -> None:
-    bonds, distances = offsets_to(grid, slot, nearest.slots, slot * WIDTH, WIDTH), load(nearest.r, slot * WIDTH)
-    weights = _in_shell(distances, found.spacing[slot]) / maximum(square_root(dot(bonds, bonds)), 1.0)
-    x, y, z = total(weights * bonds[0]), total(weights * bonds[1]), total(weights * bonds[2])
-    surface = _ramp(math.sqrt(x * x + y * y + z * z), _LOPSIDED)
-    found.inward[slot, 0], found.inward[slot, 1], found.inward[slot, 2] = surface * x, surface * y, surface * z
+    """Fill in a close-packed atom's `inward`, which fades to zero unless its first shell is lopsided."""
+    bonds = offsets_to(grid, slot, nearest.slots, slot * WIDTH, WIDTH)
+    lengths = maximum(square_root(dot(bonds, bonds)), 1.0)
+    weights = _in_shell(load(nearest.r, slot * WIDTH), found.spacing[slot]) / lengths
+    x = total(weights * bonds[0])
+    y = total(weights * bonds[1])
+    z = total(weights * bonds[2])
+    at_surface = _ramp(math.sqrt(x * x + y * y + z * z), _LOPSIDED)
+    found.inward[slot, 0] = at_surface * x
+    found.inward[slot, 1] = at_surface * y
+    found.inward[slot, 2] = at_surface * z
