@@ -111,11 +111,11 @@ def test_rattled_open_lattices_move_back(kind, label, noise):
     assert np.std(denoised_positions(atoms) - sites) < 0.5 * noise
 
 
-def test_the_steps_match_the_slow_version():
+def test_the_steps_match_the_slow_version(monkeypatch):
+    monkeypatch.setattr("rlsanalysis.geometry.phases._RANGE", 2.4)  # the slow version's search has no limit
     atoms = piece(snapshot("fe_crystal_1.0"), 400)
     errors = np.linalg.norm(denoised_positions(atoms) - slow.denoised(atoms.positions), axis=1)
-    assert np.median(errors) < 1e-3
-    assert errors[:80].max() < 5e-3  # the grid's reach can cut the horizon short for atoms that stick out
+    assert errors.max() < 1e-4
 
 
 def test_adaptive_neighbours_are_mutual_and_cut_at_the_gap():

@@ -39,6 +39,8 @@ _OWN_WEIGHT = 0.1
 _FOURFOLD_STEP = 1.3
 # At a surface, the fourth bond may be missing, so they are also compared with the second and third alone.
 _FOURFOLD_STEP_AT_SURFACE = 1.38
+# If the fourth distance is this many times the third, some atoms nearby lack a bond, which must not be averaged in.
+_MISSING_BOND = 1.08
 # Neighbours 7 to 12 over the first six: above 1.3 in simple cubic, but up to 1.3 in any very hot lattice. So the
 # 15 angles among the six are asked too. In close packing 5 or 6 are below 75 degrees, and in simple cubic none.
 _SIXFOLD_STEP = 1.24
@@ -121,7 +123,9 @@ def _survey(
         spread = _mean(r, 2, 3) - _mean(r, 0, 1)
         if _is_fourfold(grid, nearest, slot, r):
             found.packing[slot] = FOURFOLD
-            found.spacing[slot] = _mean_bond_length(grid, nearest, slot, _mean(r, 0, 2))
+            found.spacing[slot] = _mean(r, 0, FOURFOLD)
+            if _mean(r, 3, 4) > _MISSING_BOND * _mean(r, 2, 3):
+                found.spacing[slot] = _mean_bond_length(grid, nearest, slot, _mean(r, 0, 2))
             clarity[slot] = _gap_after(r, FOURFOLD)
             spread = _mean(r, 2, 3) - _mean(r, 1, 2)  # in wurtzite, one bond differs from the other three
         elif _mean(r, 6, 12) > _SIXFOLD_STEP * _mean(r, 0, 6) and _has_few_acute_angles(grid, nearest, slot, acute):
