@@ -11,112 +11,188 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.methods.method import label_summary
 from rlsanalysis.methods.options import checked_number
 from rlsanalysis.structures import NAMES
+from rlsanalysis.voronoi.cells import FEWEST_EDGES
 from rlsanalysis.voronoi.contraction import Patterns, contract, shapes_of
-from rlsanalysis.voronoi.network import Network
-from rlsanalysis.voronoi.shapes import LENGTH, PATTERNS
+from rlsanalysis.voronoi.network import FrameNetwork
+from rlsanalysis.voronoi.shapes import F_ROW, LOWEST_DEGREE, N_VECTORS, PATTERNS, V_ROW, VECTOR_LENGTH
 from rlsanalysis.voronoi.simplices import Simplices
+
+# Labels are int8.
+_LARGEST_LABEL = 127
+# The sizes of simplices that a summary counts one by one: up to the octahedra of close packings.
+_SUMMARISED_SIZES = (4, 5, 6)
 
 
 class Contraction(NamedTuple):
-    """Checked options."""
+    """The checked options of `Tessellation.contract`."""
 
     x: float
     y: float
     patterns: Patterns
 
     def options(self) -> dict[str, Any]:
+        """The options as JSON can hold them."""
         shapes = [[np.trim_zeros(vector, "b").tolist() for vector in shape] for shape in self.patterns.shapes]
         return {"x": self.x, "y": self.y, "patterns": list(zip(self.patterns.labels.tolist(), shapes, strict=True))}
 
 
 def checked_contraction(x: Any, y: Any, patterns: Mapping[Any, Any] | None) -> Contraction:
-    low, high = checked_number("x", x, 0, 1), checked_number("y", y, 0, 1)
-    if not low < high:
+    """Check the options of a contraction. The user's patterns come before the built-in ones, and so take precedence."""
+    checked_x = checked_number("x", x, 0, 1)
+    checked_y = checked_number("y", y, 0, 1)
+    if checked_x >= checked_y:
         raise InputError(f"x={x} must be below y={y}. The usual values are 0.3 and 0.5.")
     if not isinstance(patterns, Mapping | None):
         raise InputError(f"patterns={patterns!r} is not valid: give a dictionary from labels to (F, V, E).")
-    items = [*(patterns or {}).items(), *PATTERNS.items()]
-    labels, shapes = zip(*((_checked_label(label), _checked_shape(shape)) for label, shape in items), strict=True)
-    return Contraction(low, high, Patterns(np.array(labels, np.int8), np.array(shapes, np.int32)))
+    labels = []
+    shapes = []
+    for label, pattern in [*(patterns or {}).items(), *PATTERNS.items()]:
+        labels.append(_checked_label(label))
+        shapes.append(_checked_shape(pattern))
+    return Contraction(checked_x, checked_y, Patterns(np.array(labels, np.int8), np.array(shapes, np.int32)))
 
 
 def _checked_label(label: Any) -> int:
-    number = NAMES.index(label.lower()) if isinstance(label, str) and label.lower() in NAMES else label
-    if not isinstance(number, Integral) or not 0 < int(number) <= 127:
+    """The number of a label that is given as a `Structure`, its name or a number."""
+    number = label
+    if isinstance(label, str) and label.lower() in NAMES:
+        number = NAMES.index(label.lower())
+    if not isinstance(number, Integral) or not 0 < int(number) <= _LARGEST_LABEL:
         raise InputError(
-            f"The pattern label {label!r} is not valid: give a Structure, its name, or a number from 1 to 127."
+            f"The pattern label {label!r} is not valid: give a Structure, its name, or a number from 1 to "
+            f"{_LARGEST_LABEL}."
         )
     return int(number)
 
 
-def _checked_shape(given: Any) -> np.ndarray:
-    shape = np.zeros((3, LENGTH), int)
+def _checked_shape(pattern: Any) -> np.ndarray:
+    """The user's (F, V, E) as an array, padded with zeros."""
+    shape = np.zeros((N_VECTORS, VECTOR_LENGTH), int)
+    usable = shape[:, :-1]  # the last entry of each vector also counts everything larger
     try:
-        for row, vector in zip(shape[:, :-1], given, strict=True):
+        for row, vector in zip(usable, pattern, strict=True):
             counts = np.trim_zeros(np.atleast_1d(vector), "b")
             row[: len(counts)] = counts.astype(int, casting="safe")
     except (TypeError, ValueError):
-        raise InputError(f"The pattern {given!r} is not (F, V, E), each of up to {LENGTH - 1} counts.") from None
-    (n_faces, n_vertices, n_edges), sides = shape.sum(axis=1), shape[:2] @ np.arange(3, 3 + LENGTH)
-    if shape.min() < 0 or n_vertices - n_edges + n_faces != 2 or (sides != 2 * n_edges).any():
-        raise InputError(f"No polyhedron has the pattern {given!r}. F starts at f3, V at v3 and E at e4.")
+        raise InputError(f"The pattern {pattern!r} is not (F, V, E), each of up to {usable.shape[1]} counts.") from None
+    if not _could_be_polyhedron(shape):
+        raise InputError(f"No polyhedron has the pattern {pattern!r}. F starts at f3, V at v3 and E at e4.")
     return shape
 
 
+def _could_be_polyhedron(shape: np.ndarray) -> bool:
+    """Whether a shape obeys Euler's formula, and gives each edge two faces and two ends."""
+    n_faces, n_vertices, n_edges = shape.sum(axis=1)
+    n_sides = shape[F_ROW] @ (FEWEST_EDGES + np.arange(VECTOR_LENGTH))
+    n_ends = shape[V_ROW] @ (LOWEST_DEGREE + np.arange(VECTOR_LENGTH))
+    obeys_euler = n_vertices - n_edges + n_faces == 2
+    return shape.min() >= 0 and obeys_euler and n_sides == 2 * n_edges and n_ends == 2 * n_edges
+
+
 class Contracted:
-    """A tessellation after contraction. Open and empty cells, and atoms that are not selected, are OTHER.
+    """A tessellation after contraction, as `Tessellation.contract` returns it.
+
+    Contracting the short edges removes the small faces that thermal motion gives the cells of a crystal. Each atom is
+    then labelled by the shape of its cell. Open and empty cells, and atoms that are not selected, are OTHER.
 
     Attributes
     ----------
     labels : (n_atoms,) int8 ndarray
         Each atom's `Structure`, or the label of one of the user's patterns.
     counts : dict
-        Of the selected atoms, by name, with `fractions` beside it. A label beyond `Structure` goes by a name such
-        as "pattern_20".
+        The number of selected atoms with each label, by name. A label beyond those of `Structure` goes by a name
+        such as "pattern_20".
+    fractions : dict
+        The same counts, as fractions of the selected atoms.
     n_faces : (n_atoms,) ndarray
+        The number of faces that each cell has left.
+
+    References
+    ----------
+    R. Laskowski, J. Rybicki and M. Chybicki, "Application of tessellation techniques in the structural analysis of
+    MD-simulated materials".
+
+    Examples
+    --------
+    Small displacements give the cells of fcc more than their 12 faces, and contraction takes those away again.
+
+    >>> from ase.build import bulk
+    >>> from rlsanalysis import tessellate
+    >>> atoms = bulk("Cu", cubic=True) * 3
+    >>> atoms.rattle(0.02, seed=0)
+    >>> cells = tessellate(atoms)
+    >>> round(float(cells.n_faces.mean()))
+    14
+    >>> contracted = cells.contract()
+    >>> contracted
+    <Contracted: 108 fcc>
+    >>> set(contracted.n_faces.tolist())
+    {12}
     """
 
-    def __init__(
-        self,
-        network: Network,
-        links: np.ndarray,
-        options: Contraction,
-        positions: np.ndarray,
-        spacing: float,
-        selected: np.ndarray | None,
-        n_threads: int,
-    ) -> None:
-        state = contract(network, links, *options, n_threads)
-        self._network, self._links, self._n_threads = network, state.links, n_threads
-        self._positions, self._spacing, self._selected = positions, spacing, selected
-        self.labels, self.n_faces = self._by_atom(state.labels), self._by_atom(state.n_faces)
-        names = [*NAMES, *(f"pattern_{label}" for label in range(len(NAMES), 128))]
-        used = {*NAMES, *(names[label] for label in options.patterns.labels)}
-        self.counts, self.fractions = (
-            {name: value for name, value in values.items() if name in used}
-            for values in label_summary(self.labels, selected, names).values()
-        )
+    def __init__(self, linked: FrameNetwork, options: Contraction, n_threads: int) -> None:
+        state = contract(linked.network, linked.links, options.x, options.y, options.patterns, n_threads)
+        self._linked = linked._replace(links=state.links)
+        self._n_threads = n_threads
+        self.labels = self._by_atom(state.labels)
+        self.n_faces = self._by_atom(state.n_faces)
+
+        # Every structure is reported, but of the further labels only those that have a pattern.
+        names = [*NAMES, *(f"pattern_{label}" for label in range(len(NAMES), _LARGEST_LABEL + 1))]
+        reported = {*NAMES, *(names[label] for label in options.patterns.labels)}
+        summary = label_summary(self.labels, linked.selected, names)
+        self.counts = {name: count for name, count in summary["counts"].items() if name in reported}
+        self.fractions = {name: fraction for name, fraction in summary["fractions"].items() if name in reported}
 
     def _by_atom(self, by_cell: np.ndarray) -> np.ndarray:
-        values = np.zeros((len(self._positions), *by_cell.shape[1:]), by_cell.dtype)
-        values[self._network.atoms] = by_cell
-        if self._selected is not None:
-            values[~self._selected] = 0
+        """Put values in the order of the atoms, with zeros for those that have no closed cell or are not selected."""
+        linked = self._linked
+        values = np.zeros((len(linked.positions), *by_cell.shape[1:]), by_cell.dtype)
+        values[linked.network.atoms] = by_cell
+        if linked.selected is not None:
+            values[~linked.selected] = 0
         return values
 
     @functools.cached_property
     def shapes(self) -> np.ndarray:
-        """(n_atoms, 3, 14): F from f3, V from v3 and E from e4. The last entry of each counts all larger ones too."""
-        return self._by_atom(shapes_of(self._network, self._links, self._n_threads))
+        """The F, V and E vectors of each contracted cell, which are what a pattern is compared with.
+
+        Returns
+        -------
+        (n_atoms, 3, 14) ndarray
+            ``shapes[i]`` has three rows. F counts the faces with 3, 4, ... edges, V the vertices where 3, 4, ...
+            edges meet, and E the edges that touch 4, 5, ... others. The last entry of each counts all larger ones too.
+
+        Examples
+        --------
+        The cell of fcc has 12 faces of four edges, 8 vertices of three edges and 6 of four.
+
+        >>> from ase.build import bulk
+        >>> from rlsanalysis import tessellate
+        >>> tessellate(bulk("Cu")).contract().shapes[0, :, :3].tolist()
+        [[0, 12, 0], [8, 6, 0], [0, 24, 0]]
+        """
+        return self._by_atom(shapes_of(self._linked.network, self._linked.links, self._n_threads))
 
     @functools.cached_property
     def simplices(self) -> Simplices:
-        """The dual network after contraction."""
-        return Simplices(self._network, self._links, self._positions, self._spacing, self._selected)
+        """The sets of atoms whose contracted cells meet in one vertex.
 
-    def _simplex_counts(self) -> dict[str, int]:
-        sizes = np.bincount(np.minimum(self.simplices.sizes, 7), minlength=8)[4:].tolist()
-        return dict(zip(("4", "5", "6", "larger"), sizes, strict=True))
+        Returns
+        -------
+        Simplices
+            Tetrahedra, and larger simplices where contraction has merged their vertices.
+        """
+        return Simplices(self._linked)
 
     def __repr__(self) -> str:
-        return f"<Contracted: {', '.join(f'{count} {name}' for name, count in self.counts.items() if count)}>"
+        found = [f"{count} {name}" for name, count in self.counts.items() if count > 0]
+        return f"<Contracted: {', '.join(found)}>"
+
+
+def simplex_summary(simplices: Simplices) -> dict[str, int]:
+    """The numbers of simplices with "4", "5" and "6" atoms, and of "larger" ones."""
+    counts = simplices.counts
+    summary = {str(size): counts.get(size, 0) for size in _SUMMARISED_SIZES}
+    summary["larger"] = sum(count for size, count in counts.items() if size > max(_SUMMARISED_SIZES))
+    return summary

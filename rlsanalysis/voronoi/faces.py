@@ -1,13 +1,22 @@
 """Whether a candidate gives an atom's Voronoi cell a face, without building the cell.
 
-The face of bond j is what remains of its bisecting plane on the near side of every other candidate's plane.
+The face of a bond is what remains of its bisecting plane on the near side of every other candidate's plane. There
+are two tests:
+
+- `doubtful_bonds` applies Gabriel's test to 16 bonds at once. It proves that nearly all bonds of a crystal have a face.
+- `has_face` decides the rest. Within the bisecting plane, each other candidate allows a half-plane, and the bond has
+  a face if these have a small disc in common. That is a linear program in two dimensions.
+
+Lengths are in grid units, and a bond is an index into the shell.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from rlsanalysis.geometry.search import REACH_SQUARED, Shell
+from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import routine, step
 from rlsanalysis.runtime.lanes import WIDTH, dot, first_lanes, load, repeat, where
 
@@ -20,91 +29,133 @@ _GABRIEL_MARGIN = np.float32(2.1 * SMALLEST_FACE) * REACH_SQUARED
 _PARALLEL = 1e-12
 
 
+class HalfPlanes(NamedTuple):
+    """One thread's scratch space. Half-plane k holds the points with normal_u[k] u + normal_v[k] v <= offset[k].
+
+    u and v are coordinates in the bisecting plane of a bond, from its midpoint. The normals are unit vectors.
+    """
+
+    normal_u: np.ndarray
+    normal_v: np.ndarray
+    offset: np.ndarray
+
+
+def new_half_planes(n_candidates: int) -> HalfPlanes:
+    """Scratch space for `has_face`, for shells of up to `n_candidates` members."""
+    return HalfPlanes(np.empty(n_candidates), np.empty(n_candidates), np.empty(n_candidates))
+
+
 @step
 def doubtful_bonds(shell: Shell, count: int, block: int) -> int:
     """The mask of the 16 bonds from `block` on that fail Gabriel's test, and so may lack a face.
 
     A bond passes if no other candidate lies in or near the sphere that has the bond as its diameter. Its
-    midpoint, with a disc of the smallest size around it, then lies in its face.
+    midpoint, with a disc of the smallest size around it, then lies in its face. A candidate at r is in the sphere of
+    the bond b if r . b >= r . r.
     """
-    bonds = load(shell.x, block), load(shell.y, block), load(shell.z, block)
+    bonds = (load(shell.x, block), load(shell.y, block), load(shell.z, block))
     present = first_lanes(count - block)
-    in_sphere = repeat(0)  # counts the bond's own end too
+    n_in_sphere = repeat(0)  # counts the bond's own end too
     for first in range(0, count, WIDTH):
-        for k in range(np.uint64(first), np.uint64(min(first + WIDTH, count))):
-            inside = dot(bonds, (shell.x[k], shell.y[k], shell.z[k])) + _GABRIEL_MARGIN >= shell.r2[k]
-            in_sphere = where(inside, in_sphere + 1, in_sphere)
-        if (in_sphere > 1) & present == present:
+        for other in range(np.uint64(first), np.uint64(min(first + WIDTH, count))):
+            position = (shell.x[other], shell.y[other], shell.z[other])
+            is_inside = dot(bonds, position) + _GABRIEL_MARGIN >= shell.r2[other]
+            n_in_sphere = where(is_inside, n_in_sphere + 1, n_in_sphere)
+        if ((n_in_sphere > 1) & present) == present:  # all have failed already
             break
-    return (in_sphere > 1) & present
+    return (n_in_sphere > 1) & present
 
 
 @routine
-def has_face(shell: Shell, count: int, bond: int, lines: np.ndarray) -> bool:
-    """The exact test. `lines` is scratch space of shape (count, 3)."""
+def has_face(shell: Shell, count: int, bond: int, half_planes: HalfPlanes) -> bool:
+    """Whether a bond has a face among the `count` candidates of a shell, by the exact test."""
     length = math.sqrt(shell.r2[bond])
-    clearance = SMALLEST_FACE * length
-    distance = _nearest_point_of_face(shell, count, bond, clearance, lines)
+    distance = _distance_to_face(shell, count, bond, SMALLEST_FACE * length, half_planes)
     if length < distance < np.inf:
         # At a free surface, rounding can open a line contact into a thin wedge far outside. A wedge only
         # counts if its angle is above SMALLEST_FACE, so that asking for more room hardly moves the point.
-        return _nearest_point_of_face(shell, count, bond, SMALLEST_FACE * distance, lines) < 2 * distance
+        return _distance_to_face(shell, count, bond, SMALLEST_FACE * distance, half_planes) < 2 * distance
     return distance < np.inf
 
 
 @routine
-def _nearest_point_of_face(shell: Shell, count: int, bond: int, clearance: float, lines: np.ndarray) -> float:
+def _distance_to_face(shell: Shell, count: int, bond: int, clearance: float, half_planes: HalfPlanes) -> float:
     """How far from the bond's midpoint a disc of radius `clearance` first fits in the face; infinite if nowhere.
 
-    This is Seidel's incremental method: when a new edge cuts off the best point so far, the next best point
-    lies on that edge. It needs no bounding box, so the open cells of surface atoms are no special case.
+    This is Seidel's incremental method: when a new half-plane cuts off the best point so far, the next best point
+    lies on its edge. It needs no bounding box, so the open cells of surface atoms are no special case.
     """
-    x, y, z = np.float64(shell.x[bond]), np.float64(shell.y[bond]), np.float64(shell.z[bond])
-    (ux, uy, uz), (vx, vy, vz) = _plane_axes(x, y, z)
-    u = v = 0.0
-    n_lines = 0
-    for k in range(count):
-        if k == bond:
+    bond_x = np.float64(shell.x[bond])
+    bond_y = np.float64(shell.y[bond])
+    bond_z = np.float64(shell.z[bond])
+    u_axis, v_axis = _plane_axes(bond_x, bond_y, bond_z)
+    best_u = 0.0
+    best_v = 0.0
+    n_half_planes = 0
+    for other in range(count):
+        if other == bond:
             continue
-        kx, ky, kz = np.float64(shell.x[k]), np.float64(shell.y[k]), np.float64(shell.z[k])
-        a, b = kx * ux + ky * uy + kz * uz, kx * vx + ky * vy + kz * vz
-        c = 0.5 * (kx * (kx - x) + ky * (ky - y) + kz * (kz - z))
-        norm = math.sqrt(a * a + b * b)
-        if norm <= _PARALLEL * abs(c):  # in line with the bond: this candidate hides all of it or none
-            if c < 0:
+        x = np.float64(shell.x[other])
+        y = np.float64(shell.y[other])
+        z = np.float64(shell.z[other])
+        # A point p is nearer to the atom than to the candidate at r if p . r <= r . r / 2.
+        # Here, p = bond / 2 + u u_axis + v v_axis.
+        normal_u = x * u_axis[0] + y * u_axis[1] + z * u_axis[2]
+        normal_v = x * v_axis[0] + y * v_axis[1] + z * v_axis[2]
+        offset = 0.5 * (x * (x - bond_x) + y * (y - bond_y) + z * (z - bond_z))
+        norm = math.sqrt(normal_u * normal_u + normal_v * normal_v)
+        if norm <= _PARALLEL * abs(offset):  # in line with the bond: this candidate hides all of it or none
+            if offset < 0:
                 return np.inf
             continue
         scale = 1 / norm
-        a, b, c = a * scale, b * scale, c * scale - clearance
-        if a * u + b * v > c:
-            along = _nearest_on_line(a, b, c, lines, n_lines)
+        normal_u *= scale
+        normal_v *= scale
+        offset = offset * scale - clearance
+
+        if normal_u * best_u + normal_v * best_v > offset:
+            along = _nearest_on_line(normal_u, normal_v, offset, half_planes, n_half_planes)
             if along == np.inf:
                 return np.inf
-            u, v = a * c - b * along, b * c + a * along
-        lines[n_lines, 0], lines[n_lines, 1], lines[n_lines, 2] = a, b, c
-        n_lines += 1
-    return math.sqrt(u * u + v * v)
+            best_u = normal_u * offset - normal_v * along
+            best_v = normal_v * offset + normal_u * along
+        half_planes.normal_u[n_half_planes] = normal_u
+        half_planes.normal_v[n_half_planes] = normal_v
+        half_planes.offset[n_half_planes] = offset
+        n_half_planes += 1
+    return math.sqrt(best_u * best_u + best_v * best_v)
 
 
 @step
-def _nearest_on_line(a: float, b: float, c: float, lines: np.ndarray, n_lines: int) -> float:
-    """Where along a u + b v = c the earlier lines allow a point nearest the origin; infinite if nowhere."""
-    low, high = -np.inf, np.inf
-    for k in range(n_lines):
-        slope = lines[k, 1] * a - lines[k, 0] * b
-        room = lines[k, 2] - c * (lines[k, 0] * a + lines[k, 1] * b)
+def _nearest_on_line(normal_u: float, normal_v: float, offset: float, earlier: HalfPlanes, n_earlier: int) -> float:
+    """Where on the edge of a new half-plane the earlier ones allow a point nearest the origin; infinite if nowhere.
+
+    The points of the edge are offset * (normal_u, normal_v) + t * (-normal_v, normal_u), and this returns t. Each
+    earlier half-plane allows those with slope * t <= room, which bounds t from above or from below.
+    """
+    lowest = -np.inf
+    highest = np.inf
+    for k in range(n_earlier):
+        slope = earlier.normal_v[k] * normal_u - earlier.normal_u[k] * normal_v
+        room = earlier.offset[k] - offset * (earlier.normal_u[k] * normal_u + earlier.normal_v[k] * normal_v)
         bound = room / slope
-        high = min(high, bound if slope > _PARALLEL else np.inf)
-        low = max(low, bound if slope < -_PARALLEL else -np.inf)
+        highest = min(highest, bound if slope > _PARALLEL else np.inf)
+        lowest = max(lowest, bound if slope < -_PARALLEL else -np.inf)
         if room < 0 and abs(slope) <= _PARALLEL:
             return np.inf
-    return min(max(0.0, low), high) if low <= high else np.inf
+    if lowest <= highest:
+        return min(max(0.0, lowest), highest)
+    return np.inf
 
 
 @step
-def _plane_axes(x: float, y: float, z: float) -> tuple[tuple[float, float, float], tuple[float, float, float]]:
+def _plane_axes(x: float, y: float, z: float) -> tuple[Vector, Vector]:
     """Two unit vectors perpendicular to a vector and to each other: rows of the reflection that takes it to z."""
-    scale = math.copysign(1 / math.sqrt(x * x + y * y + z * z), z)
-    x, y, z = x * scale, y * scale, z * scale
+    scale = math.copysign(1 / math.sqrt(x * x + y * y + z * z), z)  # makes z positive, so that 1 + z is not small
+    x *= scale
+    y *= scale
+    z *= scale
     weight = 1 / (1 + z)
-    return (1 - x * x * weight, -x * y * weight, -x), (-x * y * weight, 1 - y * y * weight, -y)
+    u_axis = (1 - x * x * weight, -x * y * weight, -x)
+    v_axis = (-x * y * weight, 1 - y * y * weight, -y)
+    return u_axis, v_axis

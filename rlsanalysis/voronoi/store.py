@@ -4,49 +4,85 @@ import threading
 
 import numpy as np
 
-from rlsanalysis.voronoi.cells import Cells
+from rlsanalysis.voronoi.cells import USUAL_FACES, Cells
 
-# Even randomly placed atoms have only 15.5 faces on average, so the arrays seldom have to grow.
-_FACES = 16
-_VERTICES = 2 * _FACES - 4
-# Each array of offsets, and an array that it points into.
-_INDEXED = {"first_face": "others", "first_vertex": "vertices", "first_corner": "corners"}
+# By Euler's formula, for a cell whose faces meet in threes.
+_USUAL_VERTICES = 2 * USUAL_FACES - 4
+_USUAL_CORNERS = 3 * _USUAL_VERTICES
+
+
+class GrowingArray:
+    """An array to which rows are appended. It starts with the given shape as its capacity, and grows if it must."""
+
+    def __init__(self, shape: int | tuple[int, int], dtype: type) -> None:
+        self._array: np.ndarray = np.empty(shape, dtype)
+        self._n_rows = 0
+
+    def __len__(self) -> int:
+        return self._n_rows
+
+    @property
+    def filled(self) -> np.ndarray:
+        """A view of the rows that have been appended."""
+        return self._array[: self._n_rows]
+
+    def new_rows(self, count: int) -> np.ndarray:
+        """Append `count` rows, and return a view of them for the caller to fill."""
+        start = self._n_rows
+        end = start + count
+        if end > len(self._array):
+            larger = np.empty((2 * end, *self._array.shape[1:]), self._array.dtype)
+            larger[:start] = self.filled
+            self._array = larger
+        self._n_rows = end
+        return self._array[start:end]
+
+    def extend(self, rows: np.ndarray) -> None:
+        """Append a copy of some rows."""
+        self.new_rows(len(rows))[:] = rows
 
 
 class CellStore:
-    """Keeps the fields of `Cells` that a network needs, with lengths as float32 in units of `unit`."""
+    """The fields of `Cells` that a network needs, with lengths as float32 in units of `unit`.
+
+    The cells are in the order in which their batches arrive, which depends on the threads.
+    """
 
     def __init__(self, n_atoms: int, unit: float) -> None:
-        self._scale, self._lock = 1 / unit, threading.Lock()
-        self._arrays: dict[str, np.ndarray] = {
-            "atoms": np.empty(n_atoms, np.int64),
-            "others": np.empty(_FACES * n_atoms, np.int32),
-            "vectors": np.empty((_FACES * n_atoms, 3), np.float32),
-            "corners": np.empty(3 * _VERTICES * n_atoms, np.int32),
-            "vertices": np.empty((_VERTICES * n_atoms, 3), np.float32),
-        }
-        self._sizes = dict.fromkeys(self._arrays, 0) | dict.fromkeys(_INDEXED, 1)
-        for name, size in zip(_INDEXED, (n_atoms, n_atoms, _FACES * n_atoms), strict=True):
-            self._arrays[name] = np.zeros(size + 1, np.int64)
+        self._scale = 1 / unit
+        self._lock = threading.Lock()
+        n_faces = USUAL_FACES * n_atoms
+        self.atoms = GrowingArray(n_atoms, np.int64)
+        self.first_face = _new_offsets(n_atoms)
+        self.first_vertex = _new_offsets(n_atoms)
+        self.others = GrowingArray(n_faces, np.int32)
+        self.vectors = GrowingArray((n_faces, 3), np.float32)
+        self.first_corner = _new_offsets(n_faces)
+        self.corners = GrowingArray(_USUAL_CORNERS * n_atoms, np.int32)
+        self.vertices = GrowingArray((_USUAL_VERTICES * n_atoms, 3), np.float32)
 
     def add(self, cells: Cells) -> None:
+        """Append a copy of a batch."""
         with self._lock:
-            for name, indexed in _INDEXED.items():
-                ends = getattr(cells, name)[1:]
-                np.add(ends, self._sizes[indexed], out=self._claim(name, len(ends)))
-            for name in ("atoms", "others", "corners"):
-                self._claim(name, len(getattr(cells, name)))[:] = getattr(cells, name)
-            for name in ("vectors", "vertices"):
-                np.multiply(getattr(cells, name), self._scale, out=self._claim(name, len(getattr(cells, name))))
+            # The offsets come first, while the arrays that they point into still have their old lengths.
+            _extend_offsets(self.first_face, cells.first_face, len(self.others))
+            _extend_offsets(self.first_vertex, cells.first_vertex, len(self.vertices))
+            _extend_offsets(self.first_corner, cells.first_corner, len(self.corners))
+            self.atoms.extend(cells.atoms)
+            self.others.extend(cells.others)
+            self.corners.extend(cells.corners)
+            np.multiply(cells.vectors, self._scale, out=self.vectors.new_rows(len(cells.vectors)))
+            np.multiply(cells.vertices, self._scale, out=self.vertices.new_rows(len(cells.vertices)))
 
-    def arrays(self) -> dict[str, np.ndarray]:
-        return {name: array[: self._sizes[name]] for name, array in self._arrays.items()}
 
-    def _claim(self, name: str, count: int) -> np.ndarray:
-        """The next rows of an array."""
-        array, start = self._arrays[name], self._sizes[name]
-        if start + count > len(array):
-            self._arrays[name] = np.empty((2 * (start + count), *array.shape[1:]), array.dtype)
-            self._arrays[name][:start] = array[:start]
-        self._sizes[name] += count
-        return self._arrays[name][start : start + count]
+def _new_offsets(n_items: int) -> GrowingArray:
+    """An array of offsets that holds only its leading 0, with room for the ends of `n_items` items."""
+    offsets = GrowingArray(n_items + 1, np.int64)
+    offsets.new_rows(1)[0] = 0
+    return offsets
+
+
+def _extend_offsets(offsets: GrowingArray, of_batch: np.ndarray, n_before: int) -> None:
+    """Append the offsets of a batch whose entries come after `n_before` others."""
+    ends = of_batch[1:]
+    np.add(ends, n_before, out=offsets.new_rows(len(ends)))
