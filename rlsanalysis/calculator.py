@@ -16,7 +16,6 @@ from rlsanalysis.methods.method import flattened
 from rlsanalysis.methods.options import Cutoff
 from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, Rls, StructuresOption, recognise
 from rlsanalysis.runtime.threads import thread_count
-from rlsanalysis.structures import NAMES
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -177,7 +176,8 @@ class Observer:
     @property
     def fractions(self) -> dict[str, np.ndarray]:
         """For each structure, one value a call."""
-        return {name: np.array([summary["fractions"][name] for summary in self._summaries]) for name in NAMES}
+        names = self._method.legend.names
+        return {name: np.array([summary["fractions"][name] for summary in self._summaries]) for name in names}
 
     def to_dataframe(self) -> "DataFrame":
         """One row a call, with the columns of `RLS.to_dataframe`."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.analysis.base import TrajectoryAnalysis
+from rlsanalysis.domains.legends import with_legend
 from rlsanalysis.domains.slicing import check_profile_axis
 from rlsanalysis.frame import PbcOption
 from rlsanalysis.methods.correlation import Correlating, PairData
@@ -104,10 +105,12 @@ class Profile(TrajectoryAnalysis):
     def _conclude(self) -> None:
         super()._conclude()
         position, *counts = (self.results[name] for name in ("position", "n_in_slice", "n_covered", "n_centres"))
-        self.results.per_frame = [ProfileData(self._axis, *frame) for frame in zip(position, *counts, strict=True)]
-        self.results.pooled = ProfileData(
-            self._axis, np.mean(position, axis=0), *(np.sum(each, axis=0) for each in counts)
-        )
+        self.results.per_frame = [
+            with_legend(ProfileData(self._axis, *frame), self._method.legend)
+            for frame in zip(position, *counts, strict=True)
+        ]
+        pooled = ProfileData(self._axis, np.mean(position, axis=0), *(np.sum(each, axis=0) for each in counts))
+        self.results.pooled = with_legend(pooled, self._method.legend)
 
 
 class CrossSection(TrajectoryAnalysis):
@@ -137,7 +140,8 @@ class CrossSection(TrajectoryAnalysis):
         super()._conclude()
         names = (*Section._fields[1:3], *(f"section_{name}" for name in Section._fields[3:]))
         self.results.per_frame = [
-            Section(self._axis, *frame) for frame in zip(*map(self.results.get, names), strict=True)
+            with_legend(Section(self._axis, *frame), self._method.legend)
+            for frame in zip(*map(self.results.get, names), strict=True)
         ]
 
 
@@ -163,8 +167,10 @@ class BondDirections(TrajectoryAnalysis):
 
     def _conclude(self) -> None:
         super()._conclude()
-        self.results.per_frame = [DirectionData(counts) for counts in self.results.n_bonds]
-        self.results.pooled = DirectionData(np.sum(self.results.n_bonds, axis=0))
+        self.results.per_frame = [
+            with_legend(DirectionData(counts), self._method.legend) for counts in self.results.n_bonds
+        ]
+        self.results.pooled = with_legend(DirectionData(np.sum(self.results.n_bonds, axis=0)), self._method.legend)
 
 
 class PairCorrelation(TrajectoryAnalysis):

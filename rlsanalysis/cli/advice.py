@@ -9,12 +9,11 @@ import numpy as np
 
 from rlsanalysis.cli.job import Job
 from rlsanalysis.errors import InputError
-from rlsanalysis.graph.criteria import CRITERIA
 from rlsanalysis.io.snapshots.snapshot import OPEN, Snapshot, as_text
 from rlsanalysis.io.writers.outputs import Entry
 from rlsanalysis.methods.rls import Rls, recognise
 from rlsanalysis.runtime.messages import LOGGER
-from rlsanalysis.structures import Structure
+from rlsanalysis.structures import Structure, checked_structures
 
 # Trials run on a piece of this many atoms, and ever more rarely, so that a long liquid run hardly pays for them.
 _LARGEST_TRIAL = 30_000
@@ -123,7 +122,7 @@ class _Schedule:
 
 def _alternatives(given: Rls) -> dict[str, Rls]:
     """Methods by the flags that they add to the given one, from the fewest flags to the strongest method."""
-    every = tuple(CRITERIA)
+    every = checked_structures("all")
     candidates = {
         "": given,
         "--structures all": replace(given, structures=every),

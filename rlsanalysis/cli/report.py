@@ -53,7 +53,7 @@ def write_report(method: Rls, axis: str, detail: int | None, output: str, *, fil
             times.append(entry.time)
             summaries.append(entry.record.summary)
             bar.update()
-    names = [*(NAMES[structure] for structure in method.structures), "other"]
+    names = [*(structure.name for structure in method.structures), "other"]
     every = -(-len(numbers) // _MOST_ROWS)
     rows = [
         {"frame": number, "time": f"{time:g}", "atoms": sum(each["counts"].values()), "cutoff": f"{each['cutoff']:.4g}"}

@@ -11,7 +11,6 @@ from rlsanalysis.io.writers.outputs import Entry
 from rlsanalysis.methods.distributions import Profiling
 from rlsanalysis.methods.method import Record
 from rlsanalysis.methods.rls import classification_of
-from rlsanalysis.structures import NAMES
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Summarised(Profiling):
     def describe(self, labelled: LabelledFrame) -> Record:
         found = classification_of(labelled)
         profile = self._for_dimensions(found.dimensions).compute(labelled)
-        columns = [*(NAMES[structure] for structure in self.labelling.structures), "1CRY", "2CRY"]
+        columns = [*(structure.name for structure in self.labelling.structures), "1CRY", "2CRY"]
         tables = {f"profile_{name}": profile.coverage[name] for name in columns}
         tables = {
             "coordination_histogram": found.coordination_histogram,

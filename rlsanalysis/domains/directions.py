@@ -7,16 +7,20 @@ import numpy as np
 
 from rlsanalysis.domains.crystal import Crystal, bond_direction, entries
 from rlsanalysis.domains.labelled import LabelledFrame
+from rlsanalysis.domains.legends import HasLegend, with_legend
 from rlsanalysis.geometry.images import LIGHT_CHUNK
 from rlsanalysis.runtime.jit import kernel
 from rlsanalysis.runtime.threads import over_range
-from rlsanalysis.structures import NAMES, Structure
 
 # Each chunk of slots fills a histogram of its own, so there should be few chunks.
 _CHUNKS_PER_THREAD = 4
 
 
-class DirectionData(NamedTuple):
+class _DirectionFields(NamedTuple):
+    n_bonds: np.ndarray
+
+
+class DirectionData(HasLegend, _DirectionFields):
     """A histogram of the directions of bonds, as `bond_directions` returns it.
 
     The angle θ is measured from the y axis, and φ from the z axis within the xz plane. A bond is counted once from
@@ -45,8 +49,6 @@ class DirectionData(NamedTuple):
     12
     """
 
-    n_bonds: np.ndarray
-
     @property
     def theta(self) -> np.ndarray:
         """The n_theta + 1 edges of the bins of θ, from 0 to π."""
@@ -62,7 +64,7 @@ class DirectionData(NamedTuple):
     @property
     def counts(self) -> dict[str, np.ndarray]:
         """An (n_theta, n_phi) array of counts under the name of each structure, and their sum under "all"."""
-        return {"all": self.n_bonds.sum(axis=0), **dict(zip(NAMES, self.n_bonds, strict=True))}
+        return {"all": self.n_bonds.sum(axis=0), **dict(zip(self._legend.names, self.n_bonds, strict=True))}
 
     @property
     def normalized(self) -> dict[str, np.ndarray]:
@@ -78,15 +80,19 @@ class DirectionData(NamedTuple):
 def count_directions(labelled: LabelledFrame, n_bins: tuple[int, int]) -> DirectionData:
     """The histogram of the bonds of the selected atoms. `n_bins` is for θ and for φ."""
     centres = labelled.selected_slots()
+    # The histogram has a layer for each structure of the legend, whose labels need not be consecutive.
+    legend = labelled.legend
+    layers = np.searchsorted(legend.labels, labelled.crystal.labels).astype(np.int8)
+    crystal = labelled.crystal._replace(labels=layers)
 
     def work(begin: int, end: int) -> np.ndarray:
-        counts = np.zeros((len(Structure), *n_bins), np.int64)
-        _count(labelled.crystal, centres, begin, end, counts)
+        counts = np.zeros((len(legend.labels), *n_bins), np.int64)
+        _count(crystal, centres, begin, end, counts)
         return counts
 
     smallest_chunk = max(LIGHT_CHUNK, len(centres) // (_CHUNKS_PER_THREAD * labelled.n_threads))
     histograms = over_range(work, len(centres), labelled.n_threads, smallest_chunk)
-    return DirectionData(np.sum(histograms, axis=0))
+    return with_legend(DirectionData(np.sum(histograms, axis=0)), legend)
 
 
 @kernel

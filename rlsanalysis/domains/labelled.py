@@ -9,6 +9,8 @@ from rlsanalysis.domains.crystal import Crystal
 from rlsanalysis.domains.orientation import orientations_by_slot
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.grid import home_slots, to_atom_order
+from rlsanalysis.graph.tally import Covered
+from rlsanalysis.structures import Legend
 from rlsanalysis.voronoi.relevant import Relevant
 
 
@@ -28,12 +30,14 @@ class LabelledFrame:
     """A mask of the atoms that were labelled, or None if all were."""
     cutoff: float
     """The length that was used, or the median of the atoms' adaptive cutoffs."""
+    legend: Legend
+    """The structures that the labels stand for."""
     labels: np.ndarray
     """Each atom's `Structure`."""
     coordination: np.ndarray
     """Each atom's number of relevant neighbours."""
-    covered_by: np.ndarray
-    """For each atom, bit k is set if it or one of its neighbours has label k."""
+    covered: Covered
+    """The atoms that each structure covers, which are its own and their neighbours."""
     counts: dict[str, int]
     """The number of selected atoms with each label."""
     coverage: dict[str, float]

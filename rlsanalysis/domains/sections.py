@@ -5,13 +5,24 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsanalysis.domains.labelled import LabelledFrame
+from rlsanalysis.domains.legends import HasLegend, with_legend
 from rlsanalysis.domains.slicing import Axis, view_along
 
 # The default thickness over the cutoff, which makes it about one neighbour distance.
 _DEFAULT_THICKNESS = 0.8
 
 
-class Section(NamedTuple):
+class _SectionFields(NamedTuple):
+    axis: Axis
+    center: float
+    thickness: float
+    atoms: np.ndarray
+    coordinates: np.ndarray
+    labels: np.ndarray
+    orientations: np.ndarray
+
+
+class Section(HasLegend, _SectionFields):
     """The atoms in one slice, as `cross_section` returns them.
 
     The atoms are in order of height, so that a figure draws the nearest last.
@@ -47,14 +58,6 @@ class Section(NamedTuple):
     {1}
     """
 
-    axis: Axis
-    center: float
-    thickness: float
-    atoms: np.ndarray
-    coordinates: np.ndarray
-    labels: np.ndarray
-    orientations: np.ndarray
-
 
 def cut_section(labelled: LabelledFrame, axis: Axis, center: float | None, thickness: float | None) -> Section:
     """The selected atoms in a slice. By default it lies in the middle, and is about one neighbour distance thick."""
@@ -72,7 +75,7 @@ def cut_section(labelled: LabelledFrame, axis: Axis, center: float | None, thick
         inside &= labelled.selected
     atoms = np.flatnonzero(inside)
     atoms = atoms[np.argsort(above_bottom[atoms], kind="stable")]
-    return Section(
+    section = Section(
         axis=axis,
         center=center,
         thickness=thickness,
@@ -81,3 +84,4 @@ def cut_section(labelled: LabelledFrame, axis: Axis, center: float | None, thick
         labels=labelled.labels[atoms],
         orientations=labelled.orientations[atoms],
     )
+    return with_legend(section, labelled.legend)

@@ -1,62 +1,109 @@
-"""What the graph of an atom's neighbours looks like in each structure."""
+"""The structures' criteria as kernels read them, and the comparison of a graph with them.
+
+A graph is summed up by its number of nodes of each degree, its number of triangles, and its number of pairs of
+triangles that share an edge.
+"""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rlsanalysis.structures import Structure
+from rlsanalysis.runtime.jit import step
+from rlsanalysis.structures import Criterion, Definition, Structure
 
-ANY = -1
-#: Bits that one degree's count takes in a packed histogram, enough for graphs of up to 15 nodes.
-DEGREE_BITS = 4
+#: The label of an atom that meets no criterion, as a plain integer for kernels.
+OTHER = int(Structure.OTHER)
 
+# The usual graphs keep their histogram of degrees in one integer, which stays in a register and is compared in one
+# step. Each degree's count gets this many bits of it.
+_BITS_PER_DEGREE = 4
+#: The largest graph whose histogram can be packed so. It also fits one vector.
+MOST_PACKED_NODES = 2**_BITS_PER_DEGREE - 1
 
-class Criterion(NamedTuple):
-    """A graph's fingerprint."""
-
-    degrees: dict[int, int]
-    """How many nodes have each degree."""
-    triangles: int = ANY
-    edge_sharing_pairs: int = ANY
-    """Pairs of triangles that have an edge in common."""
-    open_lattice_bonds: int | None = None
-    """If given, the atom has this many neighbours, and the graph is that of its 12 second neighbours."""
+# Stands for a count that does not matter.
+_ANY = -1
+_ROW = np.dtype([(name, np.int64) for name in ("label", "n_bonds", "packed_degrees", "triangles", "sharing_pairs")])
 
 
-_CUBOCTAHEDRON = Criterion({4: 12}, triangles=8, edge_sharing_pairs=0)
-_ANTICUBOCTAHEDRON = Criterion({4: 12}, triangles=8, edge_sharing_pairs=3)
+class Criteria(NamedTuple):
+    """The criteria of some structures, in order of their labels."""
 
-CRITERIA = {
-    Structure.FCC: _CUBOCTAHEDRON,
-    Structure.HCP: _ANTICUBOCTAHEDRON,
-    # The paper has these two counts the wrong way round: 36 edges need degrees that sum to 72.
-    Structure.BCC: Criterion({6: 8, 4: 6}),
-    Structure.ICO: Criterion({5: 12}),
-    Structure.SC: _CUBOCTAHEDRON._replace(open_lattice_bonds=6),
-    Structure.CUBIC_DIAMOND: _CUBOCTAHEDRON._replace(open_lattice_bonds=4),
-    Structure.HEX_DIAMOND: _ANTICUBOCTAHEDRON._replace(open_lattice_bonds=4),
-}
-
-
-class Table(NamedTuple):
-    """Criteria as the kernels read them."""
-
-    sizes: int
-    """Bit n is set if some criterion is for atoms with n neighbours."""
+    is_wanted: np.ndarray
+    """Element n tells whether some criterion is for atoms with n neighbours. It ends with the largest such n."""
     rows: np.ndarray
-    """Label, neighbours, packed degree histogram, triangles and edge-sharing pairs."""
+    """A record for each criterion, with the fields of `_ROW`. Large graphs have no packed degrees."""
+    degrees: np.ndarray
+    """For each criterion, the number of nodes with each degree."""
 
 
-@functools.cache
-def criteria_table(structures: tuple[Structure, ...], *, second_shell: bool) -> Table:
-    """Pack the criteria of those structures that use one of the two kinds of graph."""
-    sizes, rows = 0, []
+class CriteriaByGraph(NamedTuple):
+    """Criteria, sorted by the kind of graph that they describe. A kind that no structure uses is None."""
+
+    small_shells: Criteria | None
+    large_shells: Criteria | None
+    second_shells: Criteria | None
+
+
+@functools.lru_cache(maxsize=64)
+def criteria_for(structures: tuple[Definition, ...]) -> CriteriaByGraph:
+    """Sort and tabulate the criteria of some structures."""
+    small: dict[int, Criterion] = {}
+    large: dict[int, Criterion] = {}
+    second: dict[int, Criterion] = {}
     for structure in structures:
-        criterion = CRITERIA[structure]
-        if bool(criterion.open_lattice_bonds) == second_shell:
-            n_bonds = criterion.open_lattice_bonds or sum(criterion.degrees.values())
-            degrees = sum(count << DEGREE_BITS * degree for degree, count in criterion.degrees.items())
-            sizes |= 1 << n_bonds
-            rows.append((structure, n_bonds, degrees, criterion.triangles, criterion.edge_sharing_pairs))
-    return Table(sizes, np.array(rows, np.int64).reshape(-1, 5))
+        criterion = structure.criterion
+        if criterion is None:
+            continue
+        if criterion.open_lattice_bonds:
+            second[structure.label] = criterion
+        elif criterion.n_nodes <= MOST_PACKED_NODES:
+            small[structure.label] = criterion
+        else:
+            large[structure.label] = criterion
+    return CriteriaByGraph(_tabulated(small), _tabulated(large), _tabulated(second))
+
+
+def _tabulated(by_label: dict[int, Criterion]) -> Criteria | None:
+    if not by_label:
+        return None
+    most_bonds = max(criterion.n_bonds for criterion in by_label.values())
+    most_nodes = max(criterion.n_nodes for criterion in by_label.values())
+    is_wanted = np.zeros(most_bonds + 1, bool)
+    rows = np.zeros(len(by_label), _ROW)
+    degrees = np.zeros((len(by_label), most_nodes), np.int64)
+    for index, label in enumerate(sorted(by_label)):
+        criterion = by_label[label]
+        is_wanted[criterion.n_bonds] = True
+        row = rows[index]
+        row["label"] = label
+        row["n_bonds"] = criterion.n_bonds
+        row["triangles"] = _ANY if criterion.triangles is None else criterion.triangles
+        row["sharing_pairs"] = _ANY if criterion.edge_sharing_pairs is None else criterion.edge_sharing_pairs
+        for degree, count in criterion.degrees.items():
+            degrees[index, degree] = count
+            if criterion.n_nodes <= MOST_PACKED_NODES:
+                row["packed_degrees"] += count << (_BITS_PER_DEGREE * degree)
+    return Criteria(is_wanted, rows, degrees)
+
+
+@step
+def packed_node(degree: int) -> int:
+    """What one node adds to a packed histogram of degrees."""
+    return 1 << (_BITS_PER_DEGREE * degree)
+
+
+@step
+def has_criterion_for(criteria: Criteria, n_bonds: int) -> bool:
+    """Whether it is worth building the graph of an atom with this many neighbours."""
+    return n_bonds < len(criteria.is_wanted) and criteria.is_wanted[np.uint64(n_bonds)]
+
+
+@step
+def counts_agree(row: Any, n_bonds: int, triangles: int, sharing_pairs: int) -> bool:
+    """Whether a graph meets all of one criterion apart from its degrees."""
+    return (
+        row["n_bonds"] == n_bonds
+        and (row["triangles"] == _ANY or row["triangles"] == triangles)
+        and (row["sharing_pairs"] == _ANY or row["sharing_pairs"] == sharing_pairs)
+    )

@@ -1,4 +1,9 @@
-"""Build each atom's graph, as one bit mask a node, and match it against the criteria."""
+"""Build the graph of each atom with up to 15 neighbours, and match it against the criteria.
+
+Such a graph fits one vector: ``edges[j]`` is a mask in which bit k is set if the nodes j and k are joined. Two nodes
+are joined if they are relevant neighbours of each other. That nearly always just means that they are within the
+cutoff, which one vector operation tests for a whole row. The lists are consulted only between disputed atoms.
+"""
 
 from typing import Any
 
@@ -8,7 +13,7 @@ from rlsanalysis.geometry.bonds import lists
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.images import REACH
 from rlsanalysis.geometry.search import Shell, measure, new_shell
-from rlsanalysis.graph.criteria import ANY, DEGREE_BITS, Table
+from rlsanalysis.graph.criteria import OTHER, Criteria, counts_agree, has_criterion_for, packed_node
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
 from rlsanalysis.runtime.lanes import (
     WIDTH,
@@ -27,16 +32,14 @@ from rlsanalysis.runtime.threads import over_range
 from rlsanalysis.voronoi.relevant import Relevant
 
 
-def label_slots(grid: Grid, relevant: Relevant, table: Table, n_threads: int) -> np.ndarray:
-    """The label of the atom at each home slot."""
-    labels = np.zeros(len(grid.home), np.int8)
+def label_small_shells(grid: Grid, relevant: Relevant, criteria: Criteria, labels: np.ndarray, n_threads: int) -> None:
+    """Fill in `labels`, by home slot, for the atoms that meet one of the criteria."""
     any_disputed = bool(relevant.disputed.any())
 
     def work(begin: int, end: int) -> None:
-        _label(grid, relevant, any_disputed, table, begin, end, labels, new_shell(grid), np.empty(WIDTH, np.int32))
+        _label(grid, relevant, any_disputed, criteria, begin, end, labels, new_shell(grid), np.empty(WIDTH, np.int32))
 
     over_range(work, len(labels), n_threads)
-    return labels
 
 
 @kernel
@@ -44,32 +47,33 @@ def _label(
     grid: Grid,
     relevant: Relevant,
     any_disputed: bool,
-    table: Table,
+    criteria: Criteria,
     begin: int,
     end: int,
     labels: np.ndarray,
     shell: Shell,
     edges: np.ndarray,
 ) -> None:
+    """Label the atoms in a range of slots."""
     for slot in range(max(begin, 0), end):
-        if (
-            grid.home[slot] == slot
-            and relevant.bonds.size[slot] < WIDTH
-            and table.sizes >> relevant.bonds.size[slot] & 1
-        ):
+        if grid.home[slot] != slot:
+            continue
+        if has_criterion_for(criteria, int64(relevant.bonds.size[slot])):
             n_nodes = build_graph(grid, relevant, slot, any_disputed, shell, edges)
-            labels[slot] = match(edges, n_nodes, n_nodes, table)
+            labels[slot] = match(edges, n_nodes, n_nodes, criteria)
 
 
 @step
 def build_graph(grid: Grid, relevant: Relevant, slot: int, any_disputed: bool, shell: Shell, edges: np.ndarray) -> int:
     """Fill the shell with an atom's neighbours, at most 16, and `edges` with their graph. Returns their number."""
     bonds = relevant.bonds
-    first, n_nodes = bonds.first[slot], int64(bonds.size[slot])
+    first = bonds.first[slot]
+    n_nodes = int64(bonds.size[slot])
     measure(grid, slot, bonds.slots, first, n_nodes, shell)
     cutoffs = repeat(float(REACH))
     if len(relevant.cutoffs):
-        cutoffs = take(relevant.cutoffs, where(first_lanes(n_nodes), load(bonds.slots, first), slot))
+        neighbors = where(first_lanes(n_nodes), load(bonds.slots, first), slot)
+        cutoffs = take(relevant.cutoffs, neighbors)
     join_close_nodes(shell, n_nodes, cutoffs, edges)
     if any_disputed:
         for node in range(n_nodes):
@@ -84,50 +88,55 @@ def join_close_nodes(shell: Shell, n_nodes: int, cutoffs: Any, edges: np.ndarray
 
     The shell's squared distances are overwritten.
     """
-    x, y, z = load(shell.x, 0), load(shell.y, 0), load(shell.z, 0)
-    masks, halves = repeat(0), cutoffs * 0.5
-    store(shell.r2, 0, halves)
+    x = load(shell.x, 0)
+    y = load(shell.y, 0)
+    z = load(shell.z, 0)
+    half_cutoffs = cutoffs * 0.5
+    store(shell.r2, 0, half_cutoffs)  # so that one node's can be read
+    masks = repeat(0)
     for node in range(np.uint64(n_nodes)):
-        apart = x - shell.x[node], y - shell.y[node], z - shell.z[node]
-        bit, limit = 1 << int64(node), halves + shell.r2[node]
-        masks = where((dot(apart, apart) <= limit * limit) & ~bit, masks | bit, masks)
+        apart = (x - shell.x[node], y - shell.y[node], z - shell.z[node])
+        limit = half_cutoffs + shell.r2[node]
+        this_node = 1 << int64(node)
+        joined = (dot(apart, apart) <= limit * limit) & ~this_node
+        masks = where(joined, masks | this_node, masks)
     store(edges, 0, where(first_lanes(n_nodes), masks, 0))
 
 
 @routine
 def _cut_edges_without_face(grid: Grid, relevant: Relevant, first: int, node: int, edges: np.ndarray) -> None:
+    """Remove the edges from a disputed node to later ones that are close to it, but are not its neighbours."""
     bonds = relevant.bonds
-    later = int64(edges[node]) >> node << node
-    while later:
-        other = lowest_bit(later)
-        later &= later - 1
-        one, two = int64(bonds.slots[first + node]), int64(bonds.slots[first + other])
-        if relevant.disputed[grid.home[two]] and not lists(grid, bonds, one, two):
+    node_slot = int64(bonds.slots[first + node])
+    remaining = int64(edges[node]) & ~first_lanes(node)
+    while remaining:
+        other = lowest_bit(remaining)
+        remaining &= ~(1 << other)
+        other_slot = int64(bonds.slots[first + other])
+        if relevant.disputed[grid.home[other_slot]] and not lists(grid, bonds, node_slot, other_slot):
             edges[node] &= ~(1 << other)
             edges[other] &= ~(1 << node)
 
 
 @step
-def match(edges: np.ndarray, n_nodes: int, n_bonds: int, table: Table) -> int:
-    """The label for a graph around an atom with n_bonds neighbours."""
+def match(edges: np.ndarray, n_nodes: int, n_bonds: int, criteria: Criteria) -> int:
+    """The label for a graph of up to 15 nodes around an atom with n_bonds neighbours."""
     masks = load(edges, 0)
-    degrees = 0
-    common_sum = common_squares = repeat(0)
+    packed_degrees = 0
+    sums = repeat(0)
+    sums_of_squares = repeat(0)
     for node in range(np.uint64(n_nodes)):
         mask = edges[node]
-        degrees += 1 << DEGREE_BITS * count_bits(mask)
+        packed_degrees += packed_node(count_bits(mask))
+        # An edge has a triangle for each node that is joined to both of its ends.
         triangles_on_edge = where(mask, count_bits(masks & mask), 0)
-        common_sum = common_sum + triangles_on_edge
-        common_squares = common_squares + triangles_on_edge * triangles_on_edge
-    # Each edge was visited from both ends, and each triangle has three edges.
-    sixfold_triangles, fourfold_pairs = total(common_sum), total(common_squares - common_sum)
-    rows = table.rows
-    for row in range(len(rows)):
-        if (
-            rows[row, 1] == n_bonds
-            and rows[row, 2] == degrees
-            and (rows[row, 3] == ANY or 6 * rows[row, 3] == sixfold_triangles)
-            and (rows[row, 4] == ANY or 4 * rows[row, 4] == fourfold_pairs)
-        ):
-            return rows[row, 0]
-    return 0
+        sums = sums + triangles_on_edge
+        sums_of_squares = sums_of_squares + triangles_on_edge * triangles_on_edge
+    # Each edge was visited from both ends. A triangle has three edges, and t triangles make t (t - 1) / 2 pairs.
+    triangles = total(sums) // 6
+    sharing_pairs = total(sums_of_squares - sums) // 4
+    for index in range(len(criteria.rows)):
+        row = criteria.rows[index]
+        if row["packed_degrees"] == packed_degrees and counts_agree(row, n_bonds, triangles, sharing_pairs):
+            return row["label"]
+    return OTHER

@@ -3,20 +3,25 @@
 import numpy as np
 
 from rlsanalysis.geometry.grid import Grid
-from rlsanalysis.graph.criteria import criteria_table
-from rlsanalysis.graph.labels import label_slots
+from rlsanalysis.graph.criteria import criteria_for
+from rlsanalysis.graph.labels import label_small_shells
+from rlsanalysis.graph.large_shells import label_large_shells
 from rlsanalysis.graph.second_shell import label_open_lattices
-from rlsanalysis.structures import Structure
+from rlsanalysis.structures import Definition
 from rlsanalysis.voronoi.relevant import Relevant, relevant_neighbors
 
 
 def find_labels(
-    grid: Grid, cutoffs: np.ndarray | None, structures: tuple[Structure, ...], n_threads: int
+    grid: Grid, cutoffs: np.ndarray | None, structures: tuple[Definition, ...], n_threads: int
 ) -> tuple[Relevant, np.ndarray]:
     """The relevant neighbours, and the label at each home slot. Without `cutoffs`, the grid's reach is the cutoff."""
     relevant = relevant_neighbors(grid, cutoffs, n_threads)
-    labels = label_slots(grid, relevant, criteria_table(structures, second_shell=False), n_threads)
-    open_lattices = criteria_table(structures, second_shell=True)
-    if open_lattices.sizes:
-        label_open_lattices(grid, relevant.bonds, open_lattices, labels, n_threads)
+    criteria = criteria_for(structures)
+    labels = np.zeros(len(grid.home), np.int8)
+    if criteria.small_shells is not None:
+        label_small_shells(grid, relevant, criteria.small_shells, labels, n_threads)
+    if criteria.large_shells is not None:
+        label_large_shells(grid, relevant.bonds, criteria.large_shells, labels, n_threads)
+    if criteria.second_shells is not None:
+        label_open_lattices(grid, relevant.bonds, criteria.second_shells, labels, n_threads)
     return relevant, labels

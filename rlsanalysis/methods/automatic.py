@@ -19,10 +19,10 @@ from rlsanalysis.geometry.misfits import misfit_atoms
 from rlsanalysis.geometry.surroundings import local_surroundings
 from rlsanalysis.graph.recognition import find_labels
 from rlsanalysis.runtime.messages import warn_caller
-from rlsanalysis.structures import Structure
+from rlsanalysis.structures import Structure, checked_structures
 
 # Simple cubic is left out, because fluids are often started on such a grid. Liquids are full of icosahedra.
-_CRYSTALS = (Structure.FCC, Structure.HCP, Structure.BCC, Structure.CUBIC_DIAMOND, Structure.HEX_DIAMOND)
+_CRYSTALS = checked_structures(["fcc", "hcp", "bcc", "cubic_diamond", "hex_diamond"])
 # A cluster needs this many atoms for one of them to have a complete shell.
 _SMALLEST_CLUSTER = 13
 # Fewer labelled atoms than this can be an accident.

@@ -9,7 +9,7 @@ import numpy as np
 
 from rlsanalysis.frame import Frame
 from rlsanalysis.methods.automatic import automatic_cutoff
-from rlsanalysis.structures import NAMES
+from rlsanalysis.structures import NAMES, STANDARD_LEGEND, Legend
 
 
 class Record(NamedTuple):
@@ -41,6 +41,11 @@ class Method(ABC):
     def options(self) -> dict[str, Any]:
         """The options as JSON can hold them."""
         return asdict(self)
+
+    @property
+    def legend(self) -> Legend:
+        """The structures that the method's labels stand for."""
+        return STANDARD_LEGEND
 
     def needs_first_frame(self) -> bool:
         return getattr(self, "cutoff", None) == "auto"

@@ -18,12 +18,11 @@ from rlsanalysis.geometry.denoise import denoised_positions
 from rlsanalysis.geometry.grid import Grid, build_grid, home_slots
 from rlsanalysis.geometry.search import search_radius
 from rlsanalysis.geometry.surroundings import local_surroundings
-from rlsanalysis.graph.criteria import CRITERIA
 from rlsanalysis.graph.recognition import find_labels
-from rlsanalysis.graph.tally import COVERAGE_BITS, tally
+from rlsanalysis.graph.tally import tally
 from rlsanalysis.methods.method import Method, Record, mean_of
 from rlsanalysis.methods.options import Cutoff, checked_cutoff, checked_flag, length_for
-from rlsanalysis.structures import NAMES, Structure
+from rlsanalysis.structures import Definition, Legend, Structure, checked_structures, legend_for
 
 DEFAULT_STRUCTURES = ("fcc", "hcp", "bcc", "ico")
 StructuresOption = str | Iterable[str | Structure]
@@ -35,7 +34,7 @@ class Rls(Method):
 
     name: ClassVar[str] = "rls"
     cutoff: Cutoff
-    structures: tuple[Structure, ...]
+    structures: tuple[Definition, ...]
     denoise: bool = False
     keep_positions: bool = False
 
@@ -47,10 +46,14 @@ class Rls(Method):
             raise InputError("There are no denoised positions to keep without denoising. Add denoise=True (--denoise).")
         cutoff = checked_cutoff(cutoff, ("auto", "per-frame", "adaptive"))
         cutoff = "adaptive" if denoise and cutoff == "auto" else cutoff
-        return cls(cutoff, _checked_structures(structures), bool(denoise), bool(keep_positions))
+        return cls(cutoff, checked_structures(structures), bool(denoise), bool(keep_positions))
 
     def options(self) -> dict[str, Any]:
-        return {**super().options(), "structures": [NAMES[structure] for structure in self.structures]}
+        return {**super().options(), "structures": [structure.name for structure in self.structures]}
+
+    @property
+    def legend(self) -> Legend:
+        return legend_for(self.structures)
 
     def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
         return self.describe(recognise(frame, selected, self, n_threads))
@@ -67,18 +70,6 @@ class Rls(Method):
         if self.keep_positions and found.denoised_positions is not None:
             per_atom["denoised_positions"] = found.denoised_positions
         return Record(summary, per_atom)
-
-
-def _checked_structures(given: Any) -> tuple[Structure, ...]:
-    known: dict[Any, Structure] = {key: known for known in CRITERIA for key in (known, NAMES[known])}
-    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    keys = [item.lower() if isinstance(item, str) else item for item in items]
-    if keys == ["all"]:
-        return tuple(CRITERIA)
-    if not keys or not all(isinstance(key, str | int) and key in known for key in keys):
-        names = ", ".join(NAMES[structure] for structure in CRITERIA)
-        raise InputError(f"structures={given!r} is not valid: give 'all', or some of {names}.")
-    return tuple(sorted({known[key] for key in keys}))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -162,18 +153,19 @@ def label_frame(frame: Frame, selected: np.ndarray | None, options: Rls, n_threa
     analysed = frame.moved_to(denoised_positions(frame, n_threads)) if options.denoise else frame
     grid, cutoffs, cutoff = _grid_and_cutoffs(analysed, options.cutoff, n_threads)
     relevant, labels = find_labels(grid, cutoffs, options.structures, n_threads)
-    per_atom, counts, covered = tally(grid, relevant.bonds, labels, selected, n_threads)
-    coverage = covered / max(1, counts.sum())
+    legend = options.legend
+    tallied = tally(grid, relevant.bonds, labels, selected, legend, n_threads)
     return LabelledFrame(
         frame=frame,
         denoised_positions=analysed.positions if options.denoise else None,
         selected=selected,
         cutoff=cutoff,
-        labels=per_atom.labels,
-        coordination=per_atom.coordination,
-        covered_by=per_atom.covered_by,
-        counts=dict(zip(NAMES, counts.tolist(), strict=True)),
-        coverage=dict(zip(COVERAGE_BITS, coverage.tolist(), strict=True)),
+        legend=legend,
+        labels=tallied.labels,
+        coordination=tallied.coordination,
+        covered=tallied.covered,
+        counts=tallied.counts,
+        coverage=tallied.coverage,
         crystal=Crystal(grid, relevant.bonds, labels, analysed.lattice.axes),
         relevant=relevant,
         n_threads=n_threads,
@@ -217,6 +209,10 @@ class OnLabels(Method):
 
     def options(self) -> dict[str, Any]:
         return self.labelling.options() | {name: value for name, value in vars(self).items() if name != "labelling"}
+
+    @property
+    def legend(self) -> Legend:
+        return self.labelling.legend
 
     def needs_first_frame(self) -> bool:
         return self.labelling.needs_first_frame()

@@ -1,5 +1,6 @@
 """Time series, profiles and the pair correlation function."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,16 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 
+from rlsanalysis.domains.legends import legend_of
 from rlsanalysis.domains.slicing import names_of
 from rlsanalysis.plot.canvas import axes_or_new, pooled, title_of
-from rlsanalysis.structures import COLORS
+from rlsanalysis.structures import COLORS, Color
 
 _MOST_MARKERS = 60
 
 
-def _draw_shares(ax: Axes, x: Any, shares: dict[str, np.ndarray]) -> None:
-    """A line for each structure that occurs."""
-    for name, color in COLORS.items():
+def _draw_shares(ax: Axes, x: Any, shares: dict[str, np.ndarray], colors: Mapping[str, Color | None]) -> None:
+    """A line for each structure in `colors` that occurs. Matplotlib chooses the colours that are None."""
+    for name, color in colors.items():
         if name != "other" and name in shares and np.nan_to_num(shares[name]).any():
             marker = "o" if len(x) <= _MOST_MARKERS else ""
             ax.plot(
@@ -44,7 +46,9 @@ def fractions(analysis: Any, *, x: ArrayLike | None = None, ax: Axes | None = No
     results = results if hasattr(results, "__getitem__") else {"fractions": analysis.fractions}
     n_frames = len(results["fractions"]["other"])
     times = np.asarray(getattr(analysis, "times", range(n_frames)) if x is None else x)
-    _draw_shares(ax, times, results["fractions"])
+    # A time series knows its structures only by name. The user's patterns of a `Voronoi` are not drawn.
+    colors = {name: COLORS.get(name) for name in results["fractions"] if not name.startswith("pattern_")}
+    _draw_shares(ax, times, results["fractions"], colors)
     if "coverage" in results:
         ax.plot(
             times,
@@ -62,7 +66,7 @@ def fractions(analysis: Any, *, x: ArrayLike | None = None, ax: Axes | None = No
 def profile(data: Any, *, ax: Axes | None = None) -> Axes:
     """Each structure's coverage along an axis, with 1CRY and 2CRY, from `rlsanalysis.profile` or a `Profile`."""
     ax, data = axes_or_new(ax), pooled(data)
-    _draw_shares(ax, data.position, data.coverage)
+    _draw_shares(ax, data.position, data.coverage, legend_of(data).colors)
     ax.plot(data.position, data.coverage["1CRY"], "--", color="0.1", label="1CRY: any crystal")
     ax.plot(data.position, data.coverage["2CRY"], ":", color="0.4", label="2CRY: fcc or hcp")
     ax.set(xlabel=names_of(data.axis)[0], ylabel="Coverage")

@@ -10,13 +10,12 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.lines import Line2D
 
+from rlsanalysis.domains.legends import legend_of
 from rlsanalysis.domains.sections import Section
 from rlsanalysis.domains.slicing import names_of
 from rlsanalysis.errors import InputError
 from rlsanalysis.plot.canvas import axes_or_new, pooled, title_of
-from rlsanalysis.structures import COLORS, NAMES
 
-_PALETTE = np.array([COLORS[name] for name in NAMES])
 _MOST_OUTLINED = 20_000
 
 
@@ -52,18 +51,20 @@ def _fit(ax: Axes, points: np.ndarray, margin: float) -> None:
         ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
 
 
-def _add_legend(ax: Axes, labels: np.ndarray) -> None:
+def _colors_of_atoms(section: Section) -> np.ndarray:
+    return np.array(legend_of(section).palette)[section.labels]
+
+
+def _add_legend(ax: Axes, sections: Sequence[Section]) -> None:
+    """Name the structures that occur in some sections."""
+    entries = {}
+    for section in sections:
+        legend = legend_of(section)
+        for label in np.unique(section.labels).tolist():
+            entries[label, legend.name_of[label]] = legend.palette[label]
     handles = [
-        Line2D(
-            [],
-            [],
-            linestyle="",
-            marker="o",
-            color=_PALETTE[label],
-            markeredgecolor="0.35",
-            label=title_of(NAMES[label]),
-        )
-        for label in np.unique(labels)
+        Line2D([], [], linestyle="", marker="o", color=color, markeredgecolor="0.35", label=title_of(name))
+        for (_, name), color in sorted(entries.items())
     ]
     if handles:
         ax.legend(
@@ -74,9 +75,9 @@ def _add_legend(ax: Axes, labels: np.ndarray) -> None:
 def cross_section(section: Section, *, legend: bool = True, ax: Axes | None = None) -> Axes:
     """The atoms of a `rlsanalysis.cross_section`, coloured by structure."""
     ax = axes_or_new(ax)
-    draw_atoms(ax, section, _PALETTE[section.labels])
+    draw_atoms(ax, section, _colors_of_atoms(section))
     if legend:
-        _add_legend(ax, section.labels)
+        _add_legend(ax, [section])
     return ax
 
 
@@ -93,13 +94,13 @@ def animate_cross_section(sections: Any, *, interval: float = 300, ax: Axes | No
         getattr(sections, "frames", range(len(frames))),
         np.vstack([each.coordinates for each in frames]),
     )
-    _add_legend(canvas, np.concatenate([section.labels for section in frames]))
+    _add_legend(canvas, frames)
     shown: list[EllipseCollection] = []
 
     def show(index: int) -> list[EllipseCollection]:
         if shown:
             shown.pop().remove()
-        shown.append(draw_atoms(canvas, frames[index], _PALETTE[frames[index].labels], size))
+        shown.append(draw_atoms(canvas, frames[index], _colors_of_atoms(frames[index]), size))
         canvas.set_title(f"frame {numbers[index]}, {canvas.get_title()}")
         _fit(canvas, everywhere, size)
         return shown
@@ -114,7 +115,7 @@ def bond_directions(data: Any, *, structure: str = "all", normalized: bool = Tru
     if structure not in maps:
         raise InputError(f"structure={structure!r} is not valid: give one of {', '.join(maps)}.")
     ax, values = axes_or_new(ax), maps[structure]
-    middle = "0.55" if structure in ("all", "other") else COLORS[structure]
+    middle = "0.55" if structure in ("all", "other") else legend_of(data).colors[structure]
     shades = LinearSegmentedColormap.from_list(structure, ["white", middle, "black"])
     # The bins at the poles are tiny, so one bond there must not set the scale.
     top = max(values[1:-1].max(initial=0) or values.max(), 4 * values.mean()) or 1

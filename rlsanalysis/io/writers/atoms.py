@@ -11,11 +11,16 @@ from rlsanalysis.io.snapshots.cells import completed_cell
 from rlsanalysis.io.snapshots.snapshot import Snapshot, is_numeric
 from rlsanalysis.io.writers.elements import spelt_as_elements
 from rlsanalysis.io.writers.numbers import formatted_rows
-from rlsanalysis.structures import COLORS, NAMES
+from rlsanalysis.structures import STANDARD_LEGEND, Legend
 
-# OVITO colours by its Color property on opening a file, and knows the labels as StructureType in a dump and as
-# structure_type in an XYZ file.
-_COLORS = np.array([COLORS[name] for name in NAMES], np.float32).round(3)
+
+def _color_columns(labels: np.ndarray, legend: Legend) -> np.ndarray:
+    """The atoms' red, green and blue.
+
+    OVITO colours by its Color property on opening a file, and knows the labels as StructureType in a dump and as
+    structure_type in an XYZ file.
+    """
+    return np.array(legend.palette, np.float32).round(3)[labels].T
 
 
 def _numbers(values: np.ndarray) -> str:
@@ -51,7 +56,9 @@ class DumpFormatter:
             self._type_of.setdefault(name, len(self._type_of) + 1)
         return np.array([self._type_of[name] for name in distinct])[index], given[0]
 
-    def __call__(self, number: int, snapshot: Snapshot, results: dict[str, np.ndarray]) -> Iterator[bytes]:
+    def __call__(
+        self, number: int, snapshot: Snapshot, results: dict[str, np.ndarray], legend: Legend = STANDARD_LEGEND
+    ) -> Iterator[bytes]:
         """The text of one frame, in blocks."""
         types, names = self._types_and_names(snapshot)
         columns = {"id": _ids(snapshot), "type": types}
@@ -62,7 +69,9 @@ class DumpFormatter:
         for name, values in results.items():
             columns["StructureType" if name == "labels" else name] = values
         if "labels" in results:
-            columns.update(zip(("Color.R", "Color.G", "Color.B"), _COLORS[results["labels"]].T, strict=True))
+            columns.update(
+                zip(("Color.R", "Color.G", "Color.B"), _color_columns(results["labels"], legend), strict=True)
+            )
         time = "" if snapshot.time is None else f"ITEM: TIME\n{snapshot.time!r}\n"
         yield (
             f"{time}ITEM: TIMESTEP\n{number if snapshot.timestep is None else snapshot.timestep}\n"
@@ -148,7 +157,9 @@ def _identities_in_xyz(snapshot: Snapshot) -> tuple[np.ndarray, dict[str, list[n
     return species, columns
 
 
-def format_xyz(number: int, snapshot: Snapshot, results: dict[str, np.ndarray]) -> Iterator[bytes]:
+def format_xyz(
+    number: int, snapshot: Snapshot, results: dict[str, np.ndarray], legend: Legend = STANDARD_LEGEND
+) -> Iterator[bytes]:
     """The text of one frame of extended XYZ, in blocks.
 
     Atoms that are not known to be an element have the species X, and their number or name in the column `type`.
@@ -167,7 +178,7 @@ def format_xyz(number: int, snapshot: Snapshot, results: dict[str, np.ndarray]) 
             label = "structure_type" if name == "labels" else name
             properties[f"{label}:{kind}:1"] = [values]
     if "labels" in results:
-        properties["color:R:3"] = list(_COLORS[results["labels"]].T)
+        properties["color:R:3"] = list(_color_columns(results["labels"], legend))
     yield f"{n_atoms}\n{_xyz_comment(number, snapshot, properties)}\n".encode()
     yield from formatted_rows([column for columns in properties.values() for column in columns])
 

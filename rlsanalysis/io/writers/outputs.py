@@ -105,7 +105,8 @@ class _Output:
         selection = {"selected": results.pop("selected")} if "selected" in results else {}
         if "denoised_positions" in results:
             snapshot = replace(snapshot, positions=results.pop("denoised_positions"))
-        yield from self._format_atoms(entry.number, snapshot, {**self._method.columns(results), **selection})
+        columns = {**self._method.columns(results), **selection}
+        yield from self._format_atoms(entry.number, snapshot, columns, self._method.legend)
 
     def close(self, complete: bool) -> None:
         """Put a complete file in its place. Of an incomplete one, keep the frames that are whole."""
