@@ -6,18 +6,21 @@ from matplotlib.axes import Axes
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
+    """The given axes, or those of a new figure. Only then is pyplot imported, which chooses a backend."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.subplots(layout="constrained")[1]
+    _, new_axes = pyplot.subplots(layout="constrained")
+    return new_axes
 
 
 def pooled(data: Any) -> Any:
-    """One frame's data as it is; of an analysis that has run, or of its results, that of all frames together."""
+    """The data of all frames together, from an analysis or its results. One frame's data stays as it is."""
     results = getattr(data, "results", data)
     return getattr(results, "pooled", results)
 
 
 def title_of(name: str) -> str:
+    """A structure's name as figures show it."""
     return name.replace("_", " ")

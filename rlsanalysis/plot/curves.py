@@ -13,50 +13,53 @@ from rlsanalysis.domains.slicing import names_of
 from rlsanalysis.plot.canvas import axes_or_new, pooled, title_of
 from rlsanalysis.structures import COLORS, Color
 
+# With more points than this, their markers would run together.
 _MOST_MARKERS = 60
 
 
-def _draw_shares(ax: Axes, x: Any, shares: dict[str, np.ndarray], colors: Mapping[str, Color | None]) -> None:
-    """A line for each structure in `colors` that occurs. Matplotlib chooses the colours that are None."""
-    for name, color in colors.items():
-        if name != "other" and name in shares and np.nan_to_num(shares[name]).any():
-            marker = "o" if len(x) <= _MOST_MARKERS else ""
-            ax.plot(
-                x,
-                shares[name],
-                color=color,
-                marker=marker,
-                markersize=4,
-                markeredgecolor="0.3",
-                markeredgewidth=0.5,
-                linewidth=2,
-                label=title_of(name),
-            )
-    ax.set_ylim(-0.03, 1.03)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-
-
 def fractions(analysis: Any, *, x: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
-    """Each structure's fraction against time, with the crystal coverage if there is one.
+    """Draw each structure's fraction against time, with the crystal coverage if there is one.
 
-    `analysis` is an `RLS`, `CNA` or `Voronoi` that has run, an observer, or what `load_results` returns.
-    `x` replaces the times.
+    Structures that never occur are left out.
+
+    Parameters
+    ----------
+    analysis : RLS, CNA, Voronoi, Observer or SavedResults
+        An analysis that has run, an observer of a calculator, or what `rlsanalysis.load_results` returns.
+    x : (n_frames,) array_like, optional
+        Values to draw against in place of the times, such as temperatures or strains.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from rlsanalysis import RLS, load, plot, sample
+    >>> analysis = RLS(load(sample("emb_melt_fcc"))).run(stop=2)
+    >>> ax = plot.fractions(analysis)
+    >>> ax.lines[0].get_label()
+    'fcc'
     """
-    ax, results = axes_or_new(ax), getattr(analysis, "results", analysis)
-    results = results if hasattr(results, "__getitem__") else {"fractions": analysis.fractions}
-    n_frames = len(results["fractions"]["other"])
-    times = np.asarray(getattr(analysis, "times", range(n_frames)) if x is None else x)
+    ax = axes_or_new(ax)
+    results = getattr(analysis, "results", analysis)
+    if not hasattr(results, "__getitem__"):
+        results = {"fractions": analysis.fractions}
+    if x is None:
+        n_frames = len(results["fractions"]["other"])
+        times = np.asarray(getattr(analysis, "times", range(n_frames)))
+    else:
+        times = np.asarray(x)
+
     # A time series knows its structures only by name. The user's patterns of a `Voronoi` are not drawn.
     colors = {name: COLORS.get(name) for name in results["fractions"] if not name.startswith("pattern_")}
-    _draw_shares(ax, times, results["fractions"], colors)
+    _draw_fractions(ax, times, results["fractions"], colors)
     if "coverage" in results:
-        ax.plot(
-            times,
-            results["coverage"]["crystal"],
-            "--" if len(times) > 1 else "_",
-            color="0.3",
-            label="crystal coverage",
-        )
+        style = "--" if len(times) > 1 else "_"  # a line through one point would be invisible
+        ax.plot(times, results["coverage"]["crystal"], style, color="0.3", label="crystal coverage")
     ax.set(xlabel="Time" if x is None else "x", ylabel="Share of atoms")
     if ax.lines:
         ax.legend(frameon=False)
@@ -64,12 +67,37 @@ def fractions(analysis: Any, *, x: ArrayLike | None = None, ax: Axes | None = No
 
 
 def profile(data: Any, *, ax: Axes | None = None) -> Axes:
-    """Each structure's coverage along an axis, with 1CRY and 2CRY, from `rlsanalysis.profile` or a `Profile`."""
-    ax, data = axes_or_new(ax), pooled(data)
-    _draw_shares(ax, data.position, data.coverage, legend_of(data).colors)
-    ax.plot(data.position, data.coverage["1CRY"], "--", color="0.1", label="1CRY: any crystal")
-    ax.plot(data.position, data.coverage["2CRY"], ":", color="0.4", label="2CRY: fcc or hcp")
-    ax.set(xlabel=names_of(data.axis)[0], ylabel="Coverage")
+    """Draw each structure's coverage along an axis, with the RLS paper's 1CRY and 2CRY.
+
+    Parameters
+    ----------
+    data : ProfileData or Profile
+        What `rlsanalysis.profile` returns, or a `Profile` that has run, whose frames are pooled.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from ase.build import bulk
+    >>> import rlsanalysis
+    >>> from rlsanalysis import plot
+    >>> data = rlsanalysis.profile(bulk("Cu", cubic=True) * 3, axis="z", n_bins=3)
+    >>> [line.get_label() for line in plot.profile(data).lines]
+    ['fcc', '1CRY: any crystal', '2CRY: fcc or hcp']
+    """
+    ax = axes_or_new(ax)
+    data = pooled(data)
+    coverage = data.coverage
+    _draw_fractions(ax, data.position, coverage, legend_of(data).colors)
+    ax.plot(data.position, coverage["1CRY"], "--", color="0.1", label="1CRY: any crystal")
+    ax.plot(data.position, coverage["2CRY"], ":", color="0.4", label="2CRY: fcc or hcp")
+    height_name, _, _ = names_of(data.axis)
+    ax.set(xlabel=height_name, ylabel="Coverage")
     ax.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), fontsize="small")
     return ax
 
@@ -77,15 +105,63 @@ def profile(data: Any, *, ax: Axes | None = None) -> Axes:
 def pair_correlation(
     data: Any, *, cutoff: float | None = None, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """g(r) from `rlsanalysis.pair_correlation` or a `PairCorrelation`, with the automatic or the given cutoff marked.
+    """Draw the pair correlation function g(r), and mark a cutoff.
 
-    A cutoff of 0 marks none.
+    Parameters
+    ----------
+    data : PairData or PairCorrelation
+        What `rlsanalysis.pair_correlation` returns, or a `PairCorrelation` that has run, whose frames are averaged.
+    cutoff : float, optional
+        The distance to mark, or 0 for none. By default it is the minimum after the first shell.
+    label : str, optional
+        The curve's name in the legend, for drawing several on the same axes.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from ase.build import bulk
+    >>> import rlsanalysis
+    >>> from rlsanalysis import plot
+    >>> data = rlsanalysis.pair_correlation(bulk("Cu"), r_max=6.0)
+    >>> ax = plot.pair_correlation(data, cutoff=3.1, label="copper")
+    >>> [line.get_label() for line in ax.lines]
+    ['copper', 'cutoff 3.1']
     """
-    ax, data = axes_or_new(ax), pooled(data)
+    ax = axes_or_new(ax)
+    data = pooled(data)
+    if cutoff is None:
+        cutoff = data.cutoff
     ax.plot(data.r, data.g, label=label)
-    if marked := data.cutoff if cutoff is None else cutoff:
-        ax.axvline(marked, color="0.3", linestyle="--", linewidth=1, label=f"cutoff {marked:.3g}")
+    if cutoff:
+        ax.axvline(cutoff, color="0.3", linestyle="--", linewidth=1, label=f"cutoff {cutoff:.3g}")
     ax.set(xlabel="r", ylabel="g(r)", xlim=(0, data.r[-1]))
-    if marked or label:
+    if cutoff or label:
         ax.legend(frameon=False)
     return ax
+
+
+def _draw_fractions(ax: Axes, x: np.ndarray, values: dict[str, np.ndarray], colors: Mapping[str, Color | None]) -> None:
+    """Draw a line for each structure in `colors` that occurs. Matplotlib chooses the colours that are None."""
+    marker = "o" if len(x) <= _MOST_MARKERS else ""
+    for name, color in colors.items():
+        if name == "other" or name not in values or not np.nan_to_num(values[name]).any():
+            continue
+        ax.plot(
+            x,
+            values[name],
+            color=color,
+            marker=marker,
+            markersize=4,
+            markeredgecolor="0.3",
+            markeredgewidth=0.5,
+            linewidth=2,
+            label=title_of(name),
+        )
+    ax.set_ylim(-0.03, 1.03)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
