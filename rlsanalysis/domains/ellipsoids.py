@@ -16,7 +16,8 @@ from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.bonds import offset
 from rlsanalysis.runtime.jit import int64, kernel, step
 
-_Place = tuple[int, int, int]
+# The three coordinates of an atom, in grid units.
+_Place = tuple[int | np.integer, ...]
 
 # In grid units. Two paths to one atom differ by a few for each boundary that they cross, and two paths to different
 # images by millions.

@@ -76,7 +76,9 @@ def count_in_slices(labelled: LabelledFrame, axis: Axis, n_bins: int) -> Profile
     view = view_along(labelled.frame, axis)
     chosen = slice(None) if labelled.selected is None else labelled.selected
     thickness = (view.high - view.low) / n_bins
-    heights = (view.height[chosen] - view.low) / (thickness or 1)
+    heights = view.height[chosen] - view.low
+    if thickness > 0:  # otherwise all atoms are at one height, and go into the first slice
+        heights /= thickness
     bins = (heights + _BOUNDARY_MARGIN).astype(int).clip(0, n_bins - 1)
 
     def count(atoms: np.ndarray) -> np.ndarray:

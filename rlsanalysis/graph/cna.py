@@ -38,13 +38,48 @@ _EDGE_OVER_BOND = 2 / math.sqrt(3)
 # An atom's signatures take time as the cube of its bonds. This many are the first seven shells of fcc and more.
 _MOST_BONDS = 150
 
-# The columns of `bond_signatures`.
+# The columns of the table in which the kernel writes the signatures.
 _ATOM = 0
 _NEIGHBOR = 1
 _COMMON_NEIGHBORS = 2
 _COMMON_BONDS = 3
 _LONGEST_CHAIN = 4
 _N_COLUMNS = 5
+
+
+class BondSignatures(NamedTuple):
+    """The common neighbour indices of bonds, as `cna_signatures` returns them.
+
+    A bond has one entry for each of its selected atoms, and the entries are in order of that atom.
+
+    Attributes
+    ----------
+    pairs : (n_entries, 2) ndarray
+        The index of the atom, and that of its neighbour.
+    indices : (n_entries, 3) ndarray
+        The number of neighbours that the two have in common, the number of bonds among those, and the number of bonds
+        in their longest chain.
+
+    References
+    ----------
+    D. Faken and H. Jónsson, "Systematic analysis of local atomic structure combined with 3D computer graphics",
+    Computational Materials Science 2, 279 (1994).
+
+    Examples
+    --------
+    All 12 bonds of an fcc atom have the signature 4, 2, 1.
+
+    >>> from ase.build import bulk
+    >>> from rlsanalysis import cna_signatures
+    >>> signatures = cna_signatures(bulk("Cu"))
+    >>> signatures.indices.shape
+    (12, 3)
+    >>> signatures.indices[0].tolist()
+    [4, 2, 1]
+    """
+
+    pairs: np.ndarray
+    indices: np.ndarray
 
 
 class _Common(NamedTuple):
@@ -68,8 +103,8 @@ def cna_labels(frame: Frame, cutoff: float | None, selected: np.ndarray | None, 
     return labels
 
 
-def bond_signatures(frame: Frame, cutoff: float | None, selected: np.ndarray | None, n_threads: int) -> np.ndarray:
-    """A row for each bond of each atom: the two atoms, and the three numbers of its signature."""
+def bond_signatures(frame: Frame, cutoff: float | None, selected: np.ndarray | None, n_threads: int) -> BondSignatures:
+    """The signature of each bond of each selected atom. With a cutoff of None, this is the adaptive form."""
     parts = [np.empty((0, _N_COLUMNS), np.int64)]
 
     def consume(batch: Batch) -> None:
@@ -88,7 +123,8 @@ def bond_signatures(frame: Frame, cutoff: float | None, selected: np.ndarray | N
 
     _search(frame, cutoff, selected, consume, n_threads)
     rows = np.concatenate(parts)
-    return rows[np.argsort(rows[:, _ATOM], kind="stable")]
+    rows = rows[np.argsort(rows[:, _ATOM], kind="stable")]
+    return BondSignatures(pairs=rows[:, :_COMMON_NEIGHBORS], indices=rows[:, _COMMON_NEIGHBORS:])
 
 
 def _search(frame: Frame, cutoff: float | None, selected: np.ndarray | None, consume: Consumer, n_threads: int) -> None:

@@ -1,18 +1,20 @@
-"""The methods that give one number or one label an atom: CNP, centrosymmetry and CNA."""
+"""The methods that give one number or one label per atom: CNP, centrosymmetry and CNA."""
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
-from rlsanalysis.graph.cna import bond_signatures, cna_labels
+from rlsanalysis.graph.cna import BondSignatures, bond_signatures, cna_labels
 from rlsanalysis.methods.method import Method, Record, label_summary, mean_of
 from rlsanalysis.methods.options import MOST_NEAREST, Cutoff, checked_cutoff, checked_integer, length_for
 from rlsanalysis.order.centrosymmetry import centrosymmetry_of
 from rlsanalysis.order.cnp import common_neighborhood
+
+_IDEAL_C_OVER_A = math.sqrt(8 / 3)
 
 
 def recommended_cutoff(structure: str, a: float, *, c_over_a: float | None = None) -> float:
@@ -26,9 +28,10 @@ def recommended_cutoff(structure: str, a: float, *, c_over_a: float | None = Non
         raise InputError(
             f"structure={structure!r} is not valid: give 'fcc', 'bcc', or 'hcp', which alone takes c_over_a."
         )
-    x = 1.0 if c_over_a is None else float(checked_cutoff(c_over_a, (), "c_over_a")) / math.sqrt(8 / 3)
-    beyond = {"fcc": math.sqrt(0.5), "bcc": math.sqrt(2), "hcp": math.sqrt((4 + 2 * x**2) / 3)}[name]
-    return float(checked_cutoff(a, (), "a")) * (1 + beyond) / 2
+    stretch = 1.0 if c_over_a is None else float(checked_cutoff(c_over_a, (), "c_over_a")) / _IDEAL_C_OVER_A
+    # The cutoff is halfway between a and the shell next to it, whose radius this is in units of a.
+    other_shell = {"fcc": math.sqrt(0.5), "bcc": math.sqrt(2), "hcp": math.sqrt((4 + 2 * stretch**2) / 3)}[name]
+    return float(checked_cutoff(a, (), "a")) * (1 + other_shell) / 2
 
 
 @dataclass(frozen=True)
@@ -63,15 +66,6 @@ class Csp(Method):
         return Record({"mean": mean_of(values, selected)}, {"centrosymmetry": values})
 
 
-class BondSignatures(NamedTuple):
-    """The common neighbour indices of bonds, ordered by their first atom."""
-
-    pairs: np.ndarray
-    """(n_entries, 2): an atom and its neighbour."""
-    indices: np.ndarray
-    """(n_entries, 3): common neighbours, bonds among them, and bonds in their longest chain. 4, 2, 1 in fcc."""
-
-
 @dataclass(frozen=True)
 class Cna(Method):
     name: ClassVar[str] = "cna"
@@ -87,8 +81,10 @@ class Cna(Method):
     def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
         cutoff = self._length(frame, n_threads)
         labels = cna_labels(frame, cutoff, selected, n_threads)
-        return Record({**({"cutoff": cutoff} if cutoff else {}), **label_summary(labels, selected)}, {"labels": labels})
+        summary = label_summary(labels, selected)
+        if cutoff is not None:
+            summary = {"cutoff": cutoff, **summary}
+        return Record(summary, {"labels": labels})
 
     def signatures(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> BondSignatures:
-        rows = bond_signatures(frame, self._length(frame, n_threads), selected, n_threads)
-        return BondSignatures(rows[:, :2], rows[:, 2:])
+        return bond_signatures(frame, self._length(frame, n_threads), selected, n_threads)

@@ -104,6 +104,6 @@ def _sum_of_smallest(pairs: _Pairs, n_listed: int, n_wanted: int) -> float:
 
 
 @step
-def _listed_square(pairs: _Pairs, k: int) -> np.float32:
+def _listed_square(pairs: _Pairs, k: int) -> float:
     """The value of the k-th listed pair."""
     return pairs.squares[np.uint32(pairs.listed[k])]
