@@ -13,6 +13,7 @@ import pytest
 
 from rlsanalysis.cli.commands import commands
 from rlsanalysis.runtime import cache
+from rlsanalysis.runtime.numba_internals import INTERFACE_ERRORS
 
 
 def triple(value):
@@ -34,10 +35,10 @@ def comes_from_cache():
 
 
 def test_numba_still_has_the_private_interface_that_the_checksums_need(folder, capsys):
-    advice = f"Numba {numba.__version__} has changed its private cache interface. Adapt runtime/cache.py."
+    advice = f"Numba {numba.__version__} has changed its cache. Adapt replace_cache in runtime/numba_internals.py."
     try:
         cache.attach_checked_cache(numba.njit(triple))
-    except (ImportError, AttributeError, TypeError) as error:
+    except INTERFACE_ERRORS as error:
         pytest.fail(f"{advice} ({error!r})")
     assert [comes_from_cache(), comes_from_cache()] == [False, True], advice
     assert "could not be cached" not in capsys.readouterr().err, advice

@@ -9,8 +9,11 @@ import _thread
 import signal
 import sys
 import threading
+from collections.abc import Callable
 from types import FrameType
 from typing import Any, Self
+
+from rlsanalysis.runtime.numba_internals import before_each_pass
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _SECONDS_BETWEEN_REMINDERS = 0.01
@@ -30,7 +33,7 @@ class Interrupts:
         self._is_over = threading.Event()
         self._reminders = threading.Thread(target=self._remind, daemon=True)
         self._is_reminder = False
-        self._compilation_stopper: Any = None
+        self._allow_compilations: Callable[[], None] | None = None
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
@@ -43,8 +46,8 @@ class Interrupts:
         self._is_over.set()
         if self._reminders.is_alive():
             self._reminders.join()
-        if self._compilation_stopper:
-            sys.modules["numba.core.event"].unregister("numba:run_pass", self._compilation_stopper)
+        if self._allow_compilations:
+            self._allow_compilations()
         for number, handler in self._handlers.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
         sys.unraisablehook = self._unraisable_hook
@@ -55,7 +58,7 @@ class Interrupts:
         if self.number is None:
             self.number = number
             if not self._is_over.is_set():
-                self._compilation_stopper = _stop_compilations()
+                self._allow_compilations = before_each_pass(_stop_compilation)
                 self._reminders.start()
         if self._is_over.is_set() or _must_not_raise_in(frame):
             return
@@ -96,22 +99,6 @@ def _is_stopping() -> bool:
     return False
 
 
-def _stop_compilations() -> Any:
-    """Make Numba give up at its next step in every thread, since signals reach only the main one.
-
-    Returns the listener that does so, or None if Numba has not been imported.
-    """
-    event: Any = sys.modules.get("numba.core.event")
-    if not hasattr(event, "unregister"):
-        return None
-
-    class Stopper(event.Listener):
-        def on_start(self, _: Any) -> None:
-            raise Stopped
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    stopper = Stopper()
-    event.register("numba:run_pass", stopper)
-    return stopper
+def _stop_compilation() -> None:
+    """Make Numba give up at its next step in any thread, since signals reach only the main one."""
+    raise Stopped

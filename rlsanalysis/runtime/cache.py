@@ -3,7 +3,7 @@
 Numba's own cache raises if one of its files is damaged or cannot be written, and it hands damaged machine code to
 LLVM, which then crashes. Here every file carries a checksum, and any failure counts as a miss.
 
-This is the only module that uses Numba's private interface. If an upgrade changes that, Numba's own cache is used.
+That takes Numba's private interface. If an upgrade changes it, Numba's own cache is used.
 """
 
 import contextlib
@@ -12,10 +12,13 @@ import hashlib
 import pickle
 import sys
 import uuid
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
+
+from rlsanalysis.runtime.numba_internals import INTERFACE_ERRORS, replace_cache
 
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
 
@@ -26,21 +29,14 @@ def enable_cache(dispatcher: Any) -> None:
         attach_checked_cache(dispatcher)
     except (RuntimeError, OSError):  # neither the package nor the user's cache folder is writable
         pass
-    except (ImportError, AttributeError, TypeError):  # Numba's private interface has changed
+    except INTERFACE_ERRORS:
         with contextlib.suppress(RuntimeError, OSError):
             dispatcher.enable_caching()
 
 
 def attach_checked_cache(dispatcher: Any) -> None:
     """Give a Numba function the cache with checksums, or raise if this version of Numba does not allow it."""
-    from numba.core.caching import FunctionCache
-
-    cache = FunctionCache(dispatcher.py_func)
-    stamp = cache._impl.locator.get_source_stamp()
-    if not hasattr(dispatcher, "_cache") or not all(hasattr(cache._cache_file, name) for name in ("load", "save")):
-        raise AttributeError("Numba's dispatcher or its cache file has another interface.")
-    cache._cache_file = _CheckedFiles(Path(cache.cache_path), cache._impl.filename_base, stamp)
-    dispatcher._cache = _ForgivingCache(cache)
+    replace_cache(dispatcher, _CheckedFiles, _ForgivingCache)
 
 
 class _ForgivingCache:
@@ -83,13 +79,15 @@ class _CheckedFiles:
     The checksums also cover Numba's version and the source file's stamp, so a stale file fails them too.
     """
 
-    def __init__(self, folder: Path, stem: str, source_stamp: Any) -> None:
-        self._folder = folder
+    def __init__(self, folder: str, stem: str, source_stamp: Any, dumps: Callable[[Any], bytes]) -> None:
+        self._folder = Path(folder)
+        self._dumps = dumps
         self._stem = stem
         self._index_name = f"{stem}.nbi"
         self._context = repr((numba.__version__, source_stamp)).encode()
 
     def load(self, key: Any) -> Any:
+        """The code for a signature, or None."""
         name = self._index().get(key)
         if name is None:
             return None
@@ -104,6 +102,7 @@ class _CheckedFiles:
         self._write(self._index_name, index)
 
     def flush(self) -> None:
+        """Forget every signature."""
         self._write(self._index_name, {})
 
     def _index(self) -> dict[Any, str]:
@@ -117,6 +116,7 @@ class _CheckedFiles:
         return hashlib.sha256(self._context + body).digest()
 
     def _read(self, name: str) -> Any:
+        """The value in a file. Its checksum is tested before anything is unpickled."""
         content = (self._folder / name).read_bytes()
         body = content[_CHECKSUM_SIZE:]
         if content[:_CHECKSUM_SIZE] != self._checksum(body):
@@ -125,9 +125,7 @@ class _CheckedFiles:
 
     def _write(self, name: str, value: Any) -> None:
         """Replace a file in one step, so that another process never sees a part of it."""
-        from numba.core.serialize import dumps
-
-        body = dumps(value)
+        body = self._dumps(value)
         unfinished = self._folder / f"{uuid.uuid4().hex}.tmp"
         try:
             unfinished.write_bytes(self._checksum(body) + body)

@@ -1,7 +1,48 @@
-"""The decorators that compile this package's hot loops.
+"""The decorators that compile this package's hot loops, and the idioms that those loops share.
 
-Compiled code allocates nothing: callers pass in every array, scratch space included. That lets Numba drop
-reference counting, whose atomic operations would make threads that share an array wait for each other.
+A `kernel` is called from Python and cached on disk. A `step` is inlined into the kernels that use it, and a `routine`
+is called by them.
+
+Idioms
+------
+Scratch space comes from the caller.
+    Compiled code allocates nothing, so every array that it works in, such as a `Shell`, is a parameter. That lets
+    Numba drop reference counting, whose atomic operations would make threads that share an array wait for each other.
+    A kernel cannot return an array either. It fills one, and returns how much of it was used.
+
+``begin`` and ``end``
+    A kernel works on one chunk of a range, and `over_range` hands the chunks to the threads. Each writes only to its
+    own part of an array, so a result does not depend on how the work was split.
+
+``for slot in range(max(begin, 0), end)``
+    `begin` is never negative, but the compiler does not know that. Numba lets a negative index count from the end, as
+    Python does, and tests for it at every access. The `max` proves that the index cannot be negative, so the tests go.
+
+``array[np.uint32(index)]``, ``range(np.uint64(count))``
+    An unsigned index needs no such test either. This is for indices that were read from an array, or computed. Mixing
+    uint64 with a signed integer gives a float, so constants that are added to one are unsigned too.
+
+``int64(value)``
+    Numba compiles a function anew for each combination of argument types, and takes int32, uint32 and each literal
+    such as 0 for a type of its own. Widening them gives a function one signature, and a variable one type.
+
+``if grid.home[slot] != slot: continue``
+    Kernels loop over the slots of a `Grid`, which hold the atoms and their periodic images. This skips the images.
+    Per-atom values are stored at an atom's home slot, so a neighbour's are at ``grid.home[neighbor]``.
+
+An empty array stands for None.
+    An optional array, such as a selection, is tested with ``len(array)``. None would need a second compilation.
+
+Tuples stand for small vectors and matrices.
+    They need no allocation, and stay in registers.
+
+A name that ends in 2, such as ``r2`` or ``limit2``, is a squared length.
+    Comparing squares saves the root.
+
+``load``, ``store``, ``where`` and masks
+    These work on 16 numbers at once. See `rlsanalysis.runtime.lanes`.
+
+Numba mistypes ``:=`` in compiled code, so kernels do without it.
 """
 
 import functools
@@ -13,15 +54,22 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
 
 from rlsanalysis.runtime.cache import enable_cache
+from rlsanalysis.runtime.numba_internals import before_compiling, known_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE_PARENT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from (rlsanalysis[\w.]*) import (\w*)", re.MULTILINE)
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_DIGEST_LENGTH = 10
+
+# Threads need the GIL released, and NumPy's error model spares each division a test for zero.
+_DOCUMENTED_OPTIONS = {"nogil": True, "error_model": "numpy"}
+# These turn off reference counting, and the wrappers for callers that a function will never have.
+_KERNEL_OPTIONS = _DOCUMENTED_OPTIONS | known_options({"_nrt": False, "no_cfunc_wrapper": True})
+_ROUTINE_OPTIONS = _KERNEL_OPTIONS | known_options({"no_cpython_wrapper": True})
+_STEP_OPTIONS = _ROUTINE_OPTIONS | known_options({"forceinline": True})
 
 #: Widens an index inside compiled code, where `int` would leave an unsigned or a literal type as it is.
 int64: Callable[[Any], int] = numba.int64
@@ -34,7 +82,7 @@ def kernel(function: Function) -> Function:
     Putting a digest of everything the kernel imports into its name makes a stale entry unreachable.
     """
     function.__qualname__ += "_" + _digest(function.__module__)
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_KERNEL_OPTIONS)(function)
     if compiled is not function:  # as it is with NUMBA_DISABLE_JIT
         enable_cache(compiled)
     return compiled
@@ -42,16 +90,17 @@ def kernel(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """Compile a function that only kernels call, and inline it into them."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_STEP_OPTIONS)(function)
 
 
 def routine(function: Function) -> Function:
     """Compile a function that only kernels call, and that is too large or too rarely used to inline."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_ROUTINE_OPTIONS)(function)
 
 
 @functools.cache
 def _source(module: str) -> bytes:
+    """The text of one of this package's modules, or nothing if the name is not that of a module."""
     path = _PACKAGE_PARENT / (module.replace(".", "/") + ".py")
     return path.read_bytes() if path.is_file() else b""
 
@@ -60,27 +109,25 @@ def _source(module: str) -> bytes:
 def _digest(module: str) -> str:
     """A hash of a module's source and of every module of this package that it imports, directly or not."""
     modules = [module]
-    for name in modules:
+    for name in modules:  # which grows on the way
         for parent, child in _IMPORT.findall(_source(name)):
             for imported in (parent.decode(), f"{parent.decode()}.{child.decode()}"):
                 if imported not in modules:
                     modules.append(imported)
     sources = b"".join(_source(name) for name in modules)
-    return hashlib.sha256(sources + bytes([bool(numba.config.BOUNDSCHECK)])).hexdigest()[:10]
+    checks_bounds = bytes([bool(numba.config.BOUNDSCHECK)])
+    return hashlib.sha256(sources + checks_bounds).hexdigest()[:_DIGEST_LENGTH]
 
 
-class _CompileNotice(event.Listener):
+class _CompileNotice:
     """Explains the pause, once, when a kernel is not in the cache."""
 
     said = False
 
-    def on_start(self, started: event.Event) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("rlsanalysis."):
+    def __call__(self, module: str) -> None:
+        if not self.said and module.startswith("rlsanalysis."):
             self.said = True
             print("rlsanalysis: compiling for first use; later runs start from the cache.", file=sys.stderr)
 
-    def on_end(self, ended: event.Event) -> None:
-        pass
 
-
-event.register("numba:compile", _CompileNotice())
+before_compiling(_CompileNotice())

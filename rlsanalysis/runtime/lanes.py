@@ -5,6 +5,9 @@ whatever the processor has (AVX-512, AVX2, SSE, NEON). Arithmetic works lane by 
 stands for itself in every lane. A comparison gives an integer with one bit a lane, called a mask.
 
 Loads and stores always touch 16 elements, so arrays need `WIDTH` spare elements at their end.
+
+Each operation is a Numba intrinsic, which is called with the types of its arguments. It returns its signature and a
+function `emit`, which writes the LLVM instructions.
 """
 
 import operator
@@ -13,16 +16,28 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from rlsanalysis.runtime.numba_internals import array_data_and_size, check_range, processor_features
+
+#: The number of lanes.
 WIDTH = 16
 
-_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
-_MASK = ir.VectorType(ir.IntType(1), WIDTH)
+_BIT = ir.IntType(1)
+_BYTE = ir.IntType(8)
+_INT32 = ir.IntType(32)
+_INT64 = ir.IntType(64)
+# A mask is an int64 in kernels, and one of these two in LLVM.
+_PACKED_MASK = ir.IntType(WIDTH)
+_MASK = ir.VectorType(_BIT, WIDTH)
+# In bytes. A vector may start at any element of an array.
+_ALIGNMENT = 4
+_LANES_PER_BYTE = 8
 
 
 class _Lanes(types.Type):
+    """The Numba type of a vector."""
+
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(name=f"Lanes({dtype})")
@@ -30,15 +45,18 @@ class _Lanes(types.Type):
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
+    """Tells Numba to hold such a value as an LLVM vector."""
+
     def __init__(self, manager: Any, lanes: _Lanes) -> None:
         super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), WIDTH))
 
 
-_FLOATS, _INTS = _Lanes(types.float32), _Lanes(types.int32)
-_SUFFIX = {_FLOATS: "v16f32", _INTS: "v16i32"}
+_FLOATS = _Lanes(types.float32)
+_INTS = _Lanes(types.int32)
 
 
 def _repeat(builder: Any, scalar: Any, width: int = WIDTH) -> Any:
+    """A vector with a scalar in every lane."""
     empty = ir.VectorType(scalar.type, width)(ir.Undefined)
     first = builder.insert_element(empty, scalar, _INT32(0))
     return builder.shuffle_vector(first, empty, ir.VectorType(_INT32, width)(None))
@@ -54,25 +72,36 @@ def _operands(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[_Lan
 
 
 def _call(builder: Any, name: str, returns: Any, arguments: list[Any]) -> Any:
-    signature = ir.FunctionType(returns, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+    """Call one of LLVM's own functions, which has to be declared once in each module."""
+    function = builder.module.globals.get(name)
+    if function is None:
+        signature = ir.FunctionType(returns, [argument.type for argument in arguments])
+        function = ir.Function(builder.module, signature, name)
+    return builder.call(function, arguments)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, vector: Any) -> Any:
     """A pointer to `vector.count` elements of a contiguous array, checked when Numba checks bounds."""
-    fields = context.make_array(kind)(context, builder, array)
-    if context.enable_boundscheck:
-        for end in (index, builder.add(index, _INT64(vector.count - 1))):
-            cgutils.do_boundscheck(context, builder, end, fields.nitems)
-    return builder.bitcast(builder.gep(fields.data, [index]), vector.as_pointer())
+    data, size = array_data_and_size(context, builder, kind, array)
+    check_range(context, builder, index, vector.count, size)
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
+def _as_vector_mask(builder: Any, mask: Any) -> Any:
+    """From a mask as kernels hold it to a vector of bits."""
+    return builder.bitcast(builder.trunc(mask, _PACKED_MASK), _MASK)
 
 
 def _overload(function: Any, emit: Callable[..., Any], returns: Any = None) -> None:
+    """Define an operator for lanes with lanes, and for lanes with a scalar. By default it returns lanes."""
+
     @type_callable(function)
     def infer(context: Any) -> Any:
         def typer(left: Any, right: Any) -> Any:
             lanes = {kind for kind in (left, right) if isinstance(kind, _Lanes)}
-            return (returns or lanes.pop()) if len(lanes) == 1 else None
+            if len(lanes) != 1:
+                return None
+            return returns or lanes.pop()
 
         return typer
 
@@ -84,36 +113,38 @@ def _overload(function: Any, emit: Callable[..., Any], returns: Any = None) -> N
         lower_builtin(function, *pair)(lower)
 
 
-def _arithmetic(for_floats: str, for_ints: str) -> Callable[..., Any]:
-    return lambda builder, floats, left, right: getattr(builder, for_floats if floats else for_ints)(left, right)
+def _define_arithmetic(function: Any, for_floats: str, for_ints: str) -> None:
+    """Define an operator by the names of its two instructions."""
+
+    def emit(builder: Any, are_floats: bool, left: Any, right: Any) -> Any:
+        instruction = getattr(builder, for_floats if are_floats else for_ints)
+        return instruction(left, right)
+
+    _overload(function, emit)
 
 
-def _comparison(symbol: str) -> Callable[..., Any]:
-    def emit(builder: Any, floats: bool, left: Any, right: Any) -> Any:
-        bits = (builder.fcmp_ordered if floats else builder.icmp_signed)(symbol, left, right)
-        return builder.zext(builder.bitcast(bits, ir.IntType(WIDTH)), _INT64)
+def _define_comparison(function: Any, symbol: str) -> None:
+    """Define an operator that returns a mask. A NaN lane compares as false."""
 
-    return emit
+    def emit(builder: Any, are_floats: bool, left: Any, right: Any) -> Any:
+        compare = builder.fcmp_ordered if are_floats else builder.icmp_signed
+        return builder.zext(builder.bitcast(compare(symbol, left, right), _PACKED_MASK), _INT64)
+
+    _overload(function, emit, types.int64)
 
 
-for _function, _instructions in {
-    operator.add: ("fadd", "add"),
-    operator.sub: ("fsub", "sub"),
-    operator.mul: ("fmul", "mul"),
-    operator.truediv: ("fdiv", "sdiv"),
-    operator.and_: ("and_", "and_"),
-    operator.or_: ("or_", "or_"),
-    operator.lshift: ("shl", "shl"),
-}.items():
-    _overload(_function, _arithmetic(*_instructions))
-for _function, _symbol in {
-    operator.lt: "<",
-    operator.le: "<=",
-    operator.gt: ">",
-    operator.ge: ">=",
-    operator.eq: "==",
-}.items():
-    _overload(_function, _comparison(_symbol), types.int64)
+_define_arithmetic(operator.add, "fadd", "add")
+_define_arithmetic(operator.sub, "fsub", "sub")
+_define_arithmetic(operator.mul, "fmul", "mul")
+_define_arithmetic(operator.truediv, "fdiv", "sdiv")
+_define_arithmetic(operator.and_, "and_", "and_")
+_define_arithmetic(operator.or_, "or_", "or_")
+_define_arithmetic(operator.lshift, "shl", "shl")
+_define_comparison(operator.lt, "<")
+_define_comparison(operator.le, "<=")
+_define_comparison(operator.gt, ">")
+_define_comparison(operator.ge, ">=")
+_define_comparison(operator.eq, "==")
 
 
 @intrinsic
@@ -122,7 +153,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = context.get_value_type(signature.return_type)
-        return builder.load(_address(context, builder, array, arguments[0], arguments[1], vector), align=4)
+        return builder.load(_address(context, builder, array, arguments[0], arguments[1], vector), align=_ALIGNMENT)
 
     return _Lanes(array.dtype)(array, types.int64), emit
 
@@ -133,7 +164,7 @@ def store(typing: Any, array: Any, index: Any, values: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         target = _address(context, builder, array, arguments[0], arguments[1], arguments[2].type)
-        builder.store(arguments[2], target, align=4)
+        builder.store(arguments[2], target, align=_ALIGNMENT)
 
     return types.none(array, types.int64, _Lanes(array.dtype)), emit
 
@@ -160,28 +191,54 @@ def append_indices(typing: Any, array: Any, length: Any, first: Any, mask: Any) 
     """Write first + lane for each lane in the mask from array[length] on, and return the new length."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data, end, start, bits = arguments
-        if "+avx512f" in context.codegen().magic_tuple()[2]:
-            lanes = ir.VectorType(_INT32, WIDTH)
-            indices = builder.add(lanes(list(range(WIDTH))), _repeat(builder, builder.trunc(start, _INT32)))
-            chosen = [indices, lanes(None), builder.bitcast(builder.trunc(bits, ir.IntType(WIDTH)), _MASK)]
-            packed = _call(builder, "llvm.x86.avx512.mask.compress.v16i32", lanes, chosen)
-            builder.store(packed, _address(context, builder, array, data, end, lanes), align=4)
-            return builder.add(end, builder.ctpop(bits))
-        # Elsewhere, look up the positions of the set bits a byte at a time.
-        eight_bytes, eight_ints = ir.VectorType(ir.IntType(8), 8), ir.VectorType(_INT32, 8)
-        rows = bytes(lane for byte in range(256) for lane in sorted(range(8), key=lambda k: not byte >> k & 1))
-        table = context.insert_const_bytes(builder.module, rows, "set_bits_of_byte")
-        table = builder.bitcast(table, eight_bytes.as_pointer())
-        for half in (_INT64(0), _INT64(8)):
-            byte = builder.and_(builder.lshr(bits, half), _INT64(255))
-            chosen = builder.zext(builder.load(builder.gep(table, [byte]), align=1), eight_ints)
-            indices = builder.add(chosen, _repeat(builder, builder.trunc(builder.add(start, half), _INT32), 8))
-            builder.store(indices, _address(context, builder, array, data, end, eight_ints), align=4)
-            end = builder.add(end, builder.ctpop(byte))
-        return end
+        append = _append_by_compressing if "+avx512f" in processor_features(context) else _append_by_table
+        return append(context, builder, array, *arguments)
 
     return types.int64(array, types.int64, types.int64, types.int64), emit
+
+
+def _append_by_compressing(
+    context: Any, builder: Any, kind: Any, array: Any, length: Any, first: Any, mask: Any
+) -> Any:
+    """`append_indices` with AVX-512, which has an instruction that moves the lanes of a mask to the front."""
+    lanes = ir.VectorType(_INT32, WIDTH)
+    indices = builder.add(lanes(list(range(WIDTH))), _repeat(builder, builder.trunc(first, _INT32)))
+    operands = [indices, lanes(None), _as_vector_mask(builder, mask)]
+    packed = _call(builder, "llvm.x86.avx512.mask.compress.v16i32", lanes, operands)
+    builder.store(packed, _address(context, builder, kind, array, length, lanes), align=_ALIGNMENT)
+    return builder.add(length, builder.ctpop(mask))
+
+
+def _append_by_table(context: Any, builder: Any, kind: Any, array: Any, length: Any, first: Any, mask: Any) -> Any:
+    """`append_indices` on any processor. It looks up the positions of the mask's set bits, a byte at a time."""
+    table = _table_of_set_bits(builder)
+    lanes = ir.VectorType(_INT32, _LANES_PER_BYTE)
+    for lane in range(0, WIDTH, _LANES_PER_BYTE):
+        byte = builder.and_(builder.lshr(mask, _INT64(lane)), _INT64(0xFF))
+        positions = builder.zext(builder.load(builder.gep(table, [byte]), align=1), lanes)
+        start = builder.trunc(builder.add(first, _INT64(lane)), _INT32)
+        indices = builder.add(positions, _repeat(builder, start, _LANES_PER_BYTE))
+        builder.store(indices, _address(context, builder, kind, array, length, lanes), align=_ALIGNMENT)
+        length = builder.add(length, builder.ctpop(byte))
+    return length
+
+
+def _table_of_set_bits(builder: Any) -> Any:
+    """A pointer to a row for each value of a byte, which lists the positions of its set bits and then the others."""
+    name = "rlsanalysis_set_bits_of_byte"
+    table = builder.module.globals.get(name)
+    if table is None:
+        rows = bytearray()
+        for byte in range(2**_LANES_PER_BYTE):
+            set_bits = [bit for bit in range(_LANES_PER_BYTE) if byte & (1 << bit)]
+            rows.extend(set_bits)
+            rows.extend(bit for bit in range(_LANES_PER_BYTE) if bit not in set_bits)
+        table = ir.GlobalVariable(builder.module, ir.ArrayType(_BYTE, len(rows)), name)
+        table.initializer = table.value_type(rows)
+        table.global_constant = True
+        table.unnamed_addr = True  # so that the copies in different modules can be merged
+        table.linkage = "internal"
+    return builder.bitcast(table, ir.VectorType(_BYTE, _LANES_PER_BYTE).as_pointer())
 
 
 @intrinsic
@@ -190,16 +247,21 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         _, values = _operands(context, builder, signature.args[1:], arguments[1:])
-        return builder.select(builder.bitcast(builder.trunc(arguments[0], ir.IntType(WIDTH)), _MASK), *values)
+        return builder.select(_as_vector_mask(builder, arguments[0]), *values)
 
-    return (chosen if isinstance(chosen, _Lanes) else otherwise)(types.int64, chosen, otherwise), emit
+    lanes = chosen if isinstance(chosen, _Lanes) else otherwise
+    return lanes(types.int64, chosen, otherwise), emit
 
 
 @intrinsic
 def repeat(typing: Any, scalar: Any) -> Any:
     """The same value in every lane, as float32 or as int32."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _repeat(builder, arguments[0])
+
     lanes = _FLOATS if isinstance(scalar, types.Float) else _INTS
-    return lanes(lanes.dtype), lambda context, builder, signature, arguments: _repeat(builder, arguments[0])
+    return lanes(lanes.dtype), emit
 
 
 @intrinsic
@@ -217,11 +279,13 @@ def dot(typing: Any, first: Any, second: Any) -> Any:
     """The scalar product of two (x, y, z) tuples, the first of lanes, rounded the same way wherever it is used."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        parts = [part for argument in arguments for part in cgutils.unpack_tuple(builder, argument)]
+        parts = [builder.extract_value(vector, axis) for vector in arguments for axis in range(3)]
         _, values = _operands(context, builder, [*first, *second], parts)
-        result = builder.fmul(values[0], values[3])
+        left = values[:3]
+        right = values[3:]
+        result = builder.fmul(left[0], right[0])
         for axis in (1, 2):
-            result = _call(builder, "llvm.fmuladd.v16f32", result.type, [values[axis], values[axis + 3], result])
+            result = _call(builder, "llvm.fmuladd.v16f32", result.type, [left[axis], right[axis], result])
         return result
 
     return _FLOATS(first, second), emit
@@ -232,7 +296,7 @@ def count_bits(typing: Any, value: Any) -> Any:
     """The number of set bits in a mask, or in each int32 lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        name = "llvm.ctpop." + _SUFFIX.get(signature.return_type, "i64")
+        name = "llvm.ctpop.v16i32" if signature.return_type == _INTS else "llvm.ctpop.i64"
         return _call(builder, name, arguments[0].type, list(arguments))
 
     kind = _INTS if value == _INTS else types.int64
@@ -244,7 +308,8 @@ def lowest_bit(typing: Any, mask: Any) -> Any:
     """The first lane of a mask that is not empty."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], ir.IntType(1)(1))
+        is_never_zero = _BIT(1)
+        return builder.cttz(arguments[0], is_never_zero)
 
     return types.int64(types.int64), emit
 
@@ -265,7 +330,9 @@ def total(typing: Any, values: Any) -> Any:
     """The sum of the lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, add = arguments[0], builder.fadd if values == _FLOATS else builder.add
+        vector = arguments[0]
+        add = builder.fadd if values == _FLOATS else builder.add
+        # Each round adds the lanes in pairs, so after four rounds every lane holds the sum.
         for distance in (8, 4, 2, 1):
             partners = ir.VectorType(_INT32, WIDTH)([lane ^ distance for lane in range(WIDTH)])
             vector = add(vector, builder.shuffle_vector(vector, vector, partners))
@@ -276,7 +343,7 @@ def total(typing: Any, values: Any) -> Any:
 
 @intrinsic
 def square_root(typing: Any, values: Any) -> Any:
-    """Of each float32 lane."""
+    """The square root of each float32 lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _call(builder, "llvm.sqrt.v16f32", arguments[0].type, list(arguments))
@@ -285,6 +352,8 @@ def square_root(typing: Any, values: Any) -> Any:
 
 
 def _extreme(symbol: str) -> Any:
+    """An intrinsic that takes a lane's value where it compares so with the bound, and the bound elsewhere."""
+
     def extreme(typing: Any, values: Any, bound: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             _, (left, right) = _operands(context, builder, signature.args, arguments)
@@ -296,4 +365,5 @@ def _extreme(symbol: str) -> Any:
 
 
 #: Of float32 lanes and a bound, which is lanes or a scalar. A NaN lane gives the bound.
-minimum, maximum = _extreme("<"), _extreme(">")
+minimum = _extreme("<")
+maximum = _extreme(">")
