@@ -110,8 +110,8 @@ class Definition:
     label: int
     """The structure's number in arrays and files. An atom that meets several criteria gets the lowest label."""
     name: str
-    color: Color
-    criterion: Criterion | None
+    color: Color = field(hash=False)
+    criterion: Criterion | None = field(hash=False)
     """None if no neighbour graph identifies the structure."""
     is_crystal: bool = True
     """Whether its atoms count towards the coverage "crystal"."""
@@ -185,7 +185,9 @@ class Legend:
 
 
 def _in_order(rows: Iterable[Definition]) -> tuple[Definition, ...]:
-    return tuple(sorted(set(rows), key=lambda row: row.label))
+    """One row for each label, in order."""
+    by_label = {row.label: row for row in rows}
+    return tuple(by_label[label] for label in sorted(by_label))
 
 
 @functools.lru_cache(maxsize=64)
@@ -208,16 +210,21 @@ def checked_structures(given: Any) -> tuple[Definition, ...]:
     if not keys or len(rows) < len(keys):
         names = ", ".join(row.name for row in BUILT_IN if row.criterion)
         raise InputError(f"structures={given!r} is not valid: give 'all', or some of {names}.")
-    _check_distinct((*BUILT_IN, *rows))
+    if any(isinstance(key, Definition) for key in keys):
+        _check_distinct((*BUILT_IN, *rows))
     return _in_order(rows)
 
 
 def _row_for(key: Any) -> Definition | None:
+    """The row for a name, a label or a definition, or None if there is none."""
     if isinstance(key, Definition):
         return key
-    if not isinstance(key, str | int):
+    if not isinstance(key, (str, int)):
         return None
-    return next((row for row in BUILT_IN if key in (row.name, row.label)), None)
+    for row in BUILT_IN:
+        if key == row.name or key == row.label:
+            return row
+    return None
 
 
 def _check_distinct(rows: Iterable[Definition]) -> None:

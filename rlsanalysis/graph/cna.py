@@ -18,7 +18,7 @@ from rlsanalysis.geometry.images import REACH
 from rlsanalysis.geometry.search import Shell, measure, new_shell
 from rlsanalysis.graph.criteria import OTHER
 from rlsanalysis.graph.labels import join_close_nodes
-from rlsanalysis.runtime.jit import int64, kernel, routine, step
+from rlsanalysis.runtime.jit import int64, kernel, step
 from rlsanalysis.runtime.lanes import WIDTH, count_bits, first_lanes, load, repeat, square_root, total, where
 from rlsanalysis.structures import Structure
 
@@ -235,7 +235,7 @@ def _joined(shell: Shell, j: int, k: int, cutoff: float) -> bool:
     return (shell.x[j] - shell.x[k]) ** 2 + (shell.y[j] - shell.y[k]) ** 2 + (shell.z[j] - shell.z[k]) ** 2 <= cutoff**2
 
 
-@routine
+@step
 def _signature(shell: Shell, count: int, bond: int, cutoff: float, common: _Common) -> tuple[int, int, int]:
     """Common neighbours, bonds among them, and bonds in their largest connected set. For shells of any size.
 

@@ -67,10 +67,11 @@ def tally(
     chosen = np.empty(0, bool) if selected is None else selected
     over_range(functools.partial(_copy_to_images, grid, chosen, labels), len(labels), n_threads, LIGHT_CHUNK)
 
-    def work(byte_of_label: np.ndarray, per_atom: _PerAtom, begin: int, end: int) -> np.ndarray:
-        histograms = np.zeros((2, _N_BYTE_VALUES), np.int64)
-        _collect(grid, bonds, labels, chosen, byte_of_label, begin, end, per_atom, histograms[0], histograms[1])
-        return histograms
+    def work(byte_of_label: np.ndarray, per_atom: _PerAtom, begin: int, end: int) -> tuple[np.ndarray, np.ndarray]:
+        n_with_label = np.zeros(N_LABELS, np.int64)
+        n_with_byte = np.zeros(_N_BYTE_VALUES, np.int64)
+        _collect(grid, bonds, labels, chosen, byte_of_label, begin, end, per_atom, n_with_label, n_with_byte)
+        return n_with_label, n_with_byte
 
     atom_labels = np.empty(grid.n_atoms, np.int8)
     coordination = np.empty(grid.n_atoms, np.int32)
@@ -78,14 +79,15 @@ def tally(
     n_covered: list[int] = []
     for byte_of_label in _bytes_of_labels(legend):
         per_atom = _PerAtom(atom_labels, coordination, np.empty(grid.n_atoms, np.uint8))
-        first, *others = over_range(
-            functools.partial(work, byte_of_label, per_atom), len(labels), n_threads, LIGHT_CHUNK
-        )
-        n_with_label, n_with_byte = sum(others, first)
+        chunks = over_range(functools.partial(work, byte_of_label, per_atom), len(labels), n_threads, LIGHT_CHUNK)
+        n_with_label, n_with_byte = chunks[0]
+        for more_with_label, more_with_byte in chunks[1:]:
+            n_with_label += more_with_label
+            n_with_byte += more_with_byte
         covered.packed.append(per_atom.covered)
-        n_covered += (_HAS_BIT @ n_with_byte).tolist()
+        n_covered += _HAS_BIT.dot(n_with_byte).tolist()
 
-    counts = {name: int(n_with_label[label]) for label, name in legend.name_of.items()}
+    counts = {name: n_with_label.item(label) for label, name in legend.name_of.items()}
     n_selected = max(1, sum(counts.values()))
     coverage = {name: n_covered[index] / n_selected for index, name in enumerate(covered.names)}
     return Tally(atom_labels, coordination, covered, counts, coverage)
