@@ -16,6 +16,8 @@ PbcOption = bool | Sequence[bool] | None
 _LARGEST_COORDINATE = 1e75
 # Beyond this many cells from the origin, float64 no longer tells where in the cell an atom is.
 _FURTHEST_IMAGE = 1e10
+# The spacing of float32 numbers, relative to their size.
+_FLOAT32_SPACING = 2.0**-23
 _ZERO = np.zeros(3)
 
 
@@ -25,9 +27,12 @@ class Frame(NamedTuple):
     positions: np.ndarray
     """(n_atoms, 3), float64, contiguous and read-only."""
     cell: np.ndarray
+    """The vectors a, b and c as rows, as they were given."""
     pbc: Periodicity
     lattice: Lattice
+    """The periodic ones among them, reduced."""
     origin: np.ndarray
+    """The corner of the cell."""
     resolution: float
     """The spacing of float32 at the largest coordinate if the positions came as that, otherwise 0."""
     dimensions: int = 3
@@ -78,6 +83,29 @@ def make_frame(
     With ``dimensions=2`` it is projected on the xy plane. `Snapshot.frame` decides whether that is right.
     """
     points = np.ascontiguousarray(positions, dtype=np.float64)
+    largest = _largest_coordinate(points)
+    vectors = np.zeros((3, 3)) if cell is None else np.array(cell, dtype=np.float64)
+    if dimensions == 2:
+        points = _projected(points)
+        vectors = _planar_cell(vectors)
+        pbc = (pbc[0], pbc[1], False)
+    lattice = reduced_lattice(vectors, pbc)
+    if lattice.n_periodic and largest > _FURTHEST_IMAGE * abs(lattice.vectors[0, 0]):
+        _check_images(points, lattice)
+    came_as_float32 = getattr(positions, "dtype", None) == np.float32
+    return Frame(
+        positions=read_only(points),
+        cell=vectors,
+        pbc=pbc,
+        lattice=lattice,
+        origin=_ZERO if origin is None else origin,
+        resolution=largest * _FLOAT32_SPACING if came_as_float32 else 0.0,
+        dimensions=dimensions or 3,
+    )
+
+
+def _largest_coordinate(points: np.ndarray) -> float:
+    """The largest magnitude of any coordinate, or an error if the array is not one of usable positions."""
     if points.size == 0:
         raise InputError("There are no atoms to analyse. Check the file or the selection.")
     if points.ndim != 2 or points.shape[1] != 3:
@@ -90,17 +118,7 @@ def make_frame(
             f"Atom {bad[0]} has a position that is NaN, infinite or absurdly large, "
             f"{points[bad[0]].tolist()}{others}. Remove such atoms, or check whether the simulation blew up."
         )
-    vectors = np.zeros((3, 3)) if cell is None else np.array(cell, dtype=np.float64)
-    if dimensions == 2:
-        points = _projected(points)
-        vectors = _planar_cell(vectors)
-        pbc = (pbc[0], pbc[1], False)
-    lattice = reduced_lattice(vectors, pbc)
-    if lattice.n_periodic and largest > _FURTHEST_IMAGE * abs(lattice.vectors[0, 0]):
-        _check_images(points, lattice)
-    resolution = float(largest) * 2.0**-23 if getattr(positions, "dtype", None) == np.float32 else 0.0
-    corner = _ZERO if origin is None else origin
-    return Frame(read_only(points), vectors, pbc, lattice, corner, resolution, dimensions or 3)
+    return float(largest)
 
 
 def _projected(points: np.ndarray) -> np.ndarray:
@@ -121,9 +139,11 @@ def _planar_cell(vectors: np.ndarray) -> np.ndarray:
 
 
 def _check_images(points: np.ndarray, lattice: Lattice) -> None:
+    """Refuse an atom that is too many cells away to be wrapped."""
     n = lattice.n_periodic
     n_cells = np.abs(points @ lattice.axes[:n].T / lattice.vectors.diagonal()[:n]).max(axis=1)
-    if n_cells[atom := n_cells.argmax()] > _FURTHEST_IMAGE:
+    atom = n_cells.argmax()
+    if n_cells[atom] > _FURTHEST_IMAGE:
         raise InputError(
             f"Atom {atom} is {n_cells[atom]:.2g} periodic cells from the origin, too far for its place in the cell to "
             "be known. Remove it, or check the cell's unit and whether the simulation blew up."

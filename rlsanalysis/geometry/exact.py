@@ -7,7 +7,7 @@ import numpy as np
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.bonds import offset
 from rlsanalysis.geometry.grid import Grid
-from rlsanalysis.geometry.images import as_rows, times
+from rlsanalysis.geometry.images import as_rows, rounded, times
 from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import step
 
@@ -17,12 +17,17 @@ class Exact(NamedTuple):
 
     positions: np.ndarray
     from_grid: np.ndarray
+    """vector = offset in grid units @ from_grid."""
     translations: np.ndarray
+    """The reduced cell vectors as rows, and zero along the directions that are not periodic."""
     dual: np.ndarray
+    """The number of each translation in a vector is vector @ dual."""
 
 
 def exact_frame(frame: Frame, grid: Grid) -> Exact:
-    lattice, n = frame.lattice, frame.lattice.n_periodic
+    """What `exact_vector` needs to know of a frame."""
+    lattice = frame.lattice
+    n = lattice.n_periodic
     dual = np.zeros((3, 3))
     dual[:, :n] = lattice.axes[:n].T @ np.linalg.inv(lattice.vectors[:n, :n])
     return Exact(frame.positions, lattice.axes * grid.unit, lattice.vectors @ lattice.axes, dual)
@@ -30,15 +35,14 @@ def exact_frame(frame: Frame, grid: Grid) -> Exact:
 
 @step
 def exact_vector(grid: Grid, exact: Exact, origin: int, target: int) -> Vector:
-    """From one slot to another."""
-    start, end, positions = grid.atom[origin], grid.atom[target], exact.positions
-    x, y, z = (
-        positions[end, 0] - positions[start, 0],
-        positions[end, 1] - positions[start, 1],
-        positions[end, 2] - positions[start, 2],
-    )
+    """The vector from one slot to another: that between their atoms, plus the translation that the grid implies."""
+    start = grid.atom[origin]
+    end = grid.atom[target]
+    x = exact.positions[end, 0] - exact.positions[start, 0]
+    y = exact.positions[end, 1] - exact.positions[start, 1]
+    z = exact.positions[end, 2] - exact.positions[start, 2]
     i, j, k = offset(grid, origin, target)
     rough = times((float(i), float(j), float(k)), as_rows(exact.from_grid))
-    a, b, c = times((rough[0] - x, rough[1] - y, rough[2] - z), as_rows(exact.dual))
-    shift = times((np.rint(a), np.rint(b), np.rint(c)), as_rows(exact.translations))
+    n_cells = rounded(times((rough[0] - x, rough[1] - y, rough[2] - z), as_rows(exact.dual)))
+    shift = times(n_cells, as_rows(exact.translations))
     return x + shift[0], y + shift[1], z + shift[2]

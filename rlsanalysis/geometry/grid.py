@@ -1,9 +1,14 @@
 """Sort atoms and images into bins, so that an atom's neighbours lie in nine short runs of memory.
 
 A place in the sorted order is a *slot*. Kernels work on slots throughout, and translate to atoms at the end.
+
+Bins are numbered along x, then y, then z, and that number is their *key*. A counting sort by key gives the slots and a
+table of where each bin starts. Two things keep that table small when most of space is empty. Empty stretches of an
+axis get no bins. And if there are still too many, one entry stands for 2**shift keys, among which a search bisects.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +24,18 @@ from rlsanalysis.runtime.threads import over_range
 #: Bins are one reach wide along y and z. Narrower bins along x trim each run and cost nothing to look up.
 X_BINS = 2
 _BIN_WIDTHS = (REACH / X_BINS, REACH, REACH)
-_PADDING = (X_BINS, 1, 1)  # empty bins on each side, so that no look-up leaves the table
-_MOST_BINS_A_POINT = 6
+# Empty bins on each side, so that no look-up leaves the table.
+_PADDING = (X_BINS, 1, 1)
+# The table of bins may have this many entries per point, which costs about as much memory as the points do.
+_MOST_BINS_PER_POINT = 6
+# A table of this size is cheap however few points there are.
 _BINS_ALWAYS_ALLOWED = 16_384
+# Keys, and coordinates on their way to int32, are held in int64 and stay below this.
+_LARGEST_INTEGER = 2**62
+# Entries in the memory of layers that were seen last. It must be a power of two.
 _RECENT_LAYERS = 4096
+# The counting sort counts each entry's points this many places further on. See `_counting_sort`.
+_COUNT_AHEAD = 2
 
 
 class Grid(NamedTuple):
@@ -43,7 +56,9 @@ class Grid(NamedTuple):
     shift: int
     """Above 0 only if there are too many empty bins to give each an entry in `start`."""
     row_stride: int
+    """The difference in key between two bins that are adjacent along y."""
     plane_stride: int
+    """The same along z."""
     fullest: int
     """No bin holds more slots than this."""
     n_atoms: int
@@ -55,8 +70,10 @@ class _Layers(NamedTuple):
     """How one coordinate maps to a bin index, skipping the empty stretches between occupied ones."""
 
     begins: np.ndarray
+    """The coordinate at which each occupied stretch begins."""
     first_bins: np.ndarray
-    bins_a_unit: float
+    """The index of each stretch's first bin."""
+    bins_per_unit: float
     n_bins: int
 
 
@@ -64,28 +81,41 @@ def build_grid(frame: Frame, reach: float, n_threads: int) -> Grid:
     """Prepare a frame for finding everything within `reach` of each atom."""
     points = padded_points(frame, reach, n_threads)
     n_points = frame.n_atoms + len(points.images)
-    allowed = _MOST_BINS_A_POINT * n_points + _BINS_ALWAYS_ALLOWED
+    allowed = _MOST_BINS_PER_POINT * n_points + _BINS_ALWAYS_ALLOWED
     layers = _bin_layers(points, allowed)
     n_x, n_y, n_z = (axis.n_bins for axis in layers)
     n_bins = n_x * n_y * n_z
-    if n_bins >= 2**62:
+    if n_bins >= _LARGEST_INTEGER:
         raise InputError(f"A cutoff of {reach:g} is far below the spacing of the atoms. Give it in their length unit.")
     shift = ((n_bins - 1) // allowed).bit_length()
 
     keys = np.empty(n_points, np.int64)
-    over_range(lambda a, b: _find_keys(points, layers, a, b, keys), n_points, n_threads, LIGHT_CHUNK)
-    start = np.zeros((n_bins >> shift) + 3, np.int32)
+    over_range(partial(_find_keys, points, layers, keys), n_points, n_threads, LIGHT_CHUNK)
+    start = np.zeros((n_bins >> shift) + 1 + _COUNT_AHEAD, np.int32)
     slot_of, point_in = np.empty((2, n_points), np.uint32)
     fullest = _counting_sort(keys, shift, start, slot_of, point_in)
-    if shift:
+    if shift:  # the counting sort has not ordered the keys that share an entry
         point_in[:] = np.argsort(keys, kind="stable")
         slot_of[point_in] = np.arange(n_points)
 
     x, y, z = np.empty((3, n_points + WIDTH), np.int32)
     atom, home = np.empty((2, n_points), np.uint32)
-    key = np.empty(n_points, np.int64)
-    grid = Grid(x, y, z, atom, home, key, start, shift, n_x, n_x * n_y, fullest, frame.n_atoms, reach / REACH)
-    over_range(lambda a, b: _fill_slots(points, keys, slot_of, point_in, a, b, grid), n_points, n_threads, LIGHT_CHUNK)
+    grid = Grid(
+        x=x,
+        y=y,
+        z=z,
+        atom=atom,
+        home=home,
+        key=np.empty(n_points, np.int64),
+        start=start,
+        shift=shift,
+        row_stride=n_x,
+        plane_stride=n_x * n_y,
+        fullest=fullest,
+        n_atoms=frame.n_atoms,
+        unit=reach / REACH,
+    )
+    over_range(partial(_fill_slots, points, keys, slot_of, point_in, grid), n_points, n_threads, LIGHT_CHUNK)
     return grid
 
 
@@ -113,34 +143,44 @@ def _bin_layers(points: Points, allowed: int) -> tuple[_Layers, ...]:
 
 
 def _whole_axis(axis: int, low: float, high: float) -> _Layers:
-    width, padding = _BIN_WIDTHS[axis], _PADDING[axis]
-    return _Layers(np.array([low]), np.array([padding]), 1 / width, int((high - low) / width) + 1 + 2 * padding)
+    """Bins from the lowest coordinate to the highest, as one stretch."""
+    width = _BIN_WIDTHS[axis]
+    padding = _PADDING[axis]
+    n_bins = int((high - low) / width) + 1 + 2 * padding
+    return _Layers(np.array([low]), np.array([padding]), 1 / width, n_bins)
 
 
 def _occupied_stretches(axis: int, points: Points) -> _Layers:
-    width, padding = _BIN_WIDTHS[axis], _PADDING[axis]
+    """Bins for each run of layers that hold points, with padding between the runs."""
+    width = _BIN_WIDTHS[axis]
     found = np.empty(len(points.atoms) + len(points.images))
-    occupied = np.unique(found[: _occupied_layers(points, axis, np.full(_RECENT_LAYERS, np.nan), found)])
-    gaps = np.flatnonzero(np.diff(occupied) > 1)
-    begins, ends = REACH * occupied[np.append(0, gaps + 1)], REACH * (occupied[np.append(gaps, -1)] + 1)
-    first_bins = np.cumsum(np.append(0, ((ends - begins) / width).astype(np.int64) + 1) + padding)
+    n_found = _occupied_layers(points, axis, np.full(_RECENT_LAYERS, np.nan), found)
+    occupied = np.unique(found[:n_found])
+    before_gaps = np.flatnonzero(np.diff(occupied) > 1)
+    begins = REACH * occupied[np.append(0, before_gaps + 1)]
+    ends = REACH * (occupied[np.append(before_gaps, -1)] + 1)
+    n_bins = ((ends - begins) / width).astype(np.int64) + 1
+    first_bins = np.cumsum(np.append(0, n_bins) + _PADDING[axis])
     return _Layers(begins, first_bins[:-1], 1 / width, int(first_bins[-1]))
 
 
 @step
 def _bin_index(layers: _Layers, coordinate: float) -> int:
-    low, high = 0, len(layers.begins)
+    """The bin of a coordinate along one axis. Its stretch is found by bisection."""
+    low = 0
+    high = len(layers.begins)
     while high - low > 1:
-        middle = (low + high) >> 1
+        middle = (low + high) // 2
         if layers.begins[middle] <= coordinate:
             low = middle
         else:
             high = middle
-    return layers.first_bins[low] + int((coordinate - layers.begins[low]) * layers.bins_a_unit)
+    return layers.first_bins[low] + int((coordinate - layers.begins[low]) * layers.bins_per_unit)
 
 
 @step
 def _coordinates(points: Points, point: int) -> Vector:
+    """The coordinates of a point, in a numbering that has the atoms first and then the images."""
     if point < len(points.atoms):
         return points.atoms[point, 0], points.atoms[point, 1], points.atoms[point, 2]
     image = point - len(points.atoms)
@@ -156,13 +196,15 @@ def _occupied_layers(points: Points, axis: int, recent: np.ndarray, found: np.nd
             layer = np.floor(coordinates[point, axis] / REACH)
             entry = np.uint64(_low_bits(layer) & (_RECENT_LAYERS - 1))
             if recent[entry] != layer:
-                recent[entry] = found[n_found] = layer
+                recent[entry] = layer
+                found[n_found] = layer
                 n_found += 1
     return n_found
 
 
 @kernel
-def _find_keys(points: Points, layers: tuple[_Layers, ...], begin: int, end: int, keys: np.ndarray) -> None:
+def _find_keys(points: Points, layers: tuple[_Layers, ...], keys: np.ndarray, begin: int, end: int) -> None:
+    """Write the key of each point in a range."""
     along_x, along_y, along_z = layers
     for point in range(max(begin, 0), end):
         x, y, z = _coordinates(points, point)
@@ -172,10 +214,15 @@ def _find_keys(points: Points, layers: tuple[_Layers, ...], begin: int, end: int
 
 @kernel
 def _counting_sort(keys: np.ndarray, shift: int, start: np.ndarray, slot_of: np.ndarray, point_in: np.ndarray) -> int:
-    """Order the points by key >> shift, fill `start`, and return the largest count."""
+    """Order the points by key >> shift, fill `start`, and return the largest count.
+
+    Entry k is counted in start[k + 2], so that after summing start[k + 1] is its first slot. That serves as its cursor
+    while the points are placed, and ends as the first slot of entry k + 1.
+    """
     for point in range(len(keys)):
-        start[(keys[point] >> shift) + 2] += 1
-    fullest = running = 0
+        start[(keys[point] >> shift) + _COUNT_AHEAD] += 1
+    fullest = 0
+    running = 0
     for index in range(len(start)):
         fullest = max(fullest, int64(start[index]))
         running += start[index]
@@ -184,26 +231,34 @@ def _counting_sort(keys: np.ndarray, shift: int, start: np.ndarray, slot_of: np.
         cursor = (keys[point] >> shift) + 1
         slot = start[cursor]
         start[cursor] = slot + 1
-        slot_of[point], point_in[slot] = slot, point
+        slot_of[point] = slot
+        point_in[slot] = point
     return fullest
 
 
 @step
 def _low_bits(coordinate: float) -> np.int32:
-    return np.int32(int64(min(max(coordinate, -(2.0**62)), 2.0**62)))
+    """A whole number modulo 2**32."""
+    largest = float(_LARGEST_INTEGER)
+    return np.int32(int64(min(max(coordinate, -largest), largest)))
 
 
 @kernel
 def _fill_slots(
-    points: Points, keys: np.ndarray, slot_of: np.ndarray, point_in: np.ndarray, begin: int, end: int, grid: Grid
+    points: Points, keys: np.ndarray, slot_of: np.ndarray, point_in: np.ndarray, grid: Grid, begin: int, end: int
 ) -> None:
+    """Copy the points into a range of the grid's slots."""
     for slot in range(max(begin, 0), end):
         point = int64(point_in[slot])
         x, y, z = _coordinates(points, point)
-        grid.x[slot], grid.y[slot], grid.z[slot] = _low_bits(x), _low_bits(y), _low_bits(z)
+        grid.x[slot] = _low_bits(x)
+        grid.y[slot] = _low_bits(y)
+        grid.z[slot] = _low_bits(z)
         grid.key[slot] = keys[point]
         if point < grid.n_atoms:
-            grid.atom[slot], grid.home[slot] = point, slot
+            grid.atom[slot] = point
+            grid.home[slot] = slot
         else:
             atom = points.image_of[point - grid.n_atoms]
-            grid.atom[slot], grid.home[slot] = atom, slot_of[atom]
+            grid.atom[slot] = atom
+            grid.home[slot] = slot_of[atom]

@@ -6,6 +6,7 @@ and through any image, however large the box and whatever the length unit.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,17 +19,23 @@ from rlsanalysis.runtime.threads import over_range
 
 #: The reach of a search in grid units. Twice this still converts to float32 exactly.
 REACH = 2**22
-#: Passes that take a few nanoseconds an atom only pay for a thread on this many atoms.
+#: Passes that take a few nanoseconds per atom only pay for a thread on this many atoms.
 LIGHT_CHUNK = 16_384
 
-# A cell one atom wide in two directions needs about 25 images an atom at twice the neighbour distance.
-_MOST_IMAGES_AN_ATOM = 64
+# A cell one atom wide in two directions needs about 25 images per atom at twice the neighbour distance.
+_MOST_IMAGES_PER_ATOM = 64
+# So many fit in memory anywhere, and a primitive cell with a long cutoff needs them.
 _IMAGES_ALWAYS_ALLOWED = 2_000_000
-_MOST_POINTS = 2**31 - 64  # points are numbered in int32
+# Points are numbered in int32, with room for a few vectors beyond the last.
+_MOST_POINTS = 2**31 - 64
+# Images are made slightly beyond the reach, so that rounding loses none.
 _ROUNDING_MARGIN = 1.00001
+# Images per atom near a face that there is room for at first. It is enough unless the cell is small.
+_USUAL_IMAGES = 2
 
+#: The lowest and the highest corner of a box around some points.
 Extent = tuple[Vector, Vector]
-_NOTHING = ((np.inf, np.inf, np.inf), (-np.inf, -np.inf, -np.inf))
+_EMPTY_EXTENT = ((np.inf, np.inf, np.inf), (-np.inf, -np.inf, -np.inf))
 
 
 class Points(NamedTuple):
@@ -41,15 +48,18 @@ class Points(NamedTuple):
     """The atom that each image copies."""
     low: tuple[float, ...]
     high: tuple[float, ...]
+    """The corners of a box around all the points."""
 
 
 class _Cell(NamedTuple):
     """A lattice in grid units."""
 
     transform: np.ndarray
+    """point = position @ transform."""
     unrounded: np.ndarray
     """For bringing home unwrapped atoms, over so many cells that the rounding of `vectors` would add up."""
     vectors: np.ndarray
+    """The translations, rounded to whole numbers."""
     dual: np.ndarray
     """fraction = point @ dual; zero along the directions that are not periodic."""
     middle: np.ndarray
@@ -60,26 +70,31 @@ class _Cell(NamedTuple):
 
 def padded_points(frame: Frame, reach: float, n_threads: int) -> Points:
     """Every atom and image that is within `reach` of the cell."""
-    n_atoms, lattice = frame.n_atoms, frame.lattice
-    allowed = min(_MOST_IMAGES_AN_ATOM * n_atoms + _IMAGES_ALWAYS_ALLOWED, _MOST_POINTS - n_atoms)
+    n_atoms = frame.n_atoms
+    lattice = frame.lattice
+    allowed = min(_MOST_IMAGES_PER_ATOM * n_atoms + _IMAGES_ALWAYS_ALLOWED, _MOST_POINTS - n_atoms)
     if math.prod(reach / abs(lattice.vectors[k, k]) for k in range(lattice.n_periodic)) > allowed:
         raise _too_many_images(reach)
     cell = _Cell(*np.empty((4, 3, 3)), *np.empty((2, 3)))
     _scale_cell(lattice.axes, lattice.vectors, REACH / reach, frame.positions, cell)
 
-    xyz, at_edge = np.empty((n_atoms, 3)), np.empty(n_atoms, bool)
-    extents = over_range(lambda a, b: _wrap(frame.positions, cell, a, b, xyz, at_edge), n_atoms, n_threads, LIGHT_CHUNK)
+    xyz = np.empty((n_atoms, 3))
+    at_edge = np.empty(n_atoms, bool)
+    extents = over_range(partial(_wrap, frame.positions, cell, xyz, at_edge), n_atoms, n_threads, LIGHT_CHUNK)
     edge_atoms = at_edge.nonzero()[0]
-    room = 2 * len(edge_atoms)  # enough unless the cell is small
+    room = _USUAL_IMAGES * len(edge_atoms)
     while True:
-        images, image_of = np.empty((room, 3)), np.empty(room, np.uint32)
-        n_images, extent = _add_images(xyz, cell, edge_atoms, images, image_of)
-        if not n_images <= allowed:
+        images = np.empty((room, 3))
+        image_of = np.empty(room, np.uint32)
+        needed, extent = _add_images(xyz, cell, edge_atoms, images, image_of)
+        if not needed <= allowed:  # NaN included
             raise _too_many_images(reach)
-        if (room := int(n_images)) <= len(images):
+        n_images = int(needed)
+        if n_images <= room:
             break
+        room = n_images
     lows, highs = zip(*extents, extent, strict=True)
-    return Points(xyz, images[:room], image_of[:room], tuple(map(min, *lows)), tuple(map(max, *highs)))
+    return Points(xyz, images[:n_images], image_of[:n_images], tuple(map(min, *lows)), tuple(map(max, *highs)))
 
 
 def _too_many_images(reach: float) -> InputError:
@@ -91,6 +106,7 @@ def _too_many_images(reach: float) -> InputError:
 
 @kernel
 def _scale_cell(axes: np.ndarray, vectors: np.ndarray, scale: float, positions: np.ndarray, cell: _Cell) -> None:
+    """Fill in `cell` for a lattice, with `scale` grid units to the unit of length."""
     for row in range(3):
         for column in range(3):
             cell.transform[row, column] = axes[column, row] * scale
@@ -121,36 +137,62 @@ def as_rows(m: np.ndarray) -> tuple[Vector, Vector, Vector]:
 
 @step
 def times(row: Vector, matrix: tuple[Vector, Vector, Vector]) -> Vector:
-    (x, y, z), (a, b, c) = row, matrix
+    """row @ matrix."""
+    x, y, z = row
+    a, b, c = matrix
     return x * a[0] + y * b[0] + z * c[0], x * a[1] + y * b[1] + z * c[1], x * a[2] + y * b[2] + z * c[2]
+
+
+@step
+def _minus(u: Vector, v: Vector) -> Vector:
+    return u[0] - v[0], u[1] - v[1], u[2] - v[2]
+
+
+@step
+def rounded(vector: Vector) -> Vector:
+    """The nearest whole numbers."""
+    return np.rint(vector[0]), np.rint(vector[1]), np.rint(vector[2])
+
+
+@step
+def _put(array: np.ndarray, row: int, point: Vector) -> None:
+    """array[row] = point."""
+    array[row, 0] = point[0]
+    array[row, 1] = point[1]
+    array[row, 2] = point[2]
 
 
 @step
 def _shifts(fraction: float, bound: float) -> tuple[float, float]:
     """The lowest and the highest translation that keeps a wrapped fractional coordinate within reach."""
-    return (0.0, 0.0) if bound == 0.5 else (np.ceil(-bound - fraction), np.floor(bound - fraction))
+    if bound == 0.5:  # the direction is not periodic
+        return 0.0, 0.0
+    return np.ceil(-bound - fraction), np.floor(bound - fraction)
 
 
 @kernel
-def _wrap(positions: np.ndarray, cell: _Cell, begin: int, end: int, xyz: np.ndarray, at_edge: np.ndarray) -> Extent:
+def _wrap(positions: np.ndarray, cell: _Cell, xyz: np.ndarray, at_edge: np.ndarray, begin: int, end: int) -> Extent:
     """Write some atoms' wrapped coordinates, flag those that are within reach of a cell face, and bound them."""
-    transform, dual, vectors = as_rows(cell.transform), as_rows(cell.dual), as_rows(cell.vectors)
-    unrounded, middle = as_rows(cell.unrounded), (cell.middle[0], cell.middle[1], cell.middle[2])
-    inner = 1 - cell.bound[0], 1 - cell.bound[1], 1 - cell.bound[2]
-    extent = _NOTHING
+    transform = as_rows(cell.transform)
+    dual = as_rows(cell.dual)
+    vectors = as_rows(cell.vectors)
+    unrounded = as_rows(cell.unrounded)
+    middle = (cell.middle[0], cell.middle[1], cell.middle[2])
+    inner = (1 - cell.bound[0], 1 - cell.bound[1], 1 - cell.bound[2])
+    extent = _EMPTY_EXTENT
     for atom in range(max(begin, 0), end):
-        x, y, z = times((positions[atom, 0], positions[atom, 1], positions[atom, 2]), transform)
-        a, b, c = times((x, y, z), dual)
-        shift = times((np.trunc(a), np.trunc(b), np.trunc(c)), unrounded)
-        x, y, z = np.rint(x - shift[0]), np.rint(y - shift[1]), np.rint(z - shift[2])
-        a, b, c = times((x, y, z), dual)
-        a, b, c = a - middle[0], b - middle[1], c - middle[2]
-        i, j, k = np.rint(a), np.rint(b), np.rint(c)
-        shift = times((i, j, k), vectors)
-        x, y, z = x - shift[0], y - shift[1], z - shift[2]
-        xyz[atom, 0], xyz[atom, 1], xyz[atom, 2] = x, y, z
-        at_edge[atom] = (abs(a - i) >= inner[0]) | (abs(b - j) >= inner[1]) | (abs(c - k) >= inner[2])
-        extent = _including(extent, x, y, z)
+        # Bring the atom to within one cell of the origin, and only then round it.
+        point = times((positions[atom, 0], positions[atom, 1], positions[atom, 2]), transform)
+        a, b, c = times(point, dual)
+        point = rounded(_minus(point, times((np.trunc(a), np.trunc(b), np.trunc(c)), unrounded)))
+        # From there, exact translations take it into the cell around the middle.
+        fractions = _minus(times(point, dual), middle)
+        n_cells = rounded(fractions)
+        point = _minus(point, times(n_cells, vectors))
+        _put(xyz, atom, point)
+        a, b, c = _minus(fractions, n_cells)
+        at_edge[atom] = (abs(a) >= inner[0]) | (abs(b) >= inner[1]) | (abs(c) >= inner[2])
+        extent = _including(extent, point)
     return extent
 
 
@@ -158,9 +200,15 @@ def _wrap(positions: np.ndarray, cell: _Cell, begin: int, end: int, xyz: np.ndar
 def _add_images(
     xyz: np.ndarray, cell: _Cell, atoms: np.ndarray, images: np.ndarray, image_of: np.ndarray
 ) -> tuple[float, Extent]:
-    """Count the images of some wrapped atoms. As far as `images` has room, write and bound them."""
-    dual, vectors = as_rows(cell.dual), as_rows(cell.vectors)
-    n_images, image, extent = 0.0, 0, _NOTHING
+    """Count the images of some wrapped atoms. As far as `images` has room, write and bound them.
+
+    The count is a float, since a cutoff that is far too large would overflow an integer.
+    """
+    dual = as_rows(cell.dual)
+    vectors = as_rows(cell.vectors)
+    n_needed = 0.0
+    n_written = 0
+    extent = _EMPTY_EXTENT
     for atom in atoms:
         x, y, z = xyz[atom, 0], xyz[atom, 1], xyz[atom, 2]
         a, b, c = times((x, y, z), dual)
@@ -168,21 +216,27 @@ def _add_images(
         b_low, b_high = _shifts(_folded(b - cell.middle[1]), cell.bound[1])
         c_low, c_high = _shifts(_folded(c - cell.middle[2]), cell.bound[2])
         n_copies = (a_high - a_low + 1) * (b_high - b_low + 1) * (c_high - c_low + 1)
-        n_images += n_copies - 1
+        n_needed += n_copies - 1
+        if not n_needed <= len(images):
+            continue
+        # The translation (i, j, k) counts through its ranges as an odometer does.
         i, j, k = a_low, b_low, c_low
-        for _ in range(int(n_copies) if n_images <= len(images) else 0):
+        for _ in range(int(n_copies)):
             if i != 0 or j != 0 or k != 0:
                 shift = times((i, j, k), vectors)
-                images[image, 0], images[image, 1], images[image, 2] = (x + shift[0], y + shift[1], z + shift[2])
-                extent = _including(extent, x + shift[0], y + shift[1], z + shift[2])
-                image_of[image] = atom
-                image += 1
+                image = (x + shift[0], y + shift[1], z + shift[2])
+                _put(images, n_written, image)
+                image_of[n_written] = atom
+                n_written += 1
+                extent = _including(extent, image)
             i += 1
             if i > a_high:
-                i, j = a_low, j + 1
+                i = a_low
+                j += 1
                 if j > b_high:
-                    j, k = b_low, k + 1
-    return n_images, extent
+                    j = b_low
+                    k += 1
+    return n_needed, extent
 
 
 @step
@@ -192,7 +246,9 @@ def _folded(fraction: float) -> float:
 
 
 @step
-def _including(extent: Extent, x: float, y: float, z: float) -> Extent:
+def _including(extent: Extent, point: Vector) -> Extent:
+    """The extent, grown to hold a point."""
+    x, y, z = point
     low, high = extent
     return (
         (x if x < low[0] else low[0], y if y < low[1] else low[1], z if z < low[2] else low[2]),

@@ -1,4 +1,9 @@
-"""The k nearest neighbours, in order."""
+"""The k nearest neighbours, in order.
+
+Each search starts with a radius a little beyond the last atom's k-th neighbour, and takes the full reach only if that
+finds too few. The shell is then ordered by counting, for each member, how many are nearer. That takes quadratic time
+but no branches, and for a few dozen members it is faster than sorting.
+"""
 
 from typing import NamedTuple
 
@@ -12,6 +17,11 @@ from rlsanalysis.runtime.threads import over_range
 
 # The next atom's k-th neighbour is seldom further than this factor (squared) beyond the last atom's.
 _GUESS_MARGIN = np.float32(1.12**2)
+# A shell with more members than this many per wanted neighbour, and this many more, is cut down before it is ranked.
+_MOST_RANKED_PER_NEIGHBOR = 4
+_ALWAYS_RANKED = 2 * WIDTH
+# As an integer, the bits of any float32 distance are at most this.
+_LARGEST_BITS = 2**31 - 1
 
 
 class Nearest(NamedTuple):
@@ -25,6 +35,7 @@ class Nearest(NamedTuple):
 
 
 def new_nearest(n_rows: int, k: int) -> Nearest:
+    """Room for some rows, and for a vector load from the last of them."""
     return Nearest(np.empty(n_rows * k + WIDTH, np.int32), np.empty(n_rows * k + WIDTH, np.float32), k)
 
 
@@ -42,6 +53,7 @@ def find_nearest(grid: Grid, k: int, n_threads: int) -> Nearest:
 
 @kernel
 def _find(grid: Grid, begin: int, end: int, nearest: Nearest, shell: Shell, ranks: np.ndarray) -> None:
+    """Fill the rows of the atoms in a range of slots."""
     guess2 = REACH_SQUARED
     for slot in range(max(begin, 0), end):
         if grid.home[slot] == slot:
@@ -74,47 +86,61 @@ def sort_into_row(shell: Shell, count: int, slot: int, nearest: Nearest, row: in
     """Write the nearest members of the shell around a slot to a row, in order of distance."""
     k = nearest.k
     first = row * k
-    if count > 4 * k + 2 * WIDTH:
+    if count > _MOST_RANKED_PER_NEIGHBOR * k + _ALWAYS_RANKED:
         count = move_nearest_first(shell, count, k)
     rank(shell.r2, count, ranks)
     for entry in range(np.uint64(first), np.uint64(first + k)):
-        nearest.slots[entry], nearest.r2[entry] = slot, np.inf
+        nearest.slots[entry] = slot
+        nearest.r2[entry] = np.inf
     for member in range(count):
         place = first + ranks[member]
         while place < first + k and nearest.slots[np.uint64(place)] != slot:  # a tie
             place += 1
         if place < first + k:
-            nearest.slots[np.uint64(place)], nearest.r2[np.uint64(place)] = shell.slots[member], shell.r2[member]
+            nearest.slots[np.uint64(place)] = shell.slots[member]
+            nearest.r2[np.uint64(place)] = shell.r2[member]
 
 
 @routine
 def move_nearest_first(shell: Shell, count: int, k: int) -> int:
     """Move the k nearest of a long shell to its front, in their order, since ranking it all takes quadratic time."""
-    bits = shell.r2.view(np.int32)  # which are ordered as the distances are
-    low, high = int64(-1), int64(2**31 - 1)
+    # Bisect for the k-th distance among the bits of the distances, which are ordered as the distances are.
+    bits = shell.r2.view(np.int32)
+    low = int64(-1)
+    high = int64(_LARGEST_BITS)
     n_below = int64(0)
     while high - low > 1:
-        middle, n_within = (low + high) >> 1, 0
+        middle = (low + high) // 2
+        n_within = 0
         for member in range(count):
-            n_within += bits[member] <= middle
+            if bits[member] <= middle:
+                n_within += 1
         if n_within >= k:
             high = middle
         else:
-            low, n_below = middle, n_within
-    n_kept, n_ties = int64(0), k - n_below
+            low = middle
+            n_below = n_within
+    # Keep all that are nearer than that, and as many at just that distance as make up k.
+    n_kept = int64(0)
+    n_ties = k - n_below
     for member in range(count):
-        if bits[member] < high or (bits[member] == high and n_ties > 0):
-            n_ties -= bits[member] == high
-            swap(shell, n_kept, member)
-            n_kept += 1
+        if bits[member] > high:
+            continue
+        if bits[member] == high:
+            if n_ties == 0:
+                continue
+            n_ties -= 1
+        swap(shell, n_kept, member)
+        n_kept += 1
     return n_kept
 
 
 @step
 def rank(values: np.ndarray, count: int, ranks: np.ndarray) -> None:
-    """How many values are smaller than each."""
+    """Write to `ranks`, for each of the first `count` values, how many of them are smaller."""
     for block in range(0, count, WIDTH):
-        lanes, smaller = load(values, block), repeat(0)
+        lanes = load(values, block)
+        smaller = repeat(0)
         for other in range(np.uint64(count)):
             smaller = where(lanes > values[other], smaller + 1, smaller)
         store(ranks, block, smaller)
@@ -122,7 +148,7 @@ def rank(values: np.ndarray, count: int, ranks: np.ndarray) -> None:
 
 @step
 def distance_squared_to(nearest: Nearest, slot: int, n: int, limit2: np.float32) -> np.float32:
-    """To a home slot's n-th neighbour, counted from 1, or to the limit if that is nearer."""
+    """The squared distance to a home slot's n-th neighbour, counted from 1, or to the limit if that is nearer."""
     return min(nearest.r2[slot * nearest.k + n - 1], limit2)
 
 

@@ -16,6 +16,9 @@ from rlsanalysis.runtime.threads import over_range
 _LARGEST_UNSAMPLED = 32_768
 # Enough centres to place the minimum of a liquid's pair correlation function within about 0.3%.
 _SAMPLE_SIZE = 8192
+# 2**64 over the golden ratio. Multiplying by it spreads every bit of a number over the higher ones.
+_HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
+_HALF_WORD = np.uint64(32)
 
 
 class PairCounts(NamedTuple):
@@ -23,7 +26,7 @@ class PairCounts(NamedTuple):
 
     counts: np.ndarray
     width: float
-    """Of a bin. The first starts at zero."""
+    """The width of a bin. The first starts at zero."""
     n_centres: int
 
 
@@ -31,7 +34,8 @@ def sample_of_atoms(frame: Frame) -> np.ndarray:
     """A mask of enough atoms for statistics, picked by their coordinates so that their order does not matter."""
     chosen = np.ones(frame.n_atoms, bool)
     if frame.n_atoms > _LARGEST_UNSAMPLED:
-        _pick_by_hash(frame.positions.view(np.uint64), np.uint64(2**64 * _SAMPLE_SIZE // frame.n_atoms), chosen)
+        threshold = np.uint64(2**64 * _SAMPLE_SIZE // frame.n_atoms)
+        _pick_by_hash(frame.positions.view(np.uint64), threshold, chosen)
     return chosen
 
 
@@ -39,7 +43,7 @@ def count_pairs(grid: Grid, centres: np.ndarray, n_bins: int, n_threads: int) ->
     """Histogram the distances, up to the grid's reach, from the atoms in the mask `centres`."""
 
     def work(begin: int, end: int) -> np.ndarray:
-        counts = np.zeros(n_bins + 1, np.int64)
+        counts = np.zeros(n_bins + 1, np.int64)  # the last is for pairs at exactly the reach
         _count(grid, centres, begin, end, new_shell(grid), counts)
         return counts[:n_bins]
 
@@ -49,18 +53,23 @@ def count_pairs(grid: Grid, centres: np.ndarray, n_bins: int, n_threads: int) ->
 
 @kernel
 def _pick_by_hash(bits: np.ndarray, threshold: np.uint64, chosen: np.ndarray) -> None:
+    """Choose the atoms for which a 64-bit hash of the bits of their coordinates is below a threshold."""
     for atom in range(len(bits)):
         mixed = np.uint64(0)
         for axis in range(3):
             mixed ^= bits[atom, axis]
-            mixed = (mixed ^ mixed >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio
+            mixed ^= mixed >> _HALF_WORD
+            mixed *= _HASH_FACTOR
         chosen[atom] = mixed < threshold
 
 
 @kernel
 def _count(grid: Grid, centres: np.ndarray, begin: int, end: int, shell: Shell, counts: np.ndarray) -> None:
-    bins_a_unit = (len(counts) - 1) / REACH
+    """Add the distances from the centres in a range of slots to the histogram."""
+    bins_per_unit = (len(counts) - 1) / REACH
     for slot in range(max(begin, 0), end):
-        if grid.home[slot] == slot and centres[grid.atom[slot]]:
-            for k in range(fill_shell(grid, slot, REACH_SQUARED, shell)):
-                counts[np.uint32(math.sqrt(shell.r2[k]) * bins_a_unit)] += 1
+        if grid.home[slot] != slot or not centres[grid.atom[slot]]:
+            continue
+        n_found = fill_shell(grid, slot, REACH_SQUARED, shell)
+        for k in range(n_found):
+            counts[np.uint32(math.sqrt(shell.r2[k]) * bins_per_unit)] += 1

@@ -1,4 +1,8 @@
-"""The one neighbour search: everything within a radius of one slot, for use inside kernels."""
+"""The one neighbour search: everything within a radius of one slot, for use inside kernels.
+
+The bins around a slot form nine rows along x, and each row is one run of slots. The search tests 16 slots of a run at
+a time, and appends those that are close enough to a list. `measure` then fills in their offsets.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -15,6 +19,11 @@ from rlsanalysis.runtime.lanes import WIDTH, append_indices, dot, first_lanes, l
 REACH_SQUARED = np.float32(REACH) ** 2
 #: A sphere of about 7 neighbour distances. Beyond it, lists and pairwise work grow out of all proportion.
 MOST_CANDIDATES = 2000
+# A search visits three rows in each of three planes, and this many bins in each row.
+_N_ROWS = 9
+_BINS_PER_ROW = 2 * X_BINS + 1
+# A reach of this many times a cluster's diagonal is sure to span it.
+_BEYOND_DIAGONAL = 1.01
 
 
 class Shell(NamedTuple):
@@ -29,7 +38,7 @@ class Shell(NamedTuple):
 
 def new_shell(grid: Grid) -> Shell:
     """Scratch space that holds the contents of every bin that one search visits."""
-    size = min(9 * (2 * X_BINS + 1) * grid.fullest, len(grid.key)) + 2 * WIDTH
+    size = min(_N_ROWS * _BINS_PER_ROW * grid.fullest, len(grid.key)) + 2 * WIDTH
     floats = np.empty((4, size), np.float32)
     return Shell(np.empty(size, np.int32), floats[0], floats[1], floats[2], floats[3])
 
@@ -50,14 +59,17 @@ def search_radius(frame: Frame, cutoff: float) -> float:
             raise too_crowded(cutoff, f"each atom has about {expected:.3g} others")
     if frame.lattice.n_periodic == 0 and frame.n_atoms <= MOST_CANDIDATES + 1:
         # The grid resolves a fixed fraction of its reach, so do not reach further than the cluster does.
-        return min(cutoff, 1.01 * math.hypot(*np.ptp(frame.positions, axis=0)) or cutoff)
+        diagonal = math.hypot(*np.ptp(frame.positions, axis=0))
+        if diagonal > 0:
+            return min(cutoff, _BEYOND_DIAGONAL * diagonal)
     return cutoff
 
 
 @routine
 def _bisect(keys: np.ndarray, key: int, low: int, high: int) -> int:
+    """The first place in keys[low:high], which ascend, that holds at least `key`."""
     while low < high:
-        middle = (low + high) >> 1
+        middle = (low + high) // 2
         if keys[middle] < key:
             low = middle + 1
         else:
@@ -68,23 +80,26 @@ def _bisect(keys: np.ndarray, key: int, low: int, high: int) -> int:
 @step
 def _run(grid: Grid, key: int) -> tuple[int, int]:
     """The slots of the bins from `key` on that a search visits in one row."""
-    last = key + 2 * X_BINS + 1
+    last = key + _BINS_PER_ROW
     if grid.shift == 0:
         return int64(grid.start[np.uint64(key)]), int64(grid.start[np.uint64(last)])
-    low, high = int64(grid.start[key >> grid.shift]), int64(grid.start[(last >> grid.shift) + 1])
+    low = int64(grid.start[key >> grid.shift])
+    high = int64(grid.start[(last >> grid.shift) + 1])
     first = _bisect(grid.key, key, low, high)
     return first, _bisect(grid.key, last, first, high)
 
 
 @step
 def _scan(grid: Grid, centre: Any, radius2: np.float32, first: int, end: int, found: np.ndarray, n_found: int) -> int:
+    """Append the slots from `first` to `end` that are within a squared radius to `found`. Return its new length."""
     while True:
         offsets = (
             to_floats(load(grid.x, first) - centre[0]),
             to_floats(load(grid.y, first) - centre[1]),
             to_floats(load(grid.z, first) - centre[2]),
         )
-        n_found = append_indices(found, n_found, first, (dot(offsets, offsets) <= radius2) & first_lanes(end - first))
+        within = (dot(offsets, offsets) <= radius2) & first_lanes(end - first)
+        n_found = append_indices(found, n_found, first, within)
         first += WIDTH
         if first >= end:
             return n_found
@@ -94,8 +109,11 @@ def _scan(grid: Grid, centre: Any, radius2: np.float32, first: int, end: int, fo
 def find_within(grid: Grid, slot: int, radius2: np.float32, found: np.ndarray) -> int:
     """Write the other slots within a squared radius, at most the grid's reach, to `found`. Return how many."""
     centre = grid.x[slot], grid.y[slot], grid.z[slot]
-    key, row, plane = grid.key[slot] - X_BINS, grid.row_stride, grid.plane_stride
+    key = grid.key[slot] - X_BINS
+    row = grid.row_stride
+    plane = grid.plane_stride
     n_found = int64(0)
+    # The three rows of the plane below, and those of the plane above.
     for other in (key - plane, key + plane):
         first, end = _run(grid, other - row)
         n_found = _scan(grid, centre, radius2, first, end, found, n_found)
@@ -103,10 +121,12 @@ def find_within(grid: Grid, slot: int, radius2: np.float32, found: np.ndarray) -
         n_found = _scan(grid, centre, radius2, first, end, found, n_found)
         first, end = _run(grid, other + row)
         n_found = _scan(grid, centre, radius2, first, end, found, n_found)
+    # The two rows beside the slot's own.
     first, end = _run(grid, key - row)
     n_found = _scan(grid, centre, radius2, first, end, found, n_found)
     first, end = _run(grid, key + row)
     n_found = _scan(grid, centre, radius2, first, end, found, n_found)
+    # Its own row, before it and after it.
     first, end = _run(grid, key)
     n_found = _scan(grid, centre, radius2, first, slot, found, n_found)
     return _scan(grid, centre, radius2, slot + 1, end, found, n_found)

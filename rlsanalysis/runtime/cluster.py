@@ -10,9 +10,15 @@ from typing import Any
 
 from rlsanalysis.errors import InputError
 
+# How long to wait for a scheduler to answer.
 _CONNECT_SECONDS = 10
 # How long to wait on a cluster with no worker, which may be starting or replacing one.
 _PATIENCE_SECONDS = 60.0
+_SECONDS_BETWEEN_LOOKS_FOR_WORKERS = 0.1
+# How long to wait for a result before checking that there still are workers.
+_SECONDS_PER_WAIT = 2
+# Enough that no worker is idle while a slow task holds up the results behind it.
+_TASKS_IN_FLIGHT_PER_THREAD = 3
 
 
 @contextlib.contextmanager
@@ -36,7 +42,7 @@ def worker_threads(client: Any) -> int:
     while not (n_threads := sum(client.nthreads().values())):
         if time.monotonic() > deadline:
             raise InputError(f"The dask cluster has had no worker for {_PATIENCE_SECONDS:.0f} s. Start some.")
-        time.sleep(0.1)
+        time.sleep(_SECONDS_BETWEEN_LOOKS_FOR_WORKERS)
     return n_threads
 
 
@@ -47,7 +53,7 @@ def map_in_order(client: Any, function: Callable[[Any], Any], tasks: Iterable[An
     # Sent as a task rather than scattered, so that the scheduler can make it again when a worker is lost.
     payload = client.submit(bytes, cloudpickle.dumps(function), key=f"rlsanalysis-job-{uuid.uuid4().hex}")
     pending: collections.deque[Any] = collections.deque()
-    window = 3 * worker_threads(client)
+    window = _TASKS_IN_FLIGHT_PER_THREAD * worker_threads(client)
     try:
         for task in tasks:
             pending.append(client.submit(_apply, payload, task, pure=False))
@@ -66,10 +72,11 @@ def _apply(payload: bytes, task: Any) -> Any:
 
 
 def _result(client: Any, future: Any) -> Any:
+    """Wait for a task, for as long as the cluster has workers."""
     while True:
         try:
-            return future.result(timeout=2)
+            return future.result(timeout=_SECONDS_PER_WAIT)
         except TimeoutError:
-            if future.status == "error":
+            if future.status == "error":  # the task itself raised it
                 raise
             worker_threads(client)

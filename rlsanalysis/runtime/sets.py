@@ -11,8 +11,10 @@ from rlsanalysis.runtime.jit import int64, kernel, step
 def root(links: np.ndarray, item: int) -> int:
     """The lowest item of a set. This shortens links, so only one thread may do it at a time."""
     while links[np.uint64(item)] != item:
-        links[np.uint64(item)] = links[np.uint64(links[np.uint64(item)])]  # halving the path keeps the trees low
-        item = int64(links[np.uint64(item)])
+        parent = links[np.uint64(item)]
+        grandparent = links[np.uint64(parent)]
+        links[np.uint64(item)] = grandparent  # halving the path keeps the trees low
+        item = int64(grandparent)
     return item
 
 
@@ -26,6 +28,7 @@ def join(links: np.ndarray, one: int, other: int) -> None:
 
 @kernel
 def join_pairs(links: np.ndarray, ones: np.ndarray, others: np.ndarray) -> None:
+    """Join the set of each of `ones` with that of the item at the same place in `others`."""
     for pair in range(len(ones)):
         join(links, int64(ones[pair]), int64(others[pair]))
 
@@ -73,4 +76,4 @@ def ranked_by_size(
     order = kept[np.lexsort((*sums, -sizes[kept]))]
     ids = np.zeros(len(sets), np.int32)
     ids[order] = np.arange(1, len(order) + 1)
-    return ids[sets] * members, sizes[order]
+    return np.where(members, ids[sets], 0), sizes[order]

@@ -1,6 +1,7 @@
 """The one threading helper: run a kernel that releases the GIL over chunks of a range."""
 
 import functools
+import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -16,14 +17,17 @@ Chunk = tuple[int, int]
 _SMALLEST_CHUNK = 2048
 # Enough chunks to even out dense and empty regions, each short enough for Ctrl-C to be noticed soon.
 _LARGEST_CHUNK = 32_768
+# More than any machine has cores. A larger request is cut down to this.
 _MOST_THREADS = 1024
 
 
 def available_cores() -> int:
     """The cores that this process may use, capped by OMP_NUM_THREADS as schedulers and dask set it."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else (os.cpu_count() or 1)
     limit = os.environ.get("OMP_NUM_THREADS", "")
-    return min(cores, int(limit)) if limit.isdecimal() and int(limit) > 0 else cores
+    if limit.isdecimal() and int(limit) > 0:
+        return min(cores, int(limit))
+    return cores
 
 
 def thread_count(n_threads: int | None) -> int:
@@ -37,8 +41,9 @@ def thread_count(n_threads: int | None) -> int:
 
 def _split(n_items: int, n_threads: int, smallest: int) -> list[Chunk]:
     """Cut range(n_items) into nearly equal chunks, a whole number of them for each thread that is worth waking."""
-    busy = max(1, min(n_threads, n_items // smallest))
-    n_chunks = busy * max(1, -(-n_items // (busy * max(smallest, _LARGEST_CHUNK))))
+    n_busy = max(1, min(n_threads, n_items // smallest))
+    largest = max(smallest, _LARGEST_CHUNK)
+    n_chunks = n_busy * max(1, math.ceil(n_items / (n_busy * largest)))
     return [(n_items * k // n_chunks, n_items * (k + 1) // n_chunks) for k in range(n_chunks)]
 
 
@@ -51,6 +56,7 @@ def _run_chunks(work: Callable[[int, int], Result], chunks: list[Chunk], n_threa
     queue = iter(list(enumerate(chunks)))
 
     def drain() -> None:
+        """Take chunks until there are none left."""
         try:
             for index, chunk in queue:
                 results[index] = work(*chunk)
