@@ -12,9 +12,11 @@ from ase.outputs import Properties
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame, PbcOption, checked_dimensions, periodicity
 from rlsanalysis.io.arguments.configuration import configuration
-from rlsanalysis.methods.method import flattened
-from rlsanalysis.methods.options import Cutoff
-from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, Rls, StructuresOption, recognise
+from rlsanalysis.methods.labelling import DEFAULT_STRUCTURES, StructuresOption
+from rlsanalysis.methods.rls import Rls
+from rlsanalysis.options.docstrings import documented
+from rlsanalysis.options.kinds import Cutoff
+from rlsanalysis.record import flattened
 from rlsanalysis.runtime.threads import thread_count
 
 if TYPE_CHECKING:
@@ -29,14 +31,22 @@ class _StructureProperties(Properties):
         self._dct.update(results)
 
 
+@documented(Rls)
 class RLSCalculator(Calculator):
     """Structure labels as an ASE calculator property, cached until the atoms or the options change.
 
-    It need not be attached as ``atoms.calc``, so an energy calculator can stay there. The options are those of
-    `classify`. An automatic cutoff is found anew for each configuration, except by an `observer`.
+    It need not be attached as ``atoms.calc``, so an energy calculator can stay there. An automatic cutoff is found
+    anew for each configuration, except by an `observer`.
 
-    The properties are "structure" (the labels), "counts", "fractions", "coverage", "coordination", "cutoff",
-    "denoised_positions" (None without denoising) and "dimensions".
+    Attributes
+    ----------
+    results : dict
+        The properties of the latest calculation. "structure" holds the labels. "counts", "fractions", "coverage",
+        "coordination", "cutoff", "denoised_positions" and "dimensions" are as in `Classification`.
+
+    See Also
+    --------
+    classify : The same as a function.
 
     Examples
     --------
@@ -79,11 +89,22 @@ class RLSCalculator(Calculator):
         )
 
     def set(self, **options: Any) -> dict[str, Any]:
-        """Change options, and return those that were given."""
+        """Change options, and forget the results.
+
+        Parameters
+        ----------
+        **options
+            Any of the constructor's.
+
+        Returns
+        -------
+        dict
+            The options that were given.
+        """
         merged = {**self.parameters, **options}
         if self.parameters and (unknown := sorted(options.keys() - self.parameters.keys())):
             raise InputError(f"{unknown[0]!r} is not an option. The options are {', '.join(self.parameters)}.")
-        self._method = Rls.checked(merged["cutoff"], merged["structures"], merged["denoise"])
+        self._method = Rls(cutoff=merged["cutoff"], denoise=merged["denoise"], structures=merged["structures"])
         self._n_threads = thread_count(merged["n_threads"])
         if merged["pbc"] is not None:
             periodicity(merged["pbc"])
@@ -115,7 +136,7 @@ class RLSCalculator(Calculator):
         """Fill `results` with every property."""
         super().calculate(atoms, properties, system_changes)
         frame, selected = self._configuration(self.atoms)
-        found = recognise(frame, selected, self._method, self._n_threads)
+        found = self._method.compute(frame, selected, self._n_threads)
         self.results = {
             "structure": found.labels,
             "counts": found.counts,
@@ -138,24 +159,57 @@ class RLSCalculator(Calculator):
         return self.export_properties()
 
     def export_properties(self) -> Properties:
-        """A copy of the latest results, as a read-only mapping that is empty before the first calculation."""
+        """Give a copy of the latest results.
+
+        Returns
+        -------
+        ase.outputs.Properties
+            A read-only mapping, which is empty before the first calculation.
+        """
         return _StructureProperties(copy.deepcopy(self.results))
 
     def _configuration(self, atoms: Atoms) -> tuple[Frame, np.ndarray | None]:
         return configuration(atoms, self.parameters["select"], self.parameters["pbc"], self.parameters["dimensions"])
 
     def observer(self, atoms: Atoms) -> "Observer":
-        """A function for ``dyn.attach(..., interval=n)`` that records the fractions each time it is called."""
+        """Make a function for ``dyn.attach(..., interval=n)`` that records the fractions each time it is called.
+
+        Parameters
+        ----------
+        atoms : ase.Atoms
+            The atoms that the dynamics moves.
+
+        Returns
+        -------
+        Observer
+            The function, which also holds what it has recorded.
+        """
         return Observer(self, atoms)
 
 
 class Observer:
-    """Time series from an ASE run. As in a trajectory, ``cutoff="auto"`` is found on the first call.
+    """The time series of an ASE run, as `RLSCalculator.observer` returns it.
+
+    As in a trajectory, ``cutoff="auto"`` is found on the first call.
 
     Attributes
     ----------
     labels : ndarray or None
-        Those of the latest call.
+        Each atom's `Structure` at the latest call.
+
+    Examples
+    --------
+    >>> from ase.build import bulk
+    >>> from ase.calculators.emt import EMT
+    >>> from ase.md import VelocityVerlet
+    >>> copper = bulk("Cu") * 3
+    >>> copper.calc = EMT()
+    >>> observer = RLSCalculator().observer(copper)
+    >>> dynamics = VelocityVerlet(copper, timestep=0.5)
+    >>> dynamics.attach(observer, interval=2)
+    >>> _ = dynamics.run(4)
+    >>> observer.fractions["fcc"].tolist()
+    [1.0, 1.0, 1.0]
     """
 
     def __init__(self, calculator: RLSCalculator, atoms: Atoms) -> None:
@@ -175,12 +229,18 @@ class Observer:
 
     @property
     def fractions(self) -> dict[str, np.ndarray]:
-        """For each structure, one value a call."""
+        """For each structure, an array with its fraction at each call."""
         names = self._method.legend.names
         return {name: np.array([summary["fractions"][name] for summary in self._summaries]) for name in names}
 
     def to_dataframe(self) -> "DataFrame":
-        """One row a call, with the columns of `RLS.to_dataframe`."""
+        """Give the time series as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row per call, with the columns of `RLS.to_dataframe`.
+        """
         from pandas import DataFrame
 
         return DataFrame([flattened(summary) for summary in self._summaries]).rename_axis("call")

@@ -14,7 +14,7 @@ PAGES = [
 ]
 LAYERS = [
     "_version", "errors", "structures", "lattice", "frame", "runtime", "geometry", "voronoi", "graph", "order",
-    "domains", "methods", "io", "functions", "analysis", "calculator", "emb", "plot", "cli",
+    "domains", "options", "record", "method", "io", "analysis", "methods", "calculator", "emb", "plot", "cli",
 ]  # fmt: skip
 ROOMS_OF_IO = [
     "errors", "adapters", "snapshots", "text", "sources", "formats", "opening", "universes", "arguments", "writers",
@@ -64,4 +64,4 @@ def test_every_module_of_io_is_in_a_room():
 
 def test_the_public_names_are_the_documented_ones():
     documented = set(re.findall(r":: rlsanalysis\.(\w+)$", (ROOT / "docs" / "api.rst").read_text(), re.MULTILINE))
-    assert documented == set(rlsanalysis._MODULE_OF) == set(rlsanalysis.__all__) - {"__version__"}
+    assert documented == set(rlsanalysis.__all__) - {"__version__"}

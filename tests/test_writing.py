@@ -198,7 +198,7 @@ def test_a_gzip_output_holds_each_frame_as_soon_as_it_is_written(tmp_path):
     def count_frames(*_):
         n_frames.append(first_gzip_member(path)[0].count(b"\n") / (9 + 108))
 
-    stream(Rls.checked("auto", ["fcc"]), [str(PLAIN)], outputs=[str(path)], watch=count_frames)
+    stream(Rls(structures=["fcc"]), [str(PLAIN)], outputs=[str(path)], watch=count_frames)
     assert n_frames == [1, 2, 3]
 
 

@@ -1,1 +1,1 @@
-"""The MDAnalysis classes, which apply a method to every frame of a trajectory."""
+"""Apply any method to one configuration (`single`), or to a trajectory (`base`, `loop` and `distributed`)."""

@@ -1,273 +1,30 @@
-"""The one base class of the trajectory analyses."""
+"""The base class of the trajectory analyses, which can be imported without MDAnalysis.
 
-import os
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, Self
+A method's class shares a module with its function and its command. Those do not need MDAnalysis, which takes about a
+second to import. So `TrajectoryAnalysis` starts with a stand-in for a base, and gets its real one, `loop.FrameLoop`,
+when an analysis class is first taken from the package or instantiated. Type checkers see only the real one.
+"""
 
-import numpy as np
-from MDAnalysis.analysis.backends import BackendSerial
-from MDAnalysis.analysis.base import AnalysisBase
-from MDAnalysis.analysis.results import Results, ResultsGroup
-from MDAnalysis.core.groups import UpdatingAtomGroup
-
-from rlsanalysis.analysis.distributed import DistributedBackend
-from rlsanalysis.errors import InputError
-from rlsanalysis.frame import PbcOption, checked_dimensions, periodicity
-from rlsanalysis.io.adapters.mdanalysis_internals import WrapsEachPart, frames_of_run
-from rlsanalysis.io.arguments.configuration import is_mdanalysis, trajectory_of
-from rlsanalysis.io.arguments.dimensions import in_dimensions_of_run, with_dimensions
-from rlsanalysis.io.arguments.radii import with_radii
-from rlsanalysis.io.arguments.selection import mask_in_group, warn_of_empty_selection
-from rlsanalysis.io.errors import FileError
-from rlsanalysis.io.snapshots.snapshot import Snapshot
-from rlsanalysis.io.universes.boundaries import Boundaries
-from rlsanalysis.io.writers.outputs import Entry, Outputs
-from rlsanalysis.io.writers.series import stacked, table
-from rlsanalysis.methods.method import Method, Record, frame_summary
-from rlsanalysis.methods.options import checked_flag
-from rlsanalysis.runtime.messages import at_frame_of_run, collected, hints_once, replay
-from rlsanalysis.runtime.threads import available_cores, thread_count
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    from rlsanalysis.analysis.loop import FrameLoop as _Base
+else:
 
-# Parts for each thread of a cluster: enough that a slow or lost worker holds up little.
-_PARTS_A_WORKER = 4
+    class _Base:
+        """The stand-in. It matters to a worker process, which unpickles an analysis without asking the package."""
 
-
-class TrajectoryAnalysis(WrapsEachPart, AnalysisBase):
-    """Applies a method to each frame. Subclasses only choose the method."""
-
-    _analysis_algorithm_is_parallelizable = True
-
-    @classmethod
-    def get_supported_backends(cls) -> tuple[str, ...]:
-        return "serial", "multiprocessing", "dask"
-
-    def __init__(
-        self,
-        atoms: Any,
-        method: Method,
-        select: Any,
-        pbc: PbcOption,
-        dimensions: int | None,
-        keep: bool,
-        n_threads: int | None,
-        verbose: bool,
-    ) -> None:
-        if not is_mdanalysis(atoms):
-            raise TypeError(
-                f"{type(self).__name__} takes an MDAnalysis Universe or AtomGroup, not {type(atoms).__name__}. "
-                "For a file or ASE Atoms, wrap it in rlsanalysis.load(...)."
-            )
-        super().__init__(trajectory_of(atoms), verbose=verbose)
-        self._verbose_by_default = verbose
-        self._updating = isinstance(atoms, UpdatingAtomGroup)
-        self._group = atoms if self._updating else atoms.atoms
-        self._method = method
-        self._select = select
-        self._keep = checked_flag("keep_labels or keep_values", keep)
-        self._dimensions_asked = checked_dimensions(dimensions)
-        if len(self._group) == 0 and not self._updating:
-            raise InputError("There are no atoms to analyse. Check the file or the selection.")
-        if select is not None:
-            mask_in_group(self._group, select)  # a mistake shows now rather than in a worker
-        everything = self._group.universe.atoms
-        self._whole = not self._updating and np.array_equal(self._group.ix, everything.ix)
-        self._pbc = None if pbc is None else periodicity(pbc)
-        self._boundaries = Boundaries(self._trajectory, self._pbc)
-        self._threads_asked = None if n_threads is None else thread_count(n_threads)
-
-    def run(
-        self,
-        start: int | None = None,
-        stop: int | None = None,
-        step: int | None = None,
-        frames: Sequence[int] | None = None,
-        verbose: bool | None = None,
-        n_workers: int | None = None,
-        n_parts: int | None = None,
-        backend: Any = None,
-        *,
-        unsupported_backend: bool = False,
-        progressbar_kwargs: dict[str, Any] | None = None,
-    ) -> Self:
-        """Analyse the frames, with the arguments of `MDAnalysis.analysis.base.AnalysisBase.run`.
-
-        `backend` may also be a ``dask.distributed.Client`` or a `DistributedBackend`. Unless `n_threads` was
-        given, workers share the cores between them.
-        """
-        if hasattr(backend, "scheduler_info"):
-            backend = DistributedBackend(backend)
-        if isinstance(backend, str) and backend not in self.get_supported_backends():
-            choices = ", ".join(map(repr, self.get_supported_backends()))
-            raise InputError(f"backend={backend!r} is not known. Give {choices}, or a dask.distributed Client.")
-        frames = list(frames) if isinstance(frames, range | tuple) else frames
-        self._is_serial = backend in (None, "serial") or isinstance(backend, BackendSerial)
-        workers = 1 if self._is_serial else getattr(backend, "n_workers", n_workers) or 1
-        self._n_threads = self._threads_asked or max(1, available_cores() // max(1, workers))
-        self.results = Results()
-        numbers = frames_of_run(self, start, stop, step, frames)
-        if len(numbers) == 0:
-            raise InputError(f"No frame was chosen among the {len(self._trajectory)} there are. Check start and stop.")
-        if isinstance(backend, DistributedBackend):
-            self._n_threads = self._threads_asked or 1
-            unsupported_backend = True
-            n_parts = n_parts or max(workers, min(len(numbers), _PARTS_A_WORKER * workers))
-            backend.show_progress = bool(self._verbose_by_default if verbose is None else verbose)
-            verbose = False
-        with warnings.catch_warnings(), hints_once():
-            warnings.filterwarnings("ignore", "Reader has no dt information|Set `n_parts`")
-            self._settle(int(numbers[0]))
-            options = {"unsupported_backend": unsupported_backend, "progressbar_kwargs": progressbar_kwargs}
-            return super().run(start, stop, step, frames, verbose, n_workers, n_parts, backend, **options)
-
-    def _settle(self, first: int) -> None:
-        """Fix the dimensions, the automatic cutoff and the radii before the frames are split among workers."""
-        self._settled = self._method
-        try:
-            self.dimensions = self._dimensions_asked or self._dimensions_of_frame(first)
-            if self._method.needs_first_frame():
-                snapshot = self._read(first)
-                self._settled = self._method.settled(snapshot.frame(), self._threads_asked or available_cores())
-        except InputError as error:
-            raise _in_frame(first, error) from None
-        if not self._updating:
-            self._settled = with_radii(self._settled, self._group)
-
-    def _dimensions_of_frame(self, number: int) -> int:
-        """The number of dimensions that the input states or implies."""
-        current = self._trajectory.ts
-        if current.frame == number:  # it need not be read again
-            return self._snapshot(current).n_dimensions()
-        return self._read(number).n_dimensions()
-
-    def _read(self, number: int) -> Snapshot:
-        """Move the trajectory to a frame. The positions are valid until it moves again."""
-        return self._snapshot(self._trajectory[number])
-
-    def _snapshot(self, ts: Any) -> Snapshot:
-        """The analysed atoms at the current timestep."""
-        positions = ts.positions if self._whole else self._group.positions
-        return with_dimensions(self._boundaries.geometry(ts, positions), self._dimensions_asked, self._method)
-
-    def _prepare(self) -> None:
-        self.results.summaries = []
-        self.results.tables = []
-        self.results.per_atom = {}
-        self.results.messages = []
-        self.results.frames_with_empty_selection = []
-
-    def _single_frame(self) -> None:
-        selected = None if self._select is None else mask_in_group(self._group, self._select)
-        if selected is not None and not selected.any():
-            self.results.frames_with_empty_selection.append(self._ts.frame)
-        try:
-            frame = in_dimensions_of_run(self._snapshot(self._ts), self.dimensions).frame()
-            method = with_radii(self._settled, self._group) if self._updating else self._settled
-            with at_frame_of_run(self._frame_index):
-                summary, per_atom, tables = method.record(frame, selected, self._n_threads)
-        except InputError as error:
-            raise _in_frame(self._ts.frame, error) from None
-        self.results.summaries.append(frame_summary(frame, summary))
-        self.results.tables.append(tables)
-        if not self._keep:
-            return
-        if selected is not None or self._updating:
-            per_atom["selected"] = np.ones(frame.n_atoms, bool) if selected is None else selected
-        arrays = self.results.per_atom
-        for name, values in per_atom.items():
-            if name not in arrays:
-                n_atoms = len(self._group.universe.atoms) if self._updating else frame.n_atoms
-                arrays[name] = np.zeros((self.n_frames, n_atoms, *values.shape[1:]), values.dtype)
-            arrays[name][self._frame_index, self._group.ix if self._updating else slice(None)] = values
-
-    def _around_part(self, compute: Callable[[], Any]) -> Any:
-        """Return only this part's results. The serial backend reuses `self`, and a worker need not send it back."""
-        self.results = Results()
-        if self._is_serial:
-            compute()
-        else:
-            with collected() as messages:
-                compute()
-            self.results.messages = messages
-        return _Part(self.frames, self.times, self.results)
-
-    def _get_aggregator(self) -> ResultsGroup:
-        lists = ("summaries", "tables", "messages", "frames_with_empty_selection")
-        return ResultsGroup({**dict.fromkeys(lists, ResultsGroup.flatten_sequence), "per_atom": _joined})
-
-    def _conclude(self) -> None:
-        self.n_frames = len(self.frames)
-        summaries = self.results.summaries
-        per_atom = self.results.per_atom
-        messages = self.results.messages
-        n_empty = len(self.results.frames_with_empty_selection)
-        self._series = stacked(summaries)
-        self._per_atom_names = list(per_atom)
-        self._tables = self.results.tables
-        tables = {name: [frame[name] for frame in self._tables] for name in self._tables[0]}
-        self.results = Results({**self._series, **per_atom, **tables})
-        replay(messages)
-        if n_empty:
-            warn_of_empty_selection(self._select, f" in {n_empty} of {self.n_frames} frames")
-
-    def _finished_series(self) -> dict[str, Any]:
-        if "n_atoms" not in self.results:
-            raise RuntimeError(f"There are no results yet. Call {type(self).__name__}(...).run() first.")
-        return self._series
-
-    def to_dataframe(self) -> "DataFrame":
-        """The time series, one row a frame, indexed by frame number."""
-        series = self._finished_series()
-        return table(self.frames, self.times, series)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the results and options to a .npz file, which `load_results` reads, or the time series to a .csv."""
-        series = self._finished_series()
-        universe = self._group.universe
-        names = [universe.filename, *getattr(self._trajectory, "filenames", [self._trajectory.filename])]
-        inputs = [name for name in names if isinstance(name, str)]
-        inputs += getattr(getattr(self._trajectory, "source", None), "paths", [])
-        select = self._select if isinstance(self._select, str | None) else "(given as atoms)"
-        options = {**self._method.options(), "select": select, "pbc": self._pbc}
-        if self._dimensions_asked is not None:
-            options["dimensions"] = self._dimensions_asked
-        with Outputs([path], self._method, options, inputs, with_positions=False) as outputs:
-            for entry in self._entries(series):
-                outputs.write(entry)
-
-    def _entries(self, series: dict[str, Any]) -> Iterator[Entry]:
-        group = self._group.universe.atoms if self._updating else self._group
-        ids = group.ids if hasattr(group, "ids") else None
-        for row, (number, time) in enumerate(zip(self.frames.tolist(), self.times.tolist(), strict=True)):
-            summary = {
-                key: {name: x[row].item() for name, x in value.items()}
-                if isinstance(value, dict)
-                else value[row].item()
-                for key, value in series.items()
-            }
-            yield Entry(
-                number,
-                time,
-                Record(summary, {name: self.results[name][row] for name in self._per_atom_names}, self._tables[row]),
-                ids,
-            )
+        def __new__(cls, *arguments: Any, **options: Any) -> Any:
+            attach_frame_loop()
+            return object.__new__(cls)
 
 
-class _Part:
-    """What `AnalysisBase.run` takes from each worker."""
-
-    def __init__(self, frames: np.ndarray, times: np.ndarray, results: Results) -> None:
-        self.frames = frames
-        self.times = times
-        self.results = results
+class TrajectoryAnalysis(_Base):
+    """An MDAnalysis analysis that applies a method to each frame. All of its behaviour is in `loop.FrameLoop`."""
 
 
-def _joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+def attach_frame_loop() -> None:
+    """Import MDAnalysis, and make every analysis class a subclass of its AnalysisBase."""
+    from rlsanalysis.analysis.loop import FrameLoop
 
-
-def _in_frame(number: int, error: InputError) -> InputError:
-    return error if isinstance(error, FileError) else InputError(f"Frame {number}: {error}")
+    TrajectoryAnalysis.__bases__ = (FrameLoop,)

@@ -11,7 +11,7 @@ from rlsanalysis.cli.job import Job
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.snapshots.snapshot import OPEN, Snapshot, as_text
 from rlsanalysis.io.writers.outputs import Entry
-from rlsanalysis.methods.rls import Rls, recognise
+from rlsanalysis.methods.rls import Rls
 from rlsanalysis.runtime.messages import LOGGER
 from rlsanalysis.structures import Structure, checked_structures
 
@@ -52,7 +52,7 @@ class Adviser:
         thorough = other > _MOSTLY_OTHER
         if not (self._thorough if thorough else self._by_species).is_due():
             return
-        in_use = getattr(job.method, "labelling", job.method)
+        in_use = job.method
         assert isinstance(in_use, Rls)
         trials = _Trials(job.atoms(index)[0], job.n_threads)
         with warnings.catch_warnings(action="ignore"):
@@ -176,7 +176,7 @@ class _Trials:
         key = method, kept.tobytes()
         if key not in self._outcomes:
             try:
-                labels = recognise(snapshot.subset(kept).frame(), None, method, self._n_threads).labels
+                labels = method.label(snapshot.subset(kept).frame(), None, self._n_threads).labels
             except InputError:
                 labels = np.zeros(np.count_nonzero(kept), np.int8)
             n_labelled = np.count_nonzero((labels != Structure.OTHER) & judged[kept])

@@ -1,19 +1,83 @@
-"""The subcommands of `rlsanalysis`."""
+"""The subcommands of `rlsanalysis`. Each is imported when it is asked for, so that none waits for the others."""
+
+import pkgutil
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import click
 
 from rlsanalysis._version import __version__
-from rlsanalysis.cli import domains, order
-from rlsanalysis.cli.classify import classify
-from rlsanalysis.cli.demo import demo
-from rlsanalysis.cli.voronoi import voronoi
+
+_FILES_HELP = "FILES is a trajectory, a topology and its trajectory, or several files or a pattern, in numeric order."
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+class Listed(NamedTuple):
+    """A command before it has been imported."""
+
+    home: str
+    """The module and the name of a `Method`, whose options become the flags, or of a command with flags of its own."""
+    summary: str
+    """The first line of its help."""
+
+
+COMMANDS = {
+    "centrosymmetry": Listed("rlsanalysis.methods.centrosymmetry:Csp", "Compute the centrosymmetry parameter."),
+    "classify": Listed("rlsanalysis.cli.classify:classify", "Find the crystal structure that each atom sits in."),
+    "cna": Listed("rlsanalysis.methods.cna:Cna", "Label each atom by common neighbour analysis."),
+    "cnp": Listed("rlsanalysis.methods.cnp:Cnp", "Compute the common neighbourhood parameter."),
+    "demo": Listed("rlsanalysis.cli.demo:demo", "Analyse a melting fcc metal, and plot its fractions."),
+    "grains": Listed("rlsanalysis.methods.grains:GrainSearch", "Find grains, and each atom's lattice orientation."),
+    "hexatic": Listed("rlsanalysis.methods.hexatic:HexaticOrder", "Compute the hexatic order parameter of a layer."),
+    "planar-faults": Listed("rlsanalysis.methods.faults:FaultSearch", "Find stacking faults and twin planes in fcc."),
+    "report": Listed("rlsanalysis.cli.report:report", "Write one self-contained HTML page of figures and tables."),
+    "solid-clusters": Listed("rlsanalysis.methods.solid:SolidBonds", "Find solid-like atoms and their clusters."),
+    "steinhardt": Listed("rlsanalysis.methods.steinhardt:BondOrder", "Compute Steinhardt's order parameters."),
+    "voronoi": Listed("rlsanalysis.methods.voronoi:Tessellate", "Compute the Voronoi or radical tessellation."),
+}
+
+
+def _load(name: str) -> click.Command:
+    """Import a command or its method, and give it its help."""
+    listed = COMMANDS[name]
+    found = pkgutil.resolve_name(listed.home)
+    if isinstance(found, click.Command):
+        command = click.Command(name, params=found.params, callback=found.callback)
+    else:
+        from rlsanalysis.cli.stream import command_for
+
+        command = command_for(name, found)
+    command.help = listed.summary
+    if any(parameter.name == "files" for parameter in command.params):
+        command.help += f"\n\n{_FILES_HELP}"
+    return command
+
+
+class _LazyCommands(Mapping[str, click.Command]):
+    """What click takes for a dictionary of commands."""
+
+    def __getitem__(self, name: str) -> click.Command:
+        return _load(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(COMMANDS)
+
+    def __len__(self) -> int:
+        return len(COMMANDS)
+
+
+class _Group(click.Group):
+    """Lists its commands without importing them."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.commands = _LazyCommands()  # type: ignore[assignment]
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, COMMANDS[name].summary) for name in self.list_commands(ctx)])
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="rlsanalysis")
 def commands() -> None:
     """Tell which crystal structure each atom of a simulation sits in."""
-
-
-for _command in (classify, demo, *order.COMMANDS, voronoi, *domains.COMMANDS):
-    commands.add_command(_command)

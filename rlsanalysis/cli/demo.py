@@ -4,8 +4,14 @@ import io
 from pathlib import Path
 
 import click
+from matplotlib.figure import Figure
 
-from rlsanalysis.cli.table import percentages
+from rlsanalysis.cli.stream import stream
+from rlsanalysis.io.opening.samples import sample
+from rlsanalysis.io.writers.destinations import check_destination, write_whole
+from rlsanalysis.io.writers.series import stacked
+from rlsanalysis.methods.rls import Rls
+from rlsanalysis.plot import fractions
 
 # Of the sample's seven frames.
 _DEMO_TEMPERATURES = (0.005, 0.0152, 0.03, 0.04, 0.047, 0.0554, 0.065)
@@ -14,16 +20,6 @@ _DEMO_TEMPERATURES = (0.005, 0.0152, 0.03, 0.04, 0.047, 0.0554, 0.065)
 @click.command()
 @click.option("-o", "--output", default="rlsanalysis-demo.png", show_default=True, help="Where to save the plot.")
 def demo(output: str) -> None:
-    """Analyse a small simulation of a melting fcc metal, and plot its fractions."""
-    from matplotlib.figure import Figure
-
-    from rlsanalysis.cli.stream import stream
-    from rlsanalysis.io.opening.samples import sample
-    from rlsanalysis.io.writers.destinations import check_destination, write_whole
-    from rlsanalysis.io.writers.series import stacked
-    from rlsanalysis.methods.rls import DEFAULT_STRUCTURES, Rls
-    from rlsanalysis.plot import fractions
-
     summaries = []
     path = sample("emb_melt_fcc")
     figure = Figure(figsize=(6, 4), layout="constrained")
@@ -37,12 +33,7 @@ def demo(output: str) -> None:
         message = f"Format {format!r} is not supported. End the name in one of {', '.join(formats)}."
         raise click.BadParameter(message, param_hint="--output")
     click.echo(f"The RLS paper's model metal, heated through T = {', '.join(map(str, _DEMO_TEMPERATURES))}.")
-    stream(
-        Rls.checked("auto", DEFAULT_STRUCTURES),
-        [str(path)],
-        shown=percentages(list(DEFAULT_STRUCTURES)),
-        watch=lambda job, index, entry: summaries.append(entry.record.summary),
-    )
+    stream(Rls(), [str(path)], watch=lambda job, index, entry: summaries.append(entry.record.summary))
     axes = fractions(stacked(summaries), x=_DEMO_TEMPERATURES, ax=figure.subplots())
     axes.set(xlabel="Temperature (reduced units)", title="An fcc crystal melts")
     image = io.BytesIO()

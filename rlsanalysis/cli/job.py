@@ -16,12 +16,13 @@ from rlsanalysis.io.arguments.selection import SnapshotSelector
 from rlsanalysis.io.snapshots.snapshot import OPEN, Snapshot
 from rlsanalysis.io.sources.composite import Chosen
 from rlsanalysis.io.writers.outputs import Entry
-from rlsanalysis.methods.method import Method, Record, frame_summary
+from rlsanalysis.method import Method
+from rlsanalysis.record import Record, frame_summary
 from rlsanalysis.runtime.cluster import connected, map_in_order, worker_threads
 from rlsanalysis.runtime.messages import Message, at_frame_of_run, collected, replay
 
 # A task of about this many atoms outweighs the cost of sending it and of opening the file again.
-_ATOMS_A_TASK = 2_000_000
+_ATOMS_PER_TASK = 2_000_000
 
 
 @dataclass
@@ -115,7 +116,7 @@ class Job:
             return
         with connected(scheduler) as client:
             fair_share = len(self.indices) // (4 * worker_threads(client))
-            size = max(1, min(fair_share, _ATOMS_A_TASK // max(self.source.atom_counts)))
+            size = max(1, min(fair_share, _ATOMS_PER_TASK // max(self.source.atom_counts)))
             tasks = (self.indices[start : start + size] for start in range(0, len(self.indices), size))
             for entries, messages, error in map_in_order(client, self, tasks):
                 replay(messages)

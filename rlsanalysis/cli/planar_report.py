@@ -9,8 +9,8 @@ from rlsanalysis.domains.slicing import view_along
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
 from rlsanalysis.methods.hexatic import HexaticOrder
-from rlsanalysis.methods.method import mean_of
-from rlsanalysis.methods.tessellation import Tessellate, Tessellation
+from rlsanalysis.methods.voronoi import Tessellate
+from rlsanalysis.record import mean_of
 from rlsanalysis.runtime.messages import collected, replay, warn_caller
 
 # Those of the honeycomb, the square and the triangular lattice.
@@ -29,7 +29,7 @@ class PlanarDetail:
         self._psi = {}
         with collected() as messages:
             for k in _SYMMETRIES:
-                method = HexaticOrder.checked(k, "k", None, weighted=False)
+                method = HexaticOrder(k=k)
                 self._psi[k] = method.compute(frame, selected, n_threads)[chosen]
         # Every symmetry is tried, so the hint that k neighbours cut a shell would be out of place.
         replay(message for message in messages if message.topic is None)
@@ -49,7 +49,7 @@ class PlanarDetail:
     def sides_table(self) -> list[dict[str, Any]]:
         """The closed cells by their number of sides."""
         try:
-            cells = Tessellation(self._frame, self._selected, Tessellate.checked(0, 0, 0), self._n_threads)
+            cells = Tessellate().compute(self._frame, self._selected, self._n_threads)
         except InputError as error:  # atoms that coincide, which need not cost the user the rest of the report
             warn_caller(f"The report has no Voronoi cells. {error}")
             return []

@@ -3,21 +3,32 @@
 import json
 import sys
 from collections.abc import Callable, Sequence
+from typing import Any
 
+import click
 import numpy as np
 from tqdm import tqdm
 
+from rlsanalysis.cli.arguments import flags_for, input_flags, output_flags, take
 from rlsanalysis.cli.hints import hints_printed
 from rlsanalysis.cli.job import Job
-from rlsanalysis.cli.table import Shown, Table
+from rlsanalysis.cli.table import Table
 from rlsanalysis.io.opening.inputs import FramesOption, open_source
 from rlsanalysis.io.writers.outputs import Entry, Outputs
-from rlsanalysis.methods.method import Method, flattened
+from rlsanalysis.method import Method
 from rlsanalysis.runtime.messages import LOGGER
 from rlsanalysis.runtime.threads import thread_count
 
-# The methods whose results mean something in a plane. The rest look for three-dimensional structures.
-_PLANAR_METHODS = ("cnp", "centrosymmetry", "steinhardt", "hexatic", "solid_clusters", "voronoi")
+
+def command_for(name: str, method_class: type[Method]) -> click.Command:
+    """A command that has a flag for each of a method's options, and streams frames through it."""
+
+    def run(**given: Any) -> None:
+        method = method_class(**take(given, method_class.declared()))
+        stream(method, **given)
+
+    flags = [*flags_for(method_class.declared()), *input_flags(), *output_flags()]
+    return click.Command(name, params=flags, callback=run)
 
 
 @hints_printed()
@@ -25,7 +36,6 @@ def stream(
     method: Method,
     files: Sequence[str],
     *,
-    shown: Shown = flattened,
     text: Callable[[Entry], str] | None = None,
     watch: Callable[[Job, int, Entry], None] | None = None,
     select: str | None = None,
@@ -41,7 +51,10 @@ def stream(
     scheduler: str | None = None,
     progress: bool | None = None,
 ) -> None:
-    """`shown` picks the table's columns, `text` replaces the table, and `watch` sees each frame once it is written."""
+    """Analyse the frames of some files, print a table and write the outputs.
+
+    `text` replaces the table, and `watch` sees each frame once it is written. The other options are the command's.
+    """
     threads = thread_count(n_threads)
     source = open_source(files, format, pbc, cell, frames, dimensions)
     options = {**method.options(), "select": select, "only": only, "pbc": pbc, "cell": cell}
@@ -52,14 +65,15 @@ def stream(
     job.settle()
     if scheduler and n_threads is None:
         job.n_threads = 1  # each of a worker's threads takes a task
-    table = Table(_caption(job), shown)
+    table = Table(_caption(job), method)
+    describe = _as_json if as_json else text or table.lines
     bar = progress_bar(len(job.indices), progress)
     with writers, bar:
         if text and not as_json and job.dimensions == 2:
             print(_caption(job))
         for index, entry in zip(job.indices, job.entries(scheduler), strict=True):
             writers.write(entry)
-            line = _as_json(entry) if as_json else (text or table.lines)(entry)
+            line = describe(entry)
             if sys.stdout.isatty() and not bar.disable:
                 bar.clear()
             print(line, flush=True)
@@ -72,7 +86,7 @@ def stream(
 
 def _hint_at_planar_methods(job: Job) -> None:
     """Explain why a search for three-dimensional structures finds none in a plane."""
-    if job.dimensions == 2 and job.method.name not in _PLANAR_METHODS:
+    if job.dimensions == 2 and 2 not in job.method.suited_dimensions:
         LOGGER.warning(
             "This system is two-dimensional, and the structures that this command looks for are not. The commands "
             "hexatic and voronoi describe order in a plane.",

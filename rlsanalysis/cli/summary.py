@@ -1,68 +1,86 @@
 """`classify --summary`: what the RLS paper's program printed."""
 
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from rlsanalysis.domains.labelled import LabelledFrame
-from rlsanalysis.domains.slicing import is_across_the_plane, names_of
+from rlsanalysis.domains.profiles import count_in_slices
+from rlsanalysis.domains.slicing import Axis, is_across_the_plane, names_of
 from rlsanalysis.io.writers.outputs import Entry
-from rlsanalysis.methods.distributions import Profiling
-from rlsanalysis.methods.method import Record
-from rlsanalysis.methods.rls import classification_of
+from rlsanalysis.methods.profile import Profiling
+from rlsanalysis.methods.rls import Rls
+from rlsanalysis.options.declaration import option
+from rlsanalysis.record import Record
+
+_PROFILE = Profiling.declared()
+_NARROWEST_COLUMN = 9
 
 
-@dataclass(frozen=True)
-class Summarised(Profiling):
+@dataclass(frozen=True, kw_only=True)
+class Summarised(Rls):
     """The RLS method, with the coordination histogram and a profile as tables."""
 
-    name: ClassVar[str] = "rls"
+    axis: Any = option(*_PROFILE["axis"])
+    # Fewer slices than a figure has, so that the table fits on a screen.
+    n_bins: int = option(*_PROFILE["n_bins"]._replace(default=20))
 
-    def _for_dimensions(self, dimensions: int) -> "Summarised":
+    def _axis_in(self, dimensions: int) -> Axis:
         """A two-dimensional system has no extent along the default axis, so its profile runs along y."""
         if dimensions == 2 and is_across_the_plane(self.axis):
-            return replace(self, axis="y")
-        return self
+            return "y"
+        return self.axis
+
+    @property
+    def _profile_columns(self) -> list[str]:
+        """The structures, and the paper's two unions of them."""
+        return [*self.structure_names, "1CRY", "2CRY"]
 
     def describe(self, labelled: LabelledFrame) -> Record:
-        found = classification_of(labelled)
-        profile = self._for_dimensions(found.dimensions).compute(labelled)
-        columns = [*(structure.name for structure in self.labelling.structures), "1CRY", "2CRY"]
-        tables = {f"profile_{name}": profile.coverage[name] for name in columns}
+        profile = count_in_slices(labelled, self._axis_in(labelled.frame.dimensions), self.n_bins)
         tables = {
-            "coordination_histogram": found.coordination_histogram,
+            "coordination_histogram": self.analyse(labelled).coordination_histogram,
             "profile_position": profile.position,
-            **tables,
         }
-        return self.labelling.describe(found)._replace(tables=tables)
+        for name in self._profile_columns:
+            tables[f"profile_{name}"] = profile.coverage[name]
+        return super().describe(labelled)._replace(tables=tables)
 
     def text(self, entry: Entry) -> str:
-        summary, _, tables = entry.record
-        axis = self._for_dimensions(summary.get("dimensions", 3)).axis
-        histogram, position, *columns = tables.values()
-        names = [name.removeprefix("profile_") for name in list(tables)[2:]]
-        widths = [max(9, len(name) + 2) for name in names]
+        """All that is printed for one frame."""
+        summary = entry.record.summary
+        lines = [
+            f"\nframe {entry.number}, time {entry.time:g}, cutoff {summary['cutoff']:.5g}",
+            *_coordination_lines(entry.record),
+            *self._profile_lines(entry.record),
+            f"{'structure':>14}{'centres':>10}{'coverage':>10}",
+        ]
+        for name in self.structure_names:
+            lines.append(f"{name:>14}{summary['counts'][name]:10}{summary['coverage'][name]:10.5f}")
+        lines.append(f"{'crystal':>14}{'':10}{summary['coverage']['crystal']:10.5f}")
+        return "\n".join(lines)
 
-        def line(first: str, cells: Any) -> str:
+    def _profile_lines(self, record: Record) -> list[str]:
+        names = self._profile_columns
+        widths = [max(_NARROWEST_COLUMN, len(name) + 2) for name in names]
+
+        def line(first: str, cells: list[str]) -> str:
             return f"{first:>12}" + "".join(map(str.rjust, cells, widths))
 
-        return "\n".join(
-            [
-                f"\nframe {entry.number}, time {entry.time:g}, cutoff {summary['cutoff']:.5g}",
-                f"average coordination number {summary['mean_coordination']:.5f}",
-                *(
-                    f"  atoms with {n:2} neighbours {histogram[n]:10}"
-                    for n in range(np.argmax(histogram > 0), len(histogram))
-                ),
-                f"coverage along {names_of(axis)[0].removeprefix('height along ')}",
-                line("position", names),
-                *(
-                    line(f"{at:.5g}", [f"{x:.5f}" if x == x else "-" for x in row])
-                    for at, *row in zip(position, *columns, strict=True)
-                ),
-                f"{'structure':>14}{'centres':>10}{'coverage':>10}",
-                *(f"{name:>14}{summary['counts'][name]:10}{summary['coverage'][name]:10.5f}" for name in names[:-2]),
-                f"{'crystal':>14}{'':10}{summary['coverage']['crystal']:10.5f}",
-            ]
-        )
+        height, _, _ = names_of(self._axis_in(record.summary.get("dimensions", 3)))
+        lines = [f"coverage along {height.removeprefix('height along ')}", line("position", names)]
+        for row, position in enumerate(record.tables["profile_position"]):
+            coverages = [record.tables[f"profile_{name}"][row] for name in names]
+            lines.append(line(f"{position:.5g}", ["-" if math.isnan(value) else f"{value:.5f}" for value in coverages]))
+        return lines
+
+
+def _coordination_lines(record: Record) -> list[str]:
+    histogram = record.tables["coordination_histogram"]
+    lines = [f"average coordination number {record.summary['mean_coordination']:.5f}"]
+    fewest = int(np.argmax(histogram > 0))
+    for n in range(fewest, len(histogram)):
+        lines.append(f"  atoms with {n:2} neighbours {histogram[n]:10}")
+    return lines

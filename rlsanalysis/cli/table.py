@@ -1,41 +1,29 @@
-"""The table that a command prints, a row a frame."""
+"""The table that a command prints, with one row per frame."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from rlsanalysis.io.writers.outputs import Entry
+from rlsanalysis.method import Method
 
-if TYPE_CHECKING:
-    from rlsanalysis.io.writers.outputs import Entry
-
-#: Picks the columns from a frame's summary.
-Shown = Callable[[dict[str, Any]], dict[str, Any]]
-
-
-def percentages(names: list[str]) -> Shown:
-    """The table's columns for a method that labels atoms."""
-
-    def shown(summary: dict[str, Any]) -> dict[str, Any]:
-        return {
-            "atoms": sum(summary["counts"].values()),
-            **({"cutoff": summary["cutoff"]} if "cutoff" in summary else {}),
-            **{name: f"{summary['fractions'][name]:.2%}" for name in (*names, "other")},
-            **({"coverage": f"{summary['coverage']['crystal']:.2%}"} if "coverage" in summary else {}),
-        }
-
-    return shown
+_NARROWEST_COLUMN = 7
 
 
 class Table:
-    """Aligned columns, with a caption and a header before the first row."""
+    """Aligned columns, with a caption and a header before the first row, which also sets their widths."""
 
-    def __init__(self, caption: str, shown: Shown) -> None:
-        self._caption, self._shown = caption, shown
+    def __init__(self, caption: str, method: Method) -> None:
+        self._caption = caption
+        self._method = method
         self._widths: list[int] = []
 
-    def lines(self, entry: "Entry") -> str:
-        row = {"frame": entry.number, **self._shown(entry.record.summary)}
+    def lines(self, entry: Entry) -> str:
+        """The text to print for one frame."""
+        row = {"frame": entry.number, **self._method.table_row(entry.record.summary)}
         row.pop("dimensions", None)  # the caption states it
         cells = [f"{value:.5g}" if isinstance(value, float) else str(value) for value in row.values()]
-        rows = [cells] if self._widths else [list(row), cells]
-        caption = [] if self._widths else [self._caption]
-        self._widths = self._widths or [max(len(name), len(cell), 7) for name, cell in zip(row, cells, strict=True)]
-        return "\n".join([*caption, *("  ".join(map(str.rjust, each, self._widths)) for each in rows)])
+        if self._widths:
+            return self._aligned(cells)
+        names = list(row)
+        self._widths = [max(len(name), len(cell), _NARROWEST_COLUMN) for name, cell in zip(names, cells, strict=True)]
+        return "\n".join([self._caption, self._aligned(names), self._aligned(cells)])
+
+    def _aligned(self, cells: list[str]) -> str:
+        return "  ".join(map(str.rjust, cells, self._widths))

@@ -7,12 +7,14 @@ from rlsanalysis.frame import PbcOption
 from rlsanalysis.io.opening.inputs import FramesOption, open_source
 from rlsanalysis.io.snapshots.ase_atoms import atoms_of
 from rlsanalysis.io.sources.composite import Chosen
+from rlsanalysis.options.docstrings import documented
 
 if TYPE_CHECKING:
     from ase import Atoms
     from MDAnalysis import Universe
 
 
+@documented()
 def load(
     *inputs: Any,
     format: str | None = None,
@@ -22,27 +24,6 @@ def load(
     dimensions: int | None = None,
 ) -> "Universe":
     """Open anything that MDAnalysis or ASE reads as a Universe, whose frames are read as they are needed.
-
-    Parameters
-    ----------
-    *inputs : str, path, ase.Atoms, or list of those
-        A file; a topology and then its trajectory; several files or a pattern such as ``"dump.*"``, taken in
-        numeric order; ASE Atoms, one or a list; or an ASE Trajectory, whole or sliced. Files may be compressed
-        with gzip, bzip2, xz or Zstandard. As in ASE, ``"run.xyz@-1"`` and ``"run.xyz@::10"`` pick frames.
-        LAMMPS's per-processor files, such as ``"dump.%"``, are joined into whole frames.
-    format : str, optional
-        The format of the files, such as ``"dump"`` or ``"xyz"``. By default it is recognised from their content
-        or their names.
-    pbc : bool or sequence of three bool, optional
-        Whether the system is periodic along each cell vector. By default the file says.
-    cell : float or array_like, optional
-        A cell to use in place of the file's: one or three lengths, three lengths and three angles in degrees, or
-        three vectors.
-    frames : int, slice, list of int or list of bool, optional
-        The frames to read, counted from 0. A list of bool is a mask, with one flag per frame. By default all
-        are read.
-    dimensions : {2, 3}, optional
-        The number of dimensions. By default it is the one that the file states or implies.
 
     Returns
     -------
@@ -83,6 +64,7 @@ def load(
     return universe_of(source)
 
 
+@documented()
 def iter_frames(
     *inputs: Any,
     format: str | None = None,
@@ -92,27 +74,6 @@ def iter_frames(
     dimensions: int | None = None,
 ) -> Iterator["Atoms"]:
     """Read frames one at a time, as ASE Atoms. The number of atoms may change between them.
-
-    Parameters
-    ----------
-    *inputs : str, path, ase.Atoms, or list of those
-        A file; a topology and then its trajectory; several files or a pattern such as ``"dump.*"``, taken in
-        numeric order; ASE Atoms, one or a list; or an ASE Trajectory, whole or sliced. Files may be compressed
-        with gzip, bzip2, xz or Zstandard. As in ASE, ``"run.xyz@-1"`` and ``"run.xyz@::10"`` pick frames.
-        LAMMPS's per-processor files, such as ``"dump.%"``, are joined into whole frames.
-    format : str, optional
-        The format of the files, such as ``"dump"`` or ``"xyz"``. By default it is recognised from their content
-        or their names.
-    pbc : bool or sequence of three bool, optional
-        Whether the system is periodic along each cell vector. By default the file says.
-    cell : float or array_like, optional
-        A cell to use in place of the file's: one or three lengths, three lengths and three angles in degrees, or
-        three vectors.
-    frames : int, slice, list of int or list of bool, optional
-        The frames to read, counted from 0. A list of bool is a mask, with one flag per frame. By default all
-        are read.
-    dimensions : {2, 3}, optional
-        The number of dimensions. By default it is the one that the file states or implies.
 
     Returns
     -------

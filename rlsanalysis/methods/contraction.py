@@ -2,14 +2,16 @@
 
 import functools
 from collections.abc import Mapping
+from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.methods.method import label_summary
-from rlsanalysis.methods.options import checked_number
+from rlsanalysis.options.declaration import Kind, Options, option
+from rlsanalysis.options.kinds import number
+from rlsanalysis.record import label_summary
 from rlsanalysis.structures import NAMES
 from rlsanalysis.voronoi.cells import FEWEST_EDGES
 from rlsanalysis.voronoi.contraction import Patterns, contract, shapes_of
@@ -23,33 +25,49 @@ _LARGEST_LABEL = 127
 _SUMMARISED_SIZES = (4, 5, 6)
 
 
-class Contraction(NamedTuple):
-    """The checked options of `Tessellation.contract`."""
-
-    x: float
-    y: float
-    patterns: Patterns
-
-    def options(self) -> dict[str, Any]:
-        """The options as JSON can hold them."""
-        shapes = [[np.trim_zeros(vector, "b").tolist() for vector in shape] for shape in self.patterns.shapes]
-        return {"x": self.x, "y": self.y, "patterns": list(zip(self.patterns.labels.tolist(), shapes, strict=True))}
-
-
-def checked_contraction(x: Any, y: Any, patterns: Mapping[Any, Any] | None) -> Contraction:
-    """Check the options of a contraction. The user's patterns come before the built-in ones, and so take precedence."""
-    checked_x = checked_number("x", x, 0, 1)
-    checked_y = checked_number("y", y, 0, 1)
-    if checked_x >= checked_y:
-        raise InputError(f"x={x} must be below y={y}. The usual values are 0.3 and 0.5.")
-    if not isinstance(patterns, Mapping | None):
-        raise InputError(f"patterns={patterns!r} is not valid: give a dictionary from labels to (F, V, E).")
+def _checked_patterns(name: str, value: Any) -> Patterns:
+    """The user's patterns come before the built-in ones, and so take precedence."""
+    if not isinstance(value, Mapping | None):
+        raise InputError(f"{name}={value!r} is not valid: give a dictionary from labels to (F, V, E).")
     labels = []
     shapes = []
-    for label, pattern in [*(patterns or {}).items(), *PATTERNS.items()]:
+    for label, pattern in [*(value or {}).items(), *PATTERNS.items()]:
         labels.append(_checked_label(label))
         shapes.append(_checked_shape(pattern))
-    return Contraction(checked_x, checked_y, Patterns(np.array(labels, np.int8), np.array(shapes, np.int32)))
+    return Patterns(np.array(labels, np.int8), np.array(shapes, np.int32))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contraction(Options):
+    """The options of a contraction."""
+
+    x: float = option(
+        0.3, number(0, 1), "Edges that are shorter than this many mean edges of their cell are all contracted at once."
+    )
+    y: float = option(
+        0.5,
+        number(0, 1),
+        "Each cell that is not recognised then contracts its shortest edges, one at a time, while they are shorter "
+        "than this many mean edges. It must be above x.",
+    )
+    patterns: Any = option(
+        None,
+        Kind("dict", _checked_patterns),
+        "Further shapes to recognise, which take precedence over those of fcc, hcp, bcc and ico. Each key is a label: "
+        f"a `Structure`, its name, or a number up to {_LARGEST_LABEL}. Each value is (F, V, E), as in "
+        "`Contracted.shapes`.",
+    )
+
+    def check_together(self) -> dict[str, Any]:
+        if self.x >= self.y:
+            usual = f"The usual values are {Contraction.x} and {Contraction.y}."
+            raise InputError(f"x={self.x} must be below y={self.y}. {usual}")
+        return {}
+
+    def contraction_options(self) -> dict[str, Any]:
+        """These options as JSON can hold them."""
+        shapes = [[np.trim_zeros(vector, "b").tolist() for vector in shape] for shape in self.patterns.shapes]
+        return {"x": self.x, "y": self.y, "patterns": list(zip(self.patterns.labels.tolist(), shapes, strict=True))}
 
 
 def _checked_label(label: Any) -> int:

@@ -1,66 +1,45 @@
-"""Recognition of local structure (Stankovic, Kröger and Hess, 2002) for one frame."""
+"""Recognition of local structure (RLS): the crystal structure that each atom sits in."""
 
-import functools
-from abc import abstractmethod
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
-from rlsanalysis.domains.crystal import Crystal
+from rlsanalysis.analysis.base import TrajectoryAnalysis
+from rlsanalysis.analysis.single import apply
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.errors import InputError
-from rlsanalysis.frame import Frame
-from rlsanalysis.geometry.adaptive import adaptive_cutoffs
-from rlsanalysis.geometry.bonds import Neighbors, export
-from rlsanalysis.geometry.denoise import denoised_positions
-from rlsanalysis.geometry.grid import Grid, build_grid, home_slots
-from rlsanalysis.geometry.search import search_radius
-from rlsanalysis.geometry.surroundings import local_surroundings
-from rlsanalysis.graph.recognition import find_labels
-from rlsanalysis.graph.tally import tally
-from rlsanalysis.methods.method import Method, Record, mean_of
-from rlsanalysis.methods.options import Cutoff, checked_cutoff, checked_flag, length_for
-from rlsanalysis.structures import Definition, Legend, Structure, checked_structures, legend_for
-
-DEFAULT_STRUCTURES = ("fcc", "hcp", "bcc", "ico")
-StructuresOption = str | Iterable[str | Structure]
+from rlsanalysis.frame import PbcOption
+from rlsanalysis.geometry import denoise as denoising
+from rlsanalysis.io.arguments.configuration import configuration
+from rlsanalysis.methods.classification import Classification, classification_of
+from rlsanalysis.methods.labelling import DEFAULT_STRUCTURES, OnLabels, StructuresOption
+from rlsanalysis.options.declaration import option
+from rlsanalysis.options.docstrings import documented
+from rlsanalysis.options.kinds import FLAG, Cutoff
+from rlsanalysis.record import Record, mean_of, percentages
+from rlsanalysis.runtime.threads import thread_count
 
 
-@dataclass(frozen=True)
-class Rls(Method):
-    """The method's checked options."""
+@dataclass(frozen=True, kw_only=True)
+class Rls(OnLabels[Classification]):
+    """The labels themselves."""
 
-    name: ClassVar[str] = "rls"
-    cutoff: Cutoff
-    structures: tuple[Definition, ...]
-    denoise: bool = False
-    keep_positions: bool = False
+    name: ClassVar = "rls"
 
-    @classmethod
-    def checked(
-        cls, cutoff: Any, structures: StructuresOption, denoise: Any = False, keep_positions: Any = False
-    ) -> "Rls":
-        if checked_flag("keep_positions", keep_positions) > checked_flag("denoise", denoise):
+    keep_positions: bool = option(False, FLAG, "With denoising, keep the denoised positions beside the labels.")
+
+    def check_together(self) -> dict[str, Any]:
+        if self.keep_positions and not self.denoise:
             raise InputError("There are no denoised positions to keep without denoising. Add denoise=True (--denoise).")
-        cutoff = checked_cutoff(cutoff, ("auto", "per-frame", "adaptive"))
-        cutoff = "adaptive" if denoise and cutoff == "auto" else cutoff
-        return cls(cutoff, checked_structures(structures), bool(denoise), bool(keep_positions))
+        return super().check_together()
 
-    def options(self) -> dict[str, Any]:
-        return {**super().options(), "structures": [structure.name for structure in self.structures]}
+    def analyse(self, labelled: LabelledFrame) -> Classification:
+        return classification_of(labelled)
 
-    @property
-    def legend(self) -> Legend:
-        return legend_for(self.structures)
-
-    def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
-        return self.describe(recognise(frame, selected, self, n_threads))
-
-    def describe(self, found: "Classification") -> Record:
+    def describe(self, labelled: LabelledFrame) -> Record:
+        found = classification_of(labelled)
         summary = {
-            "cutoff": found.cutoff,
             "counts": found.counts,
             "fractions": found.fractions,
             "coverage": found.coverage,
@@ -71,151 +50,138 @@ class Rls(Method):
             per_atom["denoised_positions"] = found.denoised_positions
         return Record(summary, per_atom)
 
+    def table_row(self, summary: dict[str, Any]) -> dict[str, Any]:
+        return percentages(summary, self.structure_names) | {"coverage": f"{summary['coverage']['crystal']:.2%}"}
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Classification:
-    """What the RLS method found in one configuration.
+
+@documented(Rls)
+def classify(
+    atoms: Any,
+    *,
+    cutoff: Cutoff = "auto",
+    denoise: bool = False,
+    structures: StructuresOption = DEFAULT_STRUCTURES,
+    select: Any = None,
+    pbc: PbcOption = None,
+    dimensions: int | None = None,
+    n_threads: int | None = None,
+) -> Classification:
+    """Find the crystal structure that each atom sits in.
+
+    An atom's relevant neighbours are those within the cutoff that share a Voronoi face with it. The graph of the
+    bonds among them decides its label. An atom with no neighbours is OTHER.
+
+    Returns
+    -------
+    Classification
+        Each atom's label, with the counts, the fractions, the neighbours and the orientations.
+
+    See Also
+    --------
+    RLS : The same for a trajectory.
+
+    Examples
+    --------
+    >>> from ase.build import bulk
+    >>> classify(bulk("Fe") * 3).counts["bcc"]
+    27
+
+    Aluminium at its melting point needs denoising.
+
+    >>> from rlsanalysis import load, sample
+    >>> hot = load(sample("al_crystal_1.0"))
+    >>> round(classify(hot).fractions["fcc"], 1)
+    0.3
+    >>> classify(hot, denoise=True).fractions["fcc"]
+    1.0
+    """
+    method = Rls(cutoff=cutoff, denoise=denoise, structures=structures)
+    return apply(method, atoms, select, pbc, dimensions, n_threads)
+
+
+@documented()
+def denoised_positions(
+    atoms: Any, *, pbc: PbcOption = None, dimensions: int | None = None, n_threads: int | None = None
+) -> np.ndarray:
+    """Take the thermal motion out of a configuration, as ``classify(atoms, denoise=True)`` does first.
+
+    Returns
+    -------
+    (n_atoms, 3) ndarray
+        The new positions. Each atom stays in its periodic image, and the atoms of a perfect lattice stay exactly
+        where they are.
+
+    Examples
+    --------
+    >>> from ase.build import bulk
+    >>> perfect = bulk("Cu", cubic=True) * 4
+    >>> rattled = perfect.copy()
+    >>> rattled.rattle(0.15, seed=0)
+    >>> before = (rattled.positions - perfect.positions).std()
+    >>> after = (denoised_positions(rattled) - perfect.positions).std()
+    >>> bool(after < before / 2)
+    True
+    """
+    threads = thread_count(n_threads)
+    frame, _ = configuration(atoms, None, pbc, dimensions)
+    return denoising.denoised_positions(frame, threads)
+
+
+@documented(Rls)
+class RLS(TrajectoryAnalysis):
+    """Find the crystal structure that each atom sits in, in each frame of a trajectory.
 
     Attributes
     ----------
-    labels : (n_atoms,) int8 ndarray
-        Each atom's `Structure`. Atoms outside the selection are OTHER.
-    counts : dict
-        Selected atoms with each label, under `Structure`'s names in lower case.
-    coverage : dict
-        The share of selected atoms that have a structure's label or are a neighbour of one that has.
-        ``"crystal"`` is the union over every structure but ico.
-    coordination : (n_atoms,) int32 ndarray
-        Each atom's number of relevant neighbours.
-    cutoff : float
+    results.labels : (n_frames, n_atoms) int8 ndarray or None
+        Each atom's `Structure`, which is OTHER outside the selection. None with ``keep_labels=False``.
+    results.counts : dict of (n_frames,) ndarray
+        The number of selected atoms with each label, under the names of the structures in lower case.
+    results.fractions : dict of (n_frames,) ndarray
+        The counts over the number of selected atoms.
+    results.coverage : dict of (n_frames,) ndarray
+        The fraction of the selected atoms that have a structure's label, or are a neighbour of one that has.
+    results.cutoff : (n_frames,) ndarray
         The length that was used, or the median of the atoms' adaptive cutoffs.
-    denoised_positions : (n_atoms, 3) ndarray or None
-        With ``denoise=True``, the positions that everything else here describes.
-    selected : (n_atoms,) bool ndarray or None
-        The selection, if there was one.
-    dimensions : int
-        2 for a two-dimensional system, otherwise 3.
+    results.mean_coordination : (n_frames,) ndarray
+        The mean number of relevant neighbours.
+    results.denoised_positions : (n_frames, n_atoms, 3) ndarray
+        Only with ``keep_positions=True``.
+
+    See Also
+    --------
+    classify : The same for one configuration.
+
+    Examples
+    --------
+    A crystal is heated until it melts.
+
+    >>> from rlsanalysis import load, sample
+    >>> rls = RLS(load(sample("emb_melt_fcc")), denoise=True).run()
+    >>> rls.results.labels.shape
+    (7, 2048)
+    >>> rls.results.fractions["fcc"].round(1).tolist()
+    [1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 0.0]
     """
 
-    labels: np.ndarray
-    counts: dict[str, int]
-    coverage: dict[str, float]
-    coordination: np.ndarray
-    cutoff: float
-    denoised_positions: np.ndarray | None
-    selected: np.ndarray | None
-    dimensions: int
-    _labelled: LabelledFrame
+    def __init__(
+        self,
+        atoms: Any,
+        *,
+        cutoff: Cutoff = "auto",
+        denoise: bool = False,
+        structures: StructuresOption = DEFAULT_STRUCTURES,
+        select: Any = None,
+        pbc: PbcOption = None,
+        dimensions: int | None = None,
+        keep_labels: bool = True,
+        keep_positions: bool = False,
+        n_threads: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        method = Rls(cutoff=cutoff, denoise=denoise, structures=structures, keep_positions=keep_positions)
+        super().__init__(atoms, method, select, pbc, dimensions, n_threads, verbose, keep_per_atom=keep_labels)
 
-    @property
-    def fractions(self) -> dict[str, float]:
-        """`counts` over the number of selected atoms, or zeros if there are none."""
-        n_selected = max(1, sum(self.counts.values()))
-        return {name: count / n_selected for name, count in self.counts.items()}
-
-    @property
-    def coordination_histogram(self) -> np.ndarray:
-        """Element k is the number of selected atoms with k relevant neighbours."""
-        return np.bincount(self.coordination if self.selected is None else self.coordination[self.selected])
-
-    @functools.cached_property
-    def neighbors(self) -> Neighbors:
-        """Each atom's relevant neighbours: ``neighbors[i]`` holds their indices."""
-        crystal = self._labelled.crystal
-        return export(crystal.grid, crystal.bonds, crystal.axes)
-
-    @functools.cached_property
-    def orientations(self) -> np.ndarray:
-        """(n_atoms, 4) float32: the lattice orientation of fcc, hcp and bcc atoms, and zeros for the others.
-
-        Each is a quaternion (x, y, z, w), as SciPy has them, that turns the crystal's axes into the sample's: the
-        smallest such rotation that symmetry allows. The axes are the cube's or, in hcp, a along x and c along z.
-        """
-        return self._labelled.orientations
-
-    def __repr__(self) -> str:
-        counts = ", ".join(f"{count} {name}" for name, count in self.counts.items() if count)
-        return f"<Classification of {len(self.labels)} atoms at cutoff {self.cutoff:.4g}: {counts}>"
-
-
-def _grid_and_cutoffs(frame: Frame, cutoff: Cutoff, n_threads: int) -> tuple[Grid, np.ndarray | None, float]:
-    """The grid, each slot's cutoff if they differ, and the one length that is reported."""
-    if cutoff != "adaptive":
-        length = length_for(cutoff, frame, n_threads)
-        return build_grid(frame, search_radius(frame, length), n_threads), None, length
-    grid, nearest = local_surroundings(frame, n_threads)
-    cutoffs = adaptive_cutoffs(grid, nearest, n_threads)
-    return grid, cutoffs, float(np.median(cutoffs[home_slots(grid)])) * grid.unit
-
-
-def label_frame(frame: Frame, selected: np.ndarray | None, options: Rls, n_threads: int) -> LabelledFrame:
-    """Label the selected atoms of a frame."""
-    analysed = frame.moved_to(denoised_positions(frame, n_threads)) if options.denoise else frame
-    grid, cutoffs, cutoff = _grid_and_cutoffs(analysed, options.cutoff, n_threads)
-    relevant, labels = find_labels(grid, cutoffs, options.structures, n_threads)
-    legend = options.legend
-    tallied = tally(grid, relevant.bonds, labels, selected, legend, n_threads)
-    return LabelledFrame(
-        frame=frame,
-        denoised_positions=analysed.positions if options.denoise else None,
-        selected=selected,
-        cutoff=cutoff,
-        legend=legend,
-        labels=tallied.labels,
-        coordination=tallied.coordination,
-        covered=tallied.covered,
-        counts=tallied.counts,
-        coverage=tallied.coverage,
-        crystal=Crystal(grid, relevant.bonds, labels, analysed.lattice.axes),
-        relevant=relevant,
-        n_threads=n_threads,
-    )
-
-
-def classification_of(labelled: LabelledFrame) -> Classification:
-    """The part of a labelled frame that users see."""
-    return Classification(
-        labels=labelled.labels,
-        counts=labelled.counts,
-        coverage=labelled.coverage,
-        coordination=labelled.coordination,
-        cutoff=labelled.cutoff,
-        denoised_positions=labelled.denoised_positions,
-        selected=labelled.selected,
-        dimensions=labelled.frame.dimensions,
-        _labelled=labelled,
-    )
-
-
-def recognise(frame: Frame, selected: np.ndarray | None, options: Rls, n_threads: int) -> Classification:
-    """Label the selected atoms of a frame, for a user."""
-    return classification_of(label_frame(frame, selected, options, n_threads))
-
-
-@dataclass(frozen=True)
-class OnLabels(Method):
-    """A method that starts from the RLS labels."""
-
-    labelling: Rls
-
-    @abstractmethod
-    def describe(self, labelled: LabelledFrame) -> Record:
-        """The results for a frame that has been labelled."""
-
-    def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
-        labelled = label_frame(frame, selected, self.labelling, n_threads)
-        record = self.describe(labelled)
-        return record._replace(summary={"cutoff": labelled.cutoff, **record.summary})
-
-    def options(self) -> dict[str, Any]:
-        return self.labelling.options() | {name: value for name, value in vars(self).items() if name != "labelling"}
-
-    @property
-    def legend(self) -> Legend:
-        return self.labelling.legend
-
-    def needs_first_frame(self) -> bool:
-        return self.labelling.needs_first_frame()
-
-    def settled(self, first: Frame, n_threads: int) -> Self:
-        return replace(self, labelling=self.labelling.settled(first, n_threads))
+    def _conclude(self) -> None:
+        super()._conclude()
+        self.results.setdefault("labels", None)

@@ -1,33 +1,21 @@
-"""The radical tessellation and its contraction (Laskowski, Rybicki and Chybicki) for one frame."""
+"""The result of `tessellate`: the cells of one frame, and what can be derived from them."""
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.bonds import Neighbors
-from rlsanalysis.methods.contraction import Contracted, Contraction, checked_contraction, simplex_summary
-from rlsanalysis.methods.method import Method, Record, mean_of
-from rlsanalysis.methods.options import checked_number
+from rlsanalysis.methods.contraction import Contracted, Contraction
+from rlsanalysis.options.docstrings import documented
 from rlsanalysis.voronoi.cells import CLOSED, EMPTY, OPEN
 from rlsanalysis.voronoi.linking import build_network
 from rlsanalysis.voronoi.network import FrameNetwork, cell_outline
 from rlsanalysis.voronoi.simplices import Simplices
-from rlsanalysis.voronoi.tables import (
-    INDEX_WIDTH,
-    CellOptions,
-    Faces,
-    Request,
-    Sides,
-    list_faces,
-    list_sides,
-    measure_cells,
-)
-from rlsanalysis.voronoi.tessellation import warn_of_no_closed_cell
+from rlsanalysis.voronoi.tables import CellOptions, Faces, Request, Sides, list_faces, list_sides, measure_cells
 
 # The network's unit of length need only be typical, so it comes from the volume of one closed cell in this many.
 _SPACING_STRIDE = 7
@@ -95,73 +83,6 @@ class Polygon(NamedTuple):
 
 class _NotInThreeDimensions(InputError, AttributeError):
     """It is an AttributeError too, so that `hasattr` and tools that list an object's attributes work."""
-
-
-@dataclass(frozen=True)
-class Tessellate(Method):
-    name: ClassVar[str] = "voronoi"
-    edge_threshold: float
-    area_threshold: float
-    relative_area_threshold: float
-    contraction: Contraction | None = None
-    radii: Any = field(default=None, compare=False)
-    """As the user gave them or, after `io.radii.with_radii`, one for each atom."""
-
-    @classmethod
-    def checked(cls, edge_threshold: Any, area_threshold: Any, relative_area_threshold: Any) -> "Tessellate":
-        return cls(
-            checked_number("edge_threshold", edge_threshold, 0, 1e100),
-            checked_number("area_threshold", area_threshold, 0, 1e100),
-            checked_number("relative_area_threshold", relative_area_threshold, 0, 1),
-        )
-
-    def options(self) -> dict[str, Any]:
-        options = {name: value for name, value in vars(self).items() if name.endswith("threshold")}
-        radii = (
-            {str(name): float(r) for name, r in self.radii.items()} if isinstance(self.radii, Mapping) else self.radii
-        )
-        radii = radii if isinstance(radii, dict | None) else np.asarray(radii, float).tolist()
-        return {**options, "contract": self.contraction and self.contraction.options(), "radii": radii}
-
-    def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
-        found = Tessellation(frame, selected, self, n_threads)
-        closed = found.volumes > 0
-        if not closed.any() and (selected is None or selected.any()):
-            warn_of_no_closed_cell(frame, "the means describe no cell and are given as 0")
-        summary: dict[str, Any] = {
-            "mean_volume": mean_of(found.volumes, closed),
-            "mean_faces": mean_of(found.n_faces, closed),
-            "n_open": int(found.is_open.sum()),
-            "n_empty": int(found.is_empty.sum()),
-        }
-        indices = found.indices[:, :INDEX_WIDTH].copy()
-        indices[:, -1] += found.indices[:, INDEX_WIDTH:].sum(axis=1)
-        per_atom = {name: getattr(found, name) for name in ("volumes", "n_faces", "is_open", "is_empty")}
-        per_atom["indices"] = indices
-        if frame.dimensions == 2:
-            summary |= {"mean_area": summary["mean_volume"], "mean_sides": summary["mean_faces"]}
-            per_atom |= {"areas": found.areas, "n_sides": found.n_sides}
-        if self.contraction:
-            contracted = apply_contraction(found, self.contraction)
-            summary |= {
-                "counts": contracted.counts,
-                "fractions": contracted.fractions,
-                "simplices": simplex_summary(contracted.simplices),
-            }
-            per_atom["labels"] = contracted.labels
-        return Record(summary, per_atom)
-
-    def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        singular = {"volumes": "volume", "areas": "area"}
-        columns = {}
-        for name, values in per_atom.items():
-            if name in singular:
-                # Viewers refuse NaN, and is_open tells these cells apart.
-                columns[singular[name]] = np.nan_to_num(values, nan=0.0)
-            else:
-                columns[name] = values
-        indices = columns.pop("indices")
-        return columns | {f"n{order}": values for order, values in enumerate(indices.T, 3)}
 
 
 class Tessellation:
@@ -365,19 +286,9 @@ class Tessellation:
         position = self._request.frame.positions[atom, :2]
         return Polygon(position + sides.starts[begin:end], sides.others[begin:end].copy())
 
+    @documented(Contraction)
     def contract(self, x: float = 0.3, y: float = 0.5, *, patterns: Mapping[Any, Any] | None = None) -> Contracted:
         """Contract short edges throughout the network, and recognise the shapes of the cells.
-
-        Parameters
-        ----------
-        x : float
-            Edges that are shorter than `x` times the mean edge of their cell are all contracted at once.
-        y : float
-            Each cell that is not recognised then contracts its shortest edges, one at a time, while they are shorter
-            than `y` times its mean edge. `y` is above `x`, and at most 1.
-        patterns : dict, optional
-            Further shapes to recognise, which take precedence over those of fcc, hcp, bcc and ico. Each key is a
-            label: a `Structure`, its name, or a number up to 127. Each value is (F, V, E), as in `Contracted.shapes`.
 
         Returns
         -------
@@ -401,7 +312,7 @@ class Tessellation:
         >>> cells.contract(patterns={"sc": ((0, 6), (8,), (12,))})
         <Contracted: 27 sc>
         """
-        return apply_contraction(self, checked_contraction(x, y, patterns))
+        return apply_contraction(self, Contraction(x=x, y=y, patterns=patterns))
 
     @functools.cached_property
     def _faces(self) -> Faces:

@@ -15,7 +15,7 @@ from rlsanalysis.io.arguments.selection import (
     warn_of_empty_selection,
 )
 from rlsanalysis.io.snapshots.snapshot import Snapshot
-from rlsanalysis.methods.method import Method
+from rlsanalysis.method import Method
 
 
 def is_mdanalysis(atoms: Any) -> bool:

@@ -5,19 +5,18 @@ from dataclasses import replace
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.snapshots.layer import is_flat
 from rlsanalysis.io.snapshots.snapshot import Snapshot
-from rlsanalysis.methods.hexatic import HexaticOrder
-from rlsanalysis.methods.method import Method
+from rlsanalysis.method import Method
 
 
 def with_dimensions(snapshot: Snapshot, asked: int | None, method: Method | None) -> Snapshot:
     """The snapshot with the user's number of dimensions, if one was given.
 
-    The hexatic order parameter has no meaning in three dimensions. For it alone, input that states nothing is
-    two-dimensional if it is flat and not periodic along z.
+    For a method that has no meaning in three dimensions, such as the hexatic order parameter, input that states
+    nothing is two-dimensional if it is flat and not periodic along z.
     """
     if asked is not None:
         return replace(snapshot, dimensions=asked)
-    if isinstance(method, HexaticOrder) and snapshot.dimensions is None:
+    if method is not None and 3 not in method.suited_dimensions and snapshot.dimensions is None:
         if not snapshot.pbc[2] and is_flat(snapshot.positions):
             return replace(snapshot, dimensions=2)
     return snapshot

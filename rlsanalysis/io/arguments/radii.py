@@ -1,23 +1,25 @@
 """Turn the `radii` option into one radius per atom."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.arguments.configuration import is_mdanalysis
 from rlsanalysis.io.snapshots.snapshot import Snapshot, as_text
+from rlsanalysis.method import Method
+
+AnyMethod = TypeVar("AnyMethod", bound=Method)
 
 # The fourth power of a radius must still be finite.
 _LARGEST_RADIUS = 1e75
 
 
-def with_radii(method: Any, atoms: Any) -> Any:
+def with_radii(method: AnyMethod, atoms: Any) -> AnyMethod:
     """A method with its radii, if it takes any, looked up for these atoms."""
     radii = getattr(method, "radii", None)
-    return method if radii is None else replace(method, radii=_radii_for(atoms, radii))
+    return method if radii is None else method.with_values(radii=_radii_for(atoms, radii))
 
 
 def _radii_for(atoms: Any, radii: Any) -> np.ndarray:

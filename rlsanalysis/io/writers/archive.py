@@ -18,7 +18,7 @@ from rlsanalysis._version import __version__
 from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.io.text.streams import ZIP_MAGIC
 from rlsanalysis.io.writers.series import stacked, table
-from rlsanalysis.methods.method import Record
+from rlsanalysis.record import Record
 
 if TYPE_CHECKING:
     from pandas import DataFrame

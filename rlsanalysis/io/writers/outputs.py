@@ -20,7 +20,8 @@ from rlsanalysis.io.writers.atoms import DumpFormatter, format_xyz
 from rlsanalysis.io.writers.compression import COMPRESSORS, Compressor
 from rlsanalysis.io.writers.destinations import PathLike, check_destination, inherit_permissions, naming_the_file
 from rlsanalysis.io.writers.numbers import prepare_formatting
-from rlsanalysis.methods.method import Method, Record, flattened
+from rlsanalysis.method import Method
+from rlsanalysis.record import Record, flattened
 
 _KINDS = {".dump": "dump", ".lammpstrj": "dump", ".xyz": "xyz", ".extxyz": "xyz", ".csv": "csv", ".npz": "npz"}
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rlsanalysis.methods.method import flattened
+from rlsanalysis.record import flattened
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -1,59 +1,22 @@
-"""What a method offers to the trajectory classes, the command line and the writers."""
+"""One frame's results in the form that every method shares, and the summaries that go into it."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rlsanalysis.frame import Frame
-from rlsanalysis.methods.automatic import automatic_cutoff
-from rlsanalysis.structures import NAMES, STANDARD_LEGEND, Legend
+from rlsanalysis.structures import NAMES
 
 
 class Record(NamedTuple):
     """One frame's results, under the names that they have in an analysis's `results`."""
 
     summary: dict[str, Any]
-    """Numbers, and dictionaries of numbers."""
+    """Numbers, and dictionaries of numbers. They become the time series."""
     per_atom: dict[str, np.ndarray]
     tables: dict[str, np.ndarray] = {}  # noqa: RUF012
     """Other arrays, whose shapes may change from frame to frame."""
-
-
-@dataclass(frozen=True)
-class Method(ABC):
-    """A method with its checked options as fields."""
-
-    name: ClassVar[str]
-
-    @abstractmethod
-    def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record: ...
-
-    def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """The per-atom results as named, one-dimensional columns for a text file."""
-        columns = {name: values for name, values in per_atom.items() if name != "orientations"}
-        if "orientations" in per_atom:  # under the names of OVITO's property
-            columns |= {f"Orientation.{part}": per_atom["orientations"][:, k] for k, part in enumerate("XYZW")}
-        return columns
-
-    def options(self) -> dict[str, Any]:
-        """The options as JSON can hold them."""
-        return asdict(self)
-
-    @property
-    def legend(self) -> Legend:
-        """The structures that the method's labels stand for."""
-        return STANDARD_LEGEND
-
-    def needs_first_frame(self) -> bool:
-        return getattr(self, "cutoff", None) == "auto"
-
-    def settled(self, first: Frame, n_threads: int) -> Self:
-        """The method with what it takes from a trajectory's first frame filled in."""
-        changes: dict[str, Any] = {"cutoff": automatic_cutoff(first, n_threads)}
-        return replace(self, **changes)
 
 
 def frame_summary(frame: Frame, summary: dict[str, Any]) -> dict[str, Any]:
@@ -89,4 +52,14 @@ def flattened(summary: dict[str, Any]) -> dict[str, Any]:
             columns.update({prefixes.get(key, f"{key}_") + name: number for name, number in value.items()})
         else:
             columns[key] = value
+    return columns
+
+
+def percentages(summary: dict[str, Any], structures: Sequence[str]) -> dict[str, Any]:
+    """Table columns for a method that labels atoms with some structures."""
+    columns = {"atoms": sum(summary["counts"].values())}
+    if "cutoff" in summary:
+        columns["cutoff"] = summary["cutoff"]
+    for name in (*structures, "other"):
+        columns[name] = f"{summary['fractions'][name]:.2%}"
     return columns

@@ -1,0 +1,17 @@
+"""Apply a method to one configuration, as the public functions do."""
+
+from typing import Any
+
+from rlsanalysis.frame import PbcOption
+from rlsanalysis.io.arguments.configuration import configuration
+from rlsanalysis.method import Method, Result
+from rlsanalysis.runtime.threads import thread_count
+
+
+def apply(
+    method: Method[Result], atoms: Any, select: Any, pbc: PbcOption, dimensions: int | None, n_threads: int | None
+) -> Result:
+    """Check the shared options, turn the user's atoms into a frame, and compute the method's result."""
+    threads = thread_count(n_threads)
+    frame, selected = configuration(atoms, select, pbc, dimensions, method)
+    return method.compute(frame, selected, threads)

@@ -1,1 +1,0 @@
-"""Each method as a function of one configuration."""

@@ -1,0 +1,147 @@
+"""Grains: connected domains of one structure and one orientation."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rlsanalysis.analysis.base import TrajectoryAnalysis
+from rlsanalysis.analysis.single import apply
+from rlsanalysis.domains.grains import GrainResult, find_grains
+from rlsanalysis.domains.labelled import LabelledFrame
+from rlsanalysis.frame import PbcOption
+from rlsanalysis.methods.labelling import OnLattices
+from rlsanalysis.options.declaration import option
+from rlsanalysis.options.docstrings import documented
+from rlsanalysis.options.kinds import MOST_ATOMS, Cutoff, integer, number
+from rlsanalysis.record import Record, mean_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class GrainSearch(OnLattices[GrainResult]):
+    """Grains."""
+
+    name: ClassVar = "grains"
+
+    max_misorientation: float = option(
+        4.0,
+        number(0.01, 30),
+        "Neighbouring sets of atoms are one grain if their mean orientations differ by at most this, in degrees.",
+    )
+    min_size: int = option(20, integer(1, MOST_ATOMS), "The number of crystalline atoms that a grain needs.")
+
+    def analyse(self, labelled: LabelledFrame) -> GrainResult:
+        return find_grains(labelled, self.max_misorientation, self.min_size)
+
+    def describe(self, labelled: LabelledFrame) -> Record:
+        grains = self.analyse(labelled)
+        summary = {
+            "n_grains": len(grains),
+            "largest": int(grains.sizes.max(initial=0)),
+            "mean_size": mean_of(grains.sizes, None),
+            "in_grains": mean_of(grains.ids > 0, labelled.selected),
+        }
+        per_atom = {"labels": labelled.labels, "grain_ids": grains.ids, "orientations": labelled.orientations}
+        tables = {f"grain_{name}": values for name, values in vars(grains).items() if name != "ids"}
+        return Record(summary, per_atom, tables)
+
+    def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        columns = dict(per_atom)
+        orientations = columns.pop("orientations")
+        # These are the names of OVITO's property.
+        return columns | {f"Orientation.{part}": orientations[:, k] for k, part in enumerate("XYZW")}
+
+
+@documented(GrainSearch)
+def grains(
+    atoms: Any,
+    *,
+    max_misorientation: float = 4.0,
+    min_size: int = 20,
+    cutoff: Cutoff = "auto",
+    denoise: bool = False,
+    select: Any = None,
+    pbc: PbcOption = None,
+    dimensions: int | None = None,
+    n_threads: int | None = None,
+) -> GrainResult:
+    """Find the connected fcc, hcp and bcc domains of one orientation, across periodic boundaries.
+
+    A grain takes in the neighbours of its crystalline atoms. A stacking fault belongs to the grain around it, and a
+    twin is a grain of its own. A frame with no crystal has no grains.
+
+    Returns
+    -------
+    GrainResult
+        Each atom's grain, and each grain's size, structure, orientation, centre and shape.
+
+    See Also
+    --------
+    Grains : The same for a trajectory.
+
+    Examples
+    --------
+    >>> from ase.build import bulk
+    >>> grains(bulk("Cu") * 4).sizes.tolist()
+    [64]
+    """
+    method = GrainSearch(max_misorientation=max_misorientation, min_size=min_size, cutoff=cutoff, denoise=denoise)
+    return apply(method, atoms, select, pbc, dimensions, n_threads)
+
+
+@documented(GrainSearch)
+class Grains(TrajectoryAnalysis):
+    """Find the grains in each frame of a trajectory. They are numbered anew in each frame, by size.
+
+    Attributes
+    ----------
+    results.n_grains : (n_frames,) ndarray
+        The number of grains.
+    results.largest : (n_frames,) ndarray
+        The number of atoms in the largest grain.
+    results.mean_size : (n_frames,) ndarray
+        The mean number of atoms in a grain.
+    results.in_grains : (n_frames,) ndarray
+        The fraction of the selected atoms that belong to a grain.
+    results.cutoff : (n_frames,) ndarray
+        The cutoff of the labels.
+    results.grain_ids : (n_frames, n_atoms) ndarray
+        Each atom's grain, or 0 if it is in none.
+    results.labels : (n_frames, n_atoms) int8 ndarray
+        Each atom's `Structure`.
+    results.orientations : (n_frames, n_atoms, 4) ndarray
+        Each atom's lattice orientation, as in `Classification.orientations`.
+    results.grain_sizes : list of ndarray
+        The `GrainResult.sizes` of each frame. The other tables of `GrainResult` are there in the same way, as
+        ``results.grain_orientations``, ``results.grain_shapes`` and so on.
+
+    See Also
+    --------
+    grains : The same for one configuration.
+
+    Examples
+    --------
+    Two twin planes separate a crystal from its twin.
+
+    >>> from rlsanalysis import load, sample
+    >>> Grains(load(sample("al_faults_0.9")), denoise=True).run().results.n_grains.tolist()
+    [2]
+    """
+
+    def __init__(
+        self,
+        atoms: Any,
+        *,
+        max_misorientation: float = 4.0,
+        min_size: int = 20,
+        cutoff: Cutoff = "auto",
+        denoise: bool = False,
+        select: Any = None,
+        pbc: PbcOption = None,
+        dimensions: int | None = None,
+        keep_labels: bool = True,
+        n_threads: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        method = GrainSearch(max_misorientation=max_misorientation, min_size=min_size, cutoff=cutoff, denoise=denoise)
+        super().__init__(atoms, method, select, pbc, dimensions, n_threads, verbose, keep_per_atom=keep_labels)

@@ -1,0 +1,138 @@
+"""The base of the methods that start from the RLS labels, with the options that decide those labels."""
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rlsanalysis.domains.crystal import Crystal
+from rlsanalysis.domains.labelled import LabelledFrame
+from rlsanalysis.frame import Frame
+from rlsanalysis.geometry.adaptive import adaptive_cutoffs
+from rlsanalysis.geometry.denoise import denoised_positions
+from rlsanalysis.geometry.grid import Grid, build_grid, home_slots
+from rlsanalysis.geometry.search import search_radius
+from rlsanalysis.geometry.surroundings import local_surroundings
+from rlsanalysis.graph.recognition import find_labels
+from rlsanalysis.graph.tally import tally
+from rlsanalysis.method import AUTOMATIC_CUTOFF_HELP, Method, Result, length_for
+from rlsanalysis.options.declaration import Kind, option
+from rlsanalysis.options.kinds import FLAG, Cutoff, length, words_in
+from rlsanalysis.record import Record
+from rlsanalysis.structures import Definition, Legend, Structure, checked_structures, legend_for
+
+DEFAULT_STRUCTURES = ("fcc", "hcp", "bcc", "ico")
+StructuresOption = str | Iterable[str | Structure]
+
+RLS_PAPER = (
+    'I. Stankovic, M. Kröger and S. Hess, "Recognition and analysis of local structure in polycrystalline '
+    'configurations", Computer Physics Communications 145, 371 (2002).'
+)
+
+_STRUCTURES = Kind(
+    "str or sequence of str",
+    lambda name, value: checked_structures(value),
+    parse=lambda text: words_in(text.lower()),
+    metavar="NAMES",
+    spelling="fcc,hcp",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OnLabels(Method[Result]):
+    """A method that labels the atoms first. A subclass gives `analyse` and `describe`, which take the labels."""
+
+    references: ClassVar = (RLS_PAPER,)
+    suited_dimensions: ClassVar = (3,)
+
+    cutoff: Cutoff = option(
+        "auto",
+        length("auto", "per-frame", "adaptive"),
+        f"The distance within which neighbours are sought. {AUTOMATIC_CUTOFF_HELP} 'adaptive' gives each atom its own.",
+    )
+    denoise: bool = option(
+        False,
+        FLAG,
+        "Take the thermal motion out of a copy of the positions first, as hot crystals need. A cutoff of 'auto' then "
+        "means 'adaptive'.",
+    )
+    structures: Any = option(
+        DEFAULT_STRUCTURES, _STRUCTURES, "The structures to look for. 'all' adds sc, cubic_diamond and hex_diamond."
+    )
+
+    def check_together(self) -> dict[str, Any]:
+        if self.denoise and self.cutoff == "auto":
+            return {"cutoff": "adaptive"}
+        return {}
+
+    @abstractmethod
+    def analyse(self, labelled: LabelledFrame) -> Result:
+        """What the public function returns, for a frame that has been labelled."""
+
+    @abstractmethod
+    def describe(self, labelled: LabelledFrame) -> Record:
+        """What the trajectory class and the command keep of a frame that has been labelled."""
+
+    def compute(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Result:
+        return self.analyse(self.label(frame, selected, n_threads))
+
+    def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
+        labelled = self.label(frame, selected, n_threads)
+        record = self.describe(labelled)
+        return record._replace(summary={"cutoff": labelled.cutoff, **record.summary})
+
+    def label(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> LabelledFrame:
+        """Label the selected atoms of a frame."""
+        analysed = frame.moved_to(denoised_positions(frame, n_threads)) if self.denoise else frame
+        grid, cutoffs, cutoff = _grid_and_cutoffs(analysed, self.cutoff, n_threads)
+        relevant, labels = find_labels(grid, cutoffs, self.structures, n_threads)
+        legend = self.legend
+        tallied = tally(grid, relevant.bonds, labels, selected, legend, n_threads)
+        return LabelledFrame(
+            frame=frame,
+            denoised_positions=analysed.positions if self.denoise else None,
+            selected=selected,
+            cutoff=cutoff,
+            legend=legend,
+            labels=tallied.labels,
+            coordination=tallied.coordination,
+            covered=tallied.covered,
+            counts=tallied.counts,
+            coverage=tallied.coverage,
+            crystal=Crystal(grid, relevant.bonds, labels, analysed.lattice.axes),
+            relevant=relevant,
+            n_threads=n_threads,
+        )
+
+    @property
+    def legend(self) -> Legend:
+        return legend_for(self.structures)
+
+    @property
+    def structure_names(self) -> list[str]:
+        """Those of the structures that are looked for."""
+        return [structure.name for structure in self.structures]
+
+    def options(self) -> dict[str, Any]:
+        # The results files of all these methods have the same four keys, whether or not each is an option of theirs.
+        labelling = {"cutoff": self.cutoff, "structures": None, "denoise": self.denoise, "keep_positions": False}
+        return labelling | super().options() | {"structures": self.structure_names}
+
+
+@dataclass(frozen=True, kw_only=True)
+class OnLattices(OnLabels[Result]):
+    """A method that needs lattice orientations, so that the structures are not the user's to choose."""
+
+    structures: tuple[Definition, ...] = checked_structures(("fcc", "hcp", "bcc"))
+
+
+def _grid_and_cutoffs(frame: Frame, cutoff: Cutoff, n_threads: int) -> tuple[Grid, np.ndarray | None, float]:
+    """The grid, each slot's cutoff if they differ, and the one length that is reported."""
+    if cutoff != "adaptive":
+        length = length_for(cutoff, frame, n_threads)
+        return build_grid(frame, search_radius(frame, length), n_threads), None, length
+    grid, nearest = local_surroundings(frame, n_threads)
+    cutoffs = adaptive_cutoffs(grid, nearest, n_threads)
+    return grid, cutoffs, float(np.median(cutoffs[home_slots(grid)])) * grid.unit
