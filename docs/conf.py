@@ -1,6 +1,7 @@
 """Sphinx settings. Build with: sphinx-build -W docs docs/_build"""
 
 import logging
+from typing import Any
 
 import rlsanalysis
 
@@ -34,3 +35,14 @@ sphinx_gallery_conf = {
     "write_computation_times": False,
     "capture_repr": (),
 }
+
+
+def skip_fields(app: Any, what: str, name: str, member: Any, skip: bool, options: Any) -> bool | None:
+    """The fields of a named tuple are described under its Attributes, and have only Python's own docstring."""
+    if str(member.__doc__).startswith("Alias for field number"):
+        return True
+    return None
+
+
+def setup(app: Any) -> None:
+    app.connect("autodoc-skip-member", skip_fields)

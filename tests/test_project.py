@@ -10,7 +10,9 @@ import rlsanalysis
 
 ROOT, PACKAGE = Path(__file__).parents[1], Path(rlsanalysis.__file__).parent
 PAGES = [
-    path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("**/*.md"))) if "```python" in path.read_text()
+    path
+    for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("**/*.md")))
+    if "```python" in path.read_text() and path.name != "contributing.md"  # which test_contributing.py runs
 ]
 LAYERS = [
     "_version", "errors", "structures", "lattice", "frame", "runtime", "geometry", "voronoi", "graph", "order",

@@ -2,7 +2,8 @@
 
 A method's class shares a module with its function and its command. Those do not need MDAnalysis, which takes about a
 second to import. So `TrajectoryAnalysis` starts with a stand-in for a base, and gets its real one, `loop.FrameLoop`,
-when an analysis class is first taken from the package or instantiated. Type checkers see only the real one.
+when an analysis class is first taken from the package, created or unpickled. Type checkers see only
+the real one.
 """
 
 from typing import TYPE_CHECKING, Any
@@ -12,11 +13,16 @@ if TYPE_CHECKING:
 else:
 
     class _Base:
-        """The stand-in. It matters to a worker process, which unpickles an analysis without asking the package."""
+        """The stand-in, which gives way as soon as an analysis comes into being."""
 
-        def __new__(cls, *arguments: Any, **options: Any) -> Any:
+        def __init__(self, *arguments: Any, **options: Any) -> None:
             attach_frame_loop()
-            return object.__new__(cls)
+            super(TrajectoryAnalysis, self).__init__(*arguments, **options)
+
+        def __setstate__(self, state: dict[str, Any]) -> None:
+            """A worker process unpickles an analysis without asking the package for its class."""
+            attach_frame_loop()
+            vars(self).update(state)
 
 
 class TrajectoryAnalysis(_Base):

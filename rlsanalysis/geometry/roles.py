@@ -111,13 +111,13 @@ def _role_by_size(grid: Grid, nearest: Nearest, slot: int, limit2: np.float32) -
         return HOST
     fewest = WIDTH
     most = 0
-    their_room = 0.0
+    their_room = np.float32(0)
     for n in range(1, n_cage + 1):
         member = home_of_neighbor(grid, nearest, slot, n, limit2)
         n_short_bonds = _count_within(nearest, member, cage2)
         fewest = min(fewest, n_short_bonds)
         most = max(most, n_short_bonds)
-        their_room += _room(nearest, member, limit2) / n_cage
+        their_room += _room(nearest, member, limit2) / np.float32(n_cage)
     if _room(nearest, slot, limit2) > _INTERSTITIAL_RATIO * their_room:
         return HOST
     if not _is_surrounded(grid, nearest, slot, n_cage):

@@ -1,7 +1,6 @@
 """What an option is, and how a dataclass declares one."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -49,7 +48,7 @@ class Options:
     @classmethod
     def declared(cls) -> dict[str, Option]:
         """The options by name, with the inherited ones first."""
-        return dict(_options_of(cls))
+        return {field.name: field.metadata["option"] for field in dataclasses.fields(cls) if "option" in field.metadata}
 
     def __post_init__(self) -> None:
         for name, declared in self.declared().items():
@@ -60,8 +59,3 @@ class Options:
     def check_together(self) -> dict[str, Any]:
         """Refuse options that contradict each other, and return new values for those that others imply."""
         return {}
-
-
-@functools.cache
-def _options_of(cls: type[Options]) -> dict[str, Option]:
-    return {field.name: field.metadata["option"] for field in dataclasses.fields(cls) if "option" in field.metadata}
