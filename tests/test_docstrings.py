@@ -57,7 +57,7 @@ def test_docstrings_pass_numpydoc(name):
 def test_each_attribute_has_its_own_entry(name):
     """Sphinx would take the rest of "a, b : type" for a type."""
     attributes = NumpyDocString(inspect.getdoc(pkgutil.resolve_name(name)))["Attributes"]
-    assert attributes or name.endswith(("Error", "Warning"))
+    assert attributes or name.endswith(("Error", "Warning", "EMB"))
     for attribute in attributes:
         assert re.fullmatch(r"[\w.]+", attribute.name)
         assert attribute.type

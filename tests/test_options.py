@@ -100,9 +100,9 @@ def test_no_help_text_is_declared_twice():
 
 
 def modules_after(code, *, given=b""):
-    script = f"import sys\n{code}\nprint(*sys.modules)"
+    script = f"import sys\n{code}\nprint(*sys.modules, file=sys.stderr)"
     run = subprocess.run([sys.executable, "-c", script], input=given, capture_output=True, check=True)
-    return set(run.stdout.decode().split())
+    return set(run.stderr.decode().split())
 
 
 def test_functions_and_commands_import_no_more_than_they_need():

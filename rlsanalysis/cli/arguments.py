@@ -45,7 +45,7 @@ def flag_for(name: str, option: Option) -> click.Option:
         default=default,
         show_default=True,
         metavar=kind.metavar,
-        help=f"{option.help} Write it as {kind.spelling}." if kind.spelling else option.help,
+        help=f"{option.help} For example: {kind.spelling}." if kind.spelling else option.help,
     )
 
 

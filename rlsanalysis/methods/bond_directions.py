@@ -80,7 +80,7 @@ def bond_directions(
     The bonds of perfect fcc point in twelve directions.
 
     >>> from ase.build import bulk
-    >>> counts = bond_directions(bulk("Cu") * 3).n_bonds
+    >>> counts = bond_directions(bulk("Cu")).n_bonds
     >>> int(counts.any(axis=0).sum())
     12
     """

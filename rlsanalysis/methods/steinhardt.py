@@ -53,7 +53,7 @@ class BondOrder(OnWeightedNeighbors[SteinhardtResult]):
     wl_hat: bool = option(False, FLAG, "Also compute the normalised third-order invariants.")
     components: int | None = option(
         None,
-        or_none(integer(0, HIGHEST_DEGREE)),
+        or_none(integer(0, HIGHEST_DEGREE))._replace(metavar="L", spelling="6"),
         "Also give the normalised q_lm of this degree, which must be among the degrees.",
     )
     average: bool = option(False, FLAG, "Average q_lm over each atom and its neighbours first.")

@@ -24,7 +24,7 @@ class Kind(NamedTuple):
     metavar: str | None = None
     """What stands for that text in the command's help."""
     spelling: str | None = None
-    """Examples of that text, to follow "Write it as"."""
+    """Examples of that text."""
 
 
 class Option(NamedTuple):

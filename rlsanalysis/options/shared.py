@@ -75,7 +75,7 @@ SHARED = {
     ),
     "dimensions": Option(
         None,
-        Kind("2 or 3", parse=_parse_dimensions, metavar="2|3", spelling="2 or 3"),
+        Kind("2 or 3", parse=_parse_dimensions, metavar="2|3"),
         "The number of dimensions. By default it is the one that the input states or implies. A two-dimensional "
         "system lies in the xy plane, on which a buckled layer is projected, and has no neighbours along z.",
     ),
