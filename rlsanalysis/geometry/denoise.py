@@ -55,10 +55,11 @@ def denoised_positions(frame: Frame, n_threads: int) -> np.ndarray:
     n_slots = len(grid.home)
     now = _with_own_coordinates(grid)
     before = _with_own_coordinates(grid)
+    images = np.flatnonzero(grid.home != np.arange(n_slots, dtype=grid.home.dtype))
     for _ in range(_N_STEPS):
         over_range(partial(_advance, now, before, neighbor_slots, local), n_slots, n_threads)
         now, before = before, now
-        over_range(partial(_move_images, grid, now), n_slots, n_threads, 4 * LIGHT_CHUNK)
+        over_range(partial(_move_images, grid, now, images), len(images), n_threads, 4 * LIGHT_CHUNK)
     positions = np.empty_like(frame.positions)
     place = partial(_place_atoms, grid, now, frame.lattice.axes * grid.unit, frame.positions, positions)
     over_range(place, n_slots, n_threads, LIGHT_CHUNK)
@@ -123,11 +124,9 @@ def _displacement(start: Grid, now: Grid, slot: int) -> tuple[np.int32, np.int32
 
 
 @kernel
-def _move_images(start: Grid, now: Grid, begin: int, end: int) -> None:
+def _move_images(start: Grid, now: Grid, images: np.ndarray, begin: int, end: int) -> None:
     """Displace each periodic image as its atom was displaced."""
-    for slot in range(max(begin, 0), end):
-        if start.home[slot] == slot:
-            continue
+    for slot in images[begin:end]:
         x, y, z = _displacement(start, now, int64(start.home[slot]))
         now.x[slot] = start.x[slot] + x
         now.y[slot] = start.y[slot] + y

@@ -62,13 +62,15 @@ def _borrow(
         if grid.home[slot] != slot or clarity[slot] >= _CLEAR_ENOUGH:
             continue
         clearest = grid.home[slot]
+        highest = clarity[slot]
         for entry in close_neighbors(nearest, slot):
             other = grid.home[np.uint32(nearest.slots[entry])]
-            if clarity[other] > clarity[clearest]:
+            if clarity[other] > highest:
                 clearest = other
-        has_lender = clarity[clearest] > least_clarity and clarity[slot] < _MUCH_LESS_CLEAR * clarity[clearest]
+                highest = clarity[other]
+        has_lender = highest > least_clarity and clarity[slot] < _MUCH_LESS_CLEAR * highest
         if has_lender and is_outermost(grid, nearest, slot):
             new_lenders[slot] = lenders[clearest]
-            new_clarity[slot] = _PASSED_ON * clarity[clearest]
+            new_clarity[slot] = _PASSED_ON * highest
             n_borrowers += 1
     return n_borrowers

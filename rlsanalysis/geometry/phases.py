@@ -75,7 +75,7 @@ def search_all_phases(frame: Frame, n_threads: int) -> tuple[Search, float] | No
             search = _search_within(frame, _RANGE * sparse_spacing, n_threads)
             census = _take_census(search, n_threads)
     while True:
-        needed = _RANGE * _spacing_to_serve(search, census.spacing)
+        needed = _RANGE * _spacing_to_serve(search, census)
         if needed <= search.reach:
             break
         reach = needed if math.isfinite(needed) else _GROWTH * search.reach
@@ -92,17 +92,6 @@ def _search_within(frame: Frame, length: float, n_threads: int) -> Search:
     return Search(grid, find_nearest(grid, WIDTH, n_threads))
 
 
-def _spacing_to_serve(search: Search, condensed_spacing: float) -> float:
-    """That of the sparsest condensed phase, or of the typical atom in a molecular or disordered sample."""
-    grid = search.grid
-    if condensed_spacing and 2 * _count_sparser(grid, search.nearest, condensed_spacing / grid.unit) < grid.n_atoms:
-        return condensed_spacing
-    typical = float(np.median(search.distances(3)))
-    if condensed_spacing and typical > _SPARSEST_IRREGULAR * condensed_spacing:
-        return condensed_spacing
-    return max(typical, condensed_spacing)
-
-
 class _Census(NamedTuple):
     """What one search shows."""
 
@@ -110,6 +99,18 @@ class _Census(NamedTuple):
     """The neighbour distance of the sparsest condensed phase, or 0 if there is none."""
     n_isolated: int
     """Atoms with too few neighbours within reach to be judged."""
+    most_sparser: int
+    """No more atoms than this have their third neighbour further away than `spacing`."""
+
+
+def _spacing_to_serve(search: Search, census: _Census) -> float:
+    """That of the sparsest condensed phase, or of the typical atom in a molecular or disordered sample."""
+    if census.spacing and 2 * census.most_sparser < search.grid.n_atoms:  # which spares finding the median
+        return census.spacing
+    typical = float(np.median(search.distances(3)))
+    if census.spacing and typical > _SPARSEST_IRREGULAR * census.spacing:
+        return census.spacing
+    return max(typical, census.spacing)
 
 
 def _take_census(search: Search, n_threads: int, eligible: np.ndarray | None = None) -> _Census:
@@ -117,8 +118,8 @@ def _take_census(search: Search, n_threads: int, eligible: np.ndarray | None = N
     grid = search.grid
     eligible = np.ones(grid.n_atoms, bool) if eligible is None else eligible
     chunks = over_range(partial(_census, grid, search.nearest, eligible), len(grid.home), n_threads, LIGHT_CHUNK)
-    squares, counts = zip(*chunks, strict=True)
-    return _Census(math.sqrt(max(squares)) * grid.unit, sum(counts))
+    squares, n_isolated, n_sparser = zip(*chunks, strict=True)
+    return _Census(math.sqrt(max(squares)) * grid.unit, sum(n_isolated), sum(n_sparser))
 
 
 def _spacing_among_isolated_atoms(frame: Frame, search: Search, n_threads: int) -> float:
@@ -169,17 +170,20 @@ def _regular_spacing_squared(nearest: Nearest, slot: int) -> float:
 
 
 @kernel
-def _census(grid: Grid, nearest: Nearest, eligible: np.ndarray, begin: int, end: int) -> tuple[float, int]:
-    """The largest squared spacing of a condensed atom, and the number of isolated atoms.
+def _census(grid: Grid, nearest: Nearest, eligible: np.ndarray, begin: int, end: int) -> tuple[float, int, int]:
+    """The fields of `_Census` for a chunk of slots, with the spacing squared and in grid units.
 
     A condensed atom's spacing is the least among it and its eight nearest, so that no outlier can raise it.
     """
     largest = 0.0
     n_isolated = 0
+    n_sparser = 0
     for slot in range(max(begin, 0), end):
         if grid.home[slot] != slot:
             continue
         row = slot * WIDTH
+        if nearest.r2[row + 2] > largest:
+            n_sparser += 1
         if nearest.r2[row + _N_WITNESSES - 1] == np.inf:
             n_isolated += 1
             continue
@@ -190,14 +194,4 @@ def _census(grid: Grid, nearest: Nearest, eligible: np.ndarray, begin: int, end:
             least = min(least, _regular_spacing_squared(nearest, int64(grid.home[nearest.slots[entry]])))
         if least > largest and eligible[grid.atom[slot]]:
             largest = least
-    return largest, n_isolated
-
-
-@kernel
-def _count_sparser(grid: Grid, nearest: Nearest, spacing: float) -> int:
-    """How many atoms have their third neighbour further away than a length in grid units."""
-    count = 0
-    for slot in range(len(grid.home)):
-        if grid.home[slot] == slot and nearest.r2[slot * WIDTH + 2] > spacing * spacing:
-            count += 1
-    return count
+    return largest, n_isolated, n_sparser
