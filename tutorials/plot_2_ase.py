@@ -30,5 +30,5 @@ dynamics.attach(observer, interval=10)
 dynamics.run(500)
 
 picoseconds = 0.06 * np.arange(len(observer.fractions["hcp"]))
-plot.fractions(observer, x=picoseconds).set(xlabel="Time (ps)", ylim=(-0.01, 0.25))
+plot.fractions(observer, x=picoseconds).set(xlabel="Time (ps)")
 pyplot.show()

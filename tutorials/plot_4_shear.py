@@ -16,9 +16,10 @@ table = rlsanalysis.RLS(universe, cutoff=1.4).run().to_dataframe()
 print(table[["mean_coordination", "fcc", "hcp", "bcc", "coverage_crystal"]].round(3))
 
 # %%
-# Each structure's coverage along the gradient, over the three frames together.
+# Each structure's fraction along the gradient, over the three frames together.
 
-plot.profile(rlsanalysis.Profile(universe, axis="y", n_bins=16, cutoff=1.4).run())
+profiles = rlsanalysis.Profile(universe, axis="y", n_bins=16, cutoff=1.4).run()
+plot.profile(profiles, quantity="fractions")
 
 # %%
 # Bond directions tell how the crystal lies. The peaks at θ = π/2 and φ = ±π/2 are bonds along the flow: the rows

@@ -34,7 +34,8 @@ largest = rlsanalysis.SolidClusters(universe).run().results.largest
 _, (left, right) = pyplot.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
 left.plot(times, largest)
 left.set(xlabel="Time", ylabel="Atoms in the largest solid cluster")
-plot.fractions(rlsanalysis.RLS(universe, denoise=True).run(), x=times, ax=right).set_xlabel("Time")
+rls = rlsanalysis.RLS(universe, denoise=True).run()
+plot.fractions(rls, x=times, coverage=False, ax=right).set_xlabel("Time")
 
 # %%
 # Steinhardt's parameters, averaged over each atom's neighbours, part the liquid from the crystals. Here is the

@@ -20,6 +20,7 @@ from rlsanalysis.io.arguments.dimensions import in_dimensions_of_run, with_dimen
 from rlsanalysis.io.arguments.radii import with_radii
 from rlsanalysis.io.arguments.selection import mask_in_group, warn_of_empty_selection
 from rlsanalysis.io.errors import FileError
+from rlsanalysis.io.snapshots.clocks import clock_of_run, clock_of_timestep
 from rlsanalysis.io.snapshots.snapshot import Snapshot
 from rlsanalysis.io.universes.boundaries import Boundaries
 from rlsanalysis.io.writers.outputs import Entry, Outputs
@@ -182,6 +183,7 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
     def _prepare(self) -> None:
         self.results.summaries = []
         self.results.tables = []
+        self.results.clocks = []
         self.results.per_atom = {}
         self.results.messages = []
         self.results.frames_with_empty_selection = []
@@ -199,6 +201,7 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
             raise _in_frame(self._ts.frame, error) from None
         self.results.summaries.append(frame_summary(frame, summary))
         self.results.tables.append(tables)
+        self.results.clocks.append(clock_of_timestep(self._ts))
         if not self._keep:
             return
         if selected is not None or self._updating:
@@ -222,7 +225,7 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
         return _Part(self.frames, self.times, self.results)
 
     def _get_aggregator(self) -> ResultsGroup:
-        lists = ("summaries", "tables", "messages", "frames_with_empty_selection")
+        lists = ("summaries", "tables", "clocks", "messages", "frames_with_empty_selection")
         return ResultsGroup({**dict.fromkeys(lists, ResultsGroup.flatten_sequence), "per_atom": _joined})
 
     def _conclude(self) -> None:
@@ -232,6 +235,7 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
         messages = self.results.messages
         n_empty = len(self.results.frames_with_empty_selection)
         self._series = stacked(summaries)
+        self._clock = clock_of_run(self.results.clocks)
         self._per_atom_names = list(per_atom)
         self._tables = self.results.tables
         tables = {name: [frame[name] for frame in self._tables] for name in self._tables[0]}
@@ -255,7 +259,7 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
             One row per frame, indexed by the frame's number.
         """
         series = self._finished_series()
-        return table(self.frames, self.times, series)
+        return table(self.frames, self.times, series, self._clock)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the results to a file.
@@ -284,7 +288,9 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
         ids = group.ids if hasattr(group, "ids") else None
         for row, (number, time) in enumerate(zip(self.frames.tolist(), self.times.tolist(), strict=True)):
             per_atom = {name: self.results[name][row] for name in self._per_atom_names}
-            yield Entry(number, time, Record(_summary_in(series, row), per_atom, self._tables[row]), ids)
+            yield Entry(
+                number, time, Record(_summary_in(series, row), per_atom, self._tables[row]), ids, clock=self._clock
+            )
 
 
 class _Part:

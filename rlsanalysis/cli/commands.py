@@ -25,7 +25,7 @@ COMMANDS = {
     "classify": Listed("rlsanalysis.cli.classify:classify", "Find the crystal structure that each atom sits in."),
     "cna": Listed("rlsanalysis.methods.cna:Cna", "Label each atom by common neighbour analysis."),
     "cnp": Listed("rlsanalysis.methods.cnp:Cnp", "Compute the common neighbourhood parameter."),
-    "demo": Listed("rlsanalysis.cli.demo:demo", "Analyse a melting fcc metal, and plot its fractions."),
+    "demo": Listed("rlsanalysis.cli.demo:demo", "Analyse a melting fcc metal, with and without denoising."),
     "grains": Listed("rlsanalysis.methods.grains:GrainSearch", "Find grains, and each atom's lattice orientation."),
     "hexatic": Listed("rlsanalysis.methods.hexatic:HexaticOrder", "Compute the hexatic order parameter of a layer."),
     "planar-faults": Listed("rlsanalysis.methods.faults:FaultSearch", "Find stacking faults and twin planes in fcc."),

@@ -13,6 +13,7 @@ from rlsanalysis.frame import Periodicity
 from rlsanalysis.io.arguments.dimensions import in_dimensions_of_run, with_dimensions
 from rlsanalysis.io.arguments.radii import with_radii
 from rlsanalysis.io.arguments.selection import SnapshotSelector
+from rlsanalysis.io.snapshots.clocks import clock_of_snapshot
 from rlsanalysis.io.snapshots.snapshot import OPEN, Snapshot
 from rlsanalysis.io.sources.composite import Chosen
 from rlsanalysis.io.writers.outputs import Entry
@@ -94,7 +95,8 @@ class Job:
             per_atom = {**per_atom, "selected": selected}
         record = Record(frame_summary(frame, summary), per_atom, tables)
         number = self.source.numbers[index]
-        return Entry(number, snapshot.clock(number), record, snapshot.ids, snapshot if self.with_positions else None)
+        atoms = snapshot if self.with_positions else None
+        return Entry(number, snapshot.clock(number), record, snapshot.ids, atoms, clock=clock_of_snapshot(snapshot))
 
     def __call__(self, indices: Sequence[int]) -> tuple[list[Entry], list[Message], InputError | None]:
         """One task for a worker. Frames before a bad one are still returned."""

@@ -21,6 +21,7 @@ from rlsanalysis.cli.spatial_report import MOST_ROWS, spatial_detail
 from rlsanalysis.cli.stream import progress_bar
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.opening.inputs import open_source
+from rlsanalysis.io.snapshots.clocks import clock_of_run
 from rlsanalysis.io.writers.destinations import check_page, write_page
 from rlsanalysis.io.writers.series import stacked
 from rlsanalysis.methods.correlation import Correlating
@@ -39,6 +40,7 @@ _PAIR_BINS = 150
     params=[
         *flags_for(Profiling.declared(), [*OnLabels.declared(), "axis"]),
         click.Option(["--detail"], type=int, metavar="FRAME", help="The frame to show in detail, by default the last."),
+        click.Option(["--coverage"], is_flag=True, help="Draw the coverage too, which counts the atoms' neighbours."),
         click.Option(["-o", "--output"], default="report.html", show_default=True, help="The page to write."),
         *input_flags(),
     ]
@@ -61,7 +63,7 @@ def _write_report(method: Rls, axis: str, detail: int | None, output: str, *, fi
     if detail is not None and detail not in numbers:
         raise InputError(f"--detail {detail} is not among the analysed frames, {numbers[0]} to {numbers[-1]}.")
     job.settle()
-    series = _time_series(job, method, numbers, given["progress"])
+    series = _time_series(job, method, numbers, given["progress"], given["coverage"])
 
     shown = numbers[-1] if detail is None else detail
     options = {"files": " ".join(files), **method.options(), **given, "axis": axis, "version": __version__}
@@ -73,38 +75,42 @@ def _write_report(method: Rls, axis: str, detail: int | None, output: str, *, fi
         options={name: value for name, value in options.items() if value is not None},
         shown=shown,
         **series,
-        **_detail(job, job.indices[numbers.index(shown)], profiling),
+        **_detail(job, job.indices[numbers.index(shown)], profiling, given["coverage"]),
     )
     write_page(target, page, source.paths)
 
 
-def _time_series(job: Job, method: Rls, numbers: list[int], progress: bool | None) -> dict[str, Any]:
+def _time_series(job: Job, method: Rls, numbers: list[int], progress: bool | None, coverage: bool) -> dict[str, Any]:
     """Analyse the frames, and return the table and the figure of their fractions."""
     times = []
+    clocks = []
     summaries = []
     with progress_bar(len(numbers), progress) as bar:
         for entry in job.entries(None):
             times.append(entry.time)
+            clocks.append(entry.clock or "time")
             summaries.append(entry.record.summary)
             bar.update()
 
+    clock = clock_of_run(clocks)
     every = math.ceil(len(numbers) / MOST_ROWS)
     rows = []
     for number, time, summary in list(zip(numbers, times, summaries, strict=True))[::every]:
-        row = {"frame": number, "time": f"{time:g}", **method.table_row(summary)}
+        # Without times or timesteps, the clock is the frame's number, and the two columns are one.
+        row = {"frame": number, clock: f"{time:.12g}", **method.table_row(summary)}
         row["cutoff"] = f"{summary['cutoff']:.4g}"
         row["crystal coverage"] = row.pop("coverage")
         rows.append(row)
 
     def draw_fractions(figure: Figure) -> None:
-        ax = plot.fractions(stacked(summaries), x=times, ax=figure.subplots())
-        ax.set_xlabel("Time")
+        ax = plot.fractions(stacked(summaries), x=times, coverage=coverage, ax=figure.subplots())
+        ax.set_xlabel(clock.capitalize())
 
     fractions = embedded((7, 3.5), draw_fractions) if len(rows) > 1 else None
-    return {"series": rows, "every": every, "fractions": fractions}
+    return {"series": rows, "every": every, "fractions": fractions, "coverage": coverage}
 
 
-def _detail(job: Job, index: int, profiling: Profiling) -> dict[str, Any]:
+def _detail(job: Job, index: int, profiling: Profiling, coverage: bool) -> dict[str, Any]:
     """The figures and tables of one frame."""
     snapshot, selected = job.atoms(index)
     assert isinstance(job.method, Rls)
@@ -119,7 +125,7 @@ def _detail(job: Job, index: int, profiling: Profiling) -> dict[str, Any]:
         "coordination": [{str(n): count for n, count in enumerate(histogram) if count}],
     }
     if frame.dimensions == 3:
-        return common | spatial_detail(labelled, pairs, profiling.analyse(labelled))
+        return common | spatial_detail(labelled, pairs, profiling.analyse(labelled), coverage)
 
     def draw_pairs(figure: Figure) -> None:
         plot.pair_correlation(pairs, cutoff=labelled.cutoff, ax=figure.subplots())

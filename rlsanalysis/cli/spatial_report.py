@@ -23,7 +23,7 @@ from rlsanalysis.structures import NAMES
 MOST_ROWS = 200
 
 
-def spatial_detail(labelled: LabelledFrame, pairs: PairData, profile: ProfileData) -> dict[str, Any]:
+def spatial_detail(labelled: LabelledFrame, pairs: PairData, profile: ProfileData, coverage: bool) -> dict[str, Any]:
     """The figures and tables, under the names that the page's template has for them."""
     sections = {axis: Sectioning(axis=axis).analyse(labelled) for axis in "xyz"}
     directions = Directions().analyse(labelled)
@@ -33,9 +33,11 @@ def spatial_detail(labelled: LabelledFrame, pairs: PairData, profile: ProfileDat
     planes = FaultSearch().analyse(labelled).planes
 
     def draw_curves(figure: Figure) -> None:
-        left, right = figure.subplots(1, 2)
+        quantities = ["fractions", "coverage"] if coverage else ["fractions"]
+        left, *others = figure.subplots(1, 1 + len(quantities))
         plot.pair_correlation(pairs, cutoff=labelled.cutoff, ax=left)
-        plot.profile(profile, ax=right)
+        for quantity, ax in zip(quantities, others, strict=True):
+            plot.profile(profile, quantity=quantity, ax=ax)
 
     def draw_slices(figure: Figure) -> None:
         for section, ax in zip(sections.values(), figure.subplots(1, 3), strict=True):
@@ -52,7 +54,7 @@ def spatial_detail(labelled: LabelledFrame, pairs: PairData, profile: ProfileDat
             plot.inverse_pole_key(symmetry=symmetry, ax=ax)
 
     return {
-        "curves": embedded((10, 3.6), draw_curves),
+        "curves": embedded((13 if coverage else 10, 3.6), draw_curves),
         "slices": embedded((12, 3.8), draw_slices),
         "angles": embedded((10, 2.7 * n_rows), draw_angles),
         "orientations": embedded((7, 5), draw_orientations) if labelled.orientations.any() else None,

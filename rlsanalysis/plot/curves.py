@@ -5,29 +5,37 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import ArrayLike
 
 from rlsanalysis.domains.legends import legend_of
 from rlsanalysis.domains.slicing import names_of
+from rlsanalysis.errors import InputError
 from rlsanalysis.plot.canvas import axes_or_new, pooled, title_of
+from rlsanalysis.plot.series import fraction_series
 from rlsanalysis.structures import COLORS, Color
 
 # With more points than this, their markers would run together.
 _MOST_MARKERS = 60
+# The atoms' own colour for "other" is too pale for a line on white.
+_OTHER_LINE = (0.6, 0.6, 0.6)
+_FRACTION_LABEL = "Fraction of atoms"
 
 
-def fractions(analysis: Any, *, x: ArrayLike | None = None, ax: Axes | None = None) -> Axes:
-    """Draw each structure's fraction against time, with the crystal coverage if there is one.
+def fractions(analysis: Any, *, x: ArrayLike | None = None, coverage: bool = True, ax: Axes | None = None) -> Axes:
+    """Draw each structure's fraction against time, and that of the other atoms.
 
-    Structures that never occur are left out.
+    Structures that never occur are left out. The axis says whether the input has times, timesteps or only frames.
 
     Parameters
     ----------
-    analysis : RLS, CNA, Voronoi, Observer or SavedResults
-        An analysis that has run, an observer of a calculator, or what `rlsanalysis.load_results` returns.
+    analysis : RLS, CNA, Voronoi, Observer, SavedResults or pandas.DataFrame
+        An analysis that has run, an observer of a calculator, or what `rlsanalysis.load_results` returns. A table may
+        come from ``to_dataframe`` or from a saved CSV file.
     x : (n_frames,) array_like, optional
         Values to draw against in place of the times, such as temperatures or strains.
+    coverage : bool, default True
+        Draw the crystal coverage too, if there is one.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is made.
 
@@ -44,35 +52,40 @@ def fractions(analysis: Any, *, x: ArrayLike | None = None, ax: Axes | None = No
     >>> ax.lines[0].get_label()
     'fcc'
     """
+    series = fraction_series(analysis)
+    if x is not None:
+        if np.shape(x) != series.x.shape:
+            raise InputError(f"x has the shape {np.shape(x)}. Give one value for each of the {len(series.x)} frames.")
+        series = series._replace(x=np.asarray(x), x_label="x")
     ax = axes_or_new(ax)
-    results = getattr(analysis, "results", analysis)
-    if not hasattr(results, "__getitem__"):
-        results = {"fractions": analysis.fractions}
-    if x is None:
-        n_frames = len(results["fractions"]["other"])
-        times = np.asarray(getattr(analysis, "times", range(n_frames)))
-    else:
-        times = np.asarray(x)
 
-    # A time series knows its structures only by name. The user's patterns of a `Voronoi` are not drawn.
-    colors = {name: COLORS.get(name) for name in results["fractions"] if not name.startswith("pattern_")}
-    _draw_fractions(ax, times, results["fractions"], colors)
-    if "coverage" in results:
-        style = "--" if len(times) > 1 else "_"  # a line through one point would be invisible
-        ax.plot(times, results["coverage"]["crystal"], style, color="0.3", label="crystal coverage")
-    ax.set(xlabel="Time" if x is None else "x", ylabel="Share of atoms")
+    # A table knows its structures only by name. The user's patterns of a `Voronoi` are not drawn.
+    known = analysis._method.legend.colors if hasattr(analysis, "_method") else COLORS
+    colors = {name: known.get(name) for name in series.fractions if not name.startswith("pattern_")}
+    _draw_fractions(ax, series.x, series.fractions, colors)
+    if coverage and series.coverage is not None:
+        style = "--" if len(series.x) > 1 else "_"  # a line through one point would be invisible
+        ax.plot(series.x, series.coverage, style, color="0.3", label="crystal coverage")
+    ax.set(xlabel=series.x_label, ylabel=_FRACTION_LABEL)
+    if series.x_label in ("Frame", "Analysed frame", "Call"):
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     if ax.lines:
         ax.legend(frameon=False)
     return ax
 
 
-def profile(data: Any, *, ax: Axes | None = None) -> Axes:
-    """Draw each structure's coverage along an axis, with the RLS paper's 1CRY and 2CRY.
+def profile(data: Any, *, quantity: str = "coverage", ax: Axes | None = None) -> Axes:
+    """Draw each structure's fraction or coverage along an axis.
+
+    The fractions show a thin feature at its true width. The coverage takes in the neighbours too, and so draws a twin
+    plane three layers wide.
 
     Parameters
     ----------
     data : ProfileData or Profile
         What `rlsanalysis.profile` returns, or a `Profile` that has run, whose frames are pooled.
+    quantity : {"coverage", "fractions"}, default "coverage"
+        What to draw. The coverage comes with the RLS paper's 1CRY and 2CRY.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is made.
 
@@ -87,18 +100,27 @@ def profile(data: Any, *, ax: Axes | None = None) -> Axes:
     >>> import rlsanalysis
     >>> from rlsanalysis import plot
     >>> data = rlsanalysis.profile(bulk("Cu", cubic=True) * 3, axis="z", n_bins=3)
+    >>> plot.profile(data, quantity="fractions").get_ylabel()
+    'Fraction of atoms'
     >>> [line.get_label() for line in plot.profile(data).lines]
     ['fcc', '1CRY: any crystal', '2CRY: fcc or hcp']
     """
+    if quantity not in ("fractions", "coverage"):
+        raise InputError(f"quantity={quantity!r} is not valid: give 'fractions' or 'coverage'.")
     ax = axes_or_new(ax)
     data = pooled(data)
-    coverage = data.coverage
-    _draw_fractions(ax, data.position, coverage, legend_of(data).colors)
-    ax.plot(data.position, coverage["1CRY"], "--", color="0.1", label="1CRY: any crystal")
-    ax.plot(data.position, coverage["2CRY"], ":", color="0.4", label="2CRY: fcc or hcp")
+    colors = legend_of(data).colors
+    if quantity == "fractions":
+        _draw_fractions(ax, data.position, data.fractions, colors)
+    else:
+        coverage = data.coverage
+        _draw_fractions(ax, data.position, coverage, colors)
+        ax.plot(data.position, coverage["1CRY"], "--", color="0.1", label="1CRY: any crystal")
+        ax.plot(data.position, coverage["2CRY"], ":", color="0.4", label="2CRY: fcc or hcp")
     height_name, _, _ = names_of(data.axis)
-    ax.set(xlabel=height_name, ylabel="Coverage")
-    ax.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), fontsize="small")
+    ax.set(xlabel=height_name, ylabel=_FRACTION_LABEL if quantity == "fractions" else "Coverage")
+    if ax.lines:
+        ax.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), fontsize="small")
     return ax
 
 
@@ -146,11 +168,14 @@ def pair_correlation(
     return ax
 
 
-def _draw_fractions(ax: Axes, x: np.ndarray, values: dict[str, np.ndarray], colors: Mapping[str, Color | None]) -> None:
+def _draw_fractions(
+    ax: Axes, x: np.ndarray, values: Mapping[str, np.ndarray], colors: Mapping[str, Color | None]
+) -> None:
     """Draw a line for each structure in `colors` that occurs. Matplotlib chooses the colours that are None."""
     marker = "o" if len(x) <= _MOST_MARKERS else ""
-    for name, color in colors.items():
-        if name == "other" or name not in values or not np.nan_to_num(values[name]).any():
+    structures = {name: color for name, color in colors.items() if name != "other"}
+    for name, color in (structures | {"other": _OTHER_LINE}).items():
+        if name not in values or not np.nan_to_num(values[name]).any():
             continue
         ax.plot(
             x,
@@ -161,6 +186,7 @@ def _draw_fractions(ax: Axes, x: np.ndarray, values: dict[str, np.ndarray], colo
             markeredgecolor="0.3",
             markeredgewidth=0.5,
             linewidth=2,
+            zorder=1.9 if name == "other" else 2,  # behind the structures
             label=title_of(name),
         )
     ax.set_ylim(-0.03, 1.03)

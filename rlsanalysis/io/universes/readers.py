@@ -12,6 +12,7 @@ from MDAnalysis.coordinates.timestep import Timestep
 
 from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.io.snapshots.cells import standard_box
+from rlsanalysis.io.snapshots.clocks import clock_of_snapshot
 from rlsanalysis.io.snapshots.snapshot import IDENTITIES, Snapshot
 from rlsanalysis.io.sources.composite import Chosen
 
@@ -93,6 +94,7 @@ class SourceReader(ProtoReader):
             rotation=box.rotation,
             dimensions_as_read=box.dimensions,
             time=snapshot.clock(self.source.numbers[frame]),
+            clock=clock_of_snapshot(snapshot),
         )
         if snapshot.timestep is None:
             ts.data.pop("step", None)

@@ -49,8 +49,10 @@ class ArchiveWriter:
         np.save(buffer, value, allow_pickle=False)
         self._zip.writestr(f"{name}.npy", buffer.getbuffer())
 
-    def write(self, number: int, time: float, record: Record, ids: np.ndarray | None) -> None:
+    def write(self, number: int, time: float, record: Record, ids: np.ndarray | None, clock: str | None) -> None:
         """Add a frame. Its ids are stored only if they differ from those of the frame before."""
+        if self._n_frames == 0 and clock is not None:
+            self._put("clock", clock)
         arrays = record.per_atom | record.tables
         if ids is not None and (self._ids is None or not np.array_equal(ids, self._ids)):
             arrays["ids"] = ids
@@ -131,7 +133,7 @@ class SavedResults(SimpleNamespace):
         pandas.DataFrame
             One row per frame, indexed by the frame's number, with the time and each number of the summary.
         """
-        return table(self.frames, self.times, self._series)
+        return table(self.frames, self.times, self._series, self._clock)
 
 
 def load_results(path: str | os.PathLike[str]) -> SavedResults:
@@ -230,7 +232,8 @@ def _assembled(members: dict[str, np.ndarray]) -> SavedResults:
     stamps = {"frames": series.pop("frame", np.empty(0, int)), "times": series.pop("time", np.empty(0))}
     metadata = json.loads(str(members["metadata"]))
     state = {"format_version": int(members["format_version"]), "complete": "complete" in members}
-    return SavedResults(**series, **per_atom, **stamps, **metadata, **state, _series=series)
+    clock = str(members["clock"]) if "clock" in members else None
+    return SavedResults(**series, **per_atom, **stamps, **metadata, **state, _series=series, _clock=clock)
 
 
 def _over_frames(members: dict[str, np.ndarray], name: str, n_frames: int) -> np.ndarray | list[np.ndarray]:

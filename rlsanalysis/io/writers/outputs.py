@@ -35,6 +35,8 @@ class Entry(NamedTuple):
     ids: np.ndarray | None
     snapshot: Snapshot | None = None
     """Only the outputs that hold positions need it."""
+    clock: str | None = None
+    """Whether `time` is a "time", a "timestep" or the number of a "frame"."""
 
 
 def _kind_and_suffix(path: Path) -> tuple[str | None, str]:
@@ -84,7 +86,7 @@ class _Output:
         """Add a frame, and note how the file would have to end after it."""
         with naming_the_file(self._path):
             if self._archive:
-                self._archive.write(entry.number, entry.time, entry.record, entry.ids)
+                self._archive.write(entry.number, entry.time, entry.record, entry.ids, entry.clock)
             else:
                 self._file.writelines(self._compressor.frame(self._text(entry)))
                 self._file.flush()

@@ -21,8 +21,10 @@ def stacked(summaries: list[dict[str, Any]]) -> dict[str, Any]:
     return series
 
 
-def table(frames: np.ndarray, times: np.ndarray, series: dict[str, Any]) -> "DataFrame":
-    """The time series as a DataFrame, with one row per frame."""
+def table(frames: np.ndarray, times: np.ndarray, series: dict[str, Any], clock: str | None) -> "DataFrame":
+    """The time series as a DataFrame, with one row per frame. Its ``attrs`` keep what the times are, for plots."""
     from pandas import DataFrame, Index
 
-    return DataFrame({"time": times, **flattened(series)}, index=Index(frames, name="frame"))
+    rows = DataFrame({"time": times, **flattened(series)}, index=Index(frames, name="frame"))
+    rows.attrs["clock"] = clock
+    return rows
