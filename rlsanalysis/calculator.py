@@ -118,7 +118,7 @@ class RLSCalculator(Calculator):
         changes = compare_atoms(self.atoms, atoms, tol=tol)
         if not changes and not np.array_equal(atoms.info.get("dimensions"), self.atoms.info.get("dimensions")):
             return ["pbc"]
-        if not changes and isinstance(self.parameters["select"], str):
+        if not changes and (isinstance(self.parameters["select"], str) or self._method.needs_species):
             columns = ((atoms.arrays.get(name), self.atoms.arrays.get(name)) for name in ("type", "id"))
             return [] if all(np.array_equal(*pair) for pair in columns) else ["numbers"]
         return changes
@@ -169,7 +169,8 @@ class RLSCalculator(Calculator):
         return _StructureProperties(copy.deepcopy(self.results))
 
     def _configuration(self, atoms: Atoms) -> tuple[Frame, np.ndarray | None]:
-        return configuration(atoms, self.parameters["select"], self.parameters["pbc"], self.parameters["dimensions"])
+        options = self.parameters
+        return configuration(atoms, options["select"], options["pbc"], options["dimensions"], self._method)
 
     def observer(self, atoms: Atoms) -> "Observer":
         """Make a function for ``dyn.attach(..., interval=n)`` that records the fractions each time it is called.

@@ -37,14 +37,17 @@ class Frame(NamedTuple):
     """The spacing of float32 at the largest coordinate if the positions came as that, otherwise 0."""
     dimensions: int = 3
     """With 2, all atoms have the same z, a and b lie in the xy plane, and c is along z and not periodic."""
+    species: np.ndarray | None = None
+    """Each atom's element or, failing that, its type, as text. Only a method that `needs_species` is given them."""
 
     @property
     def n_atoms(self) -> int:
         return len(self.positions)
 
     def moved_to(self, positions: np.ndarray) -> "Frame":
-        """The same cell with other, finite positions."""
-        return self._replace(positions=read_only(positions))
+        """The same cell with other, finite positions. The species are kept unless the number of atoms changes."""
+        species = self.species if len(positions) == self.n_atoms else None
+        return self._replace(positions=read_only(positions), species=species)
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

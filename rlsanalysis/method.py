@@ -62,6 +62,11 @@ class Method(Options, ABC, Generic[Result]):
         """The structures that the method's labels stand for."""
         return STANDARD_LEGEND
 
+    @property
+    def needs_species(self) -> bool:
+        """Whether the method reads `Frame.species`, which takes time to fill in and is otherwise None."""
+        return False
+
     def needs_first_frame(self) -> bool:
         """Whether a run must call `settled` before it starts."""
         return getattr(self, "cutoff", None) == "auto"

@@ -45,6 +45,11 @@ def test_everything_that_takes_atoms_has_declared_options():
     assert takes_atoms == ON_ATOMS.keys()
 
 
+@pytest.mark.parametrize("name", [name for name, public in ON_ATOMS.items() if not inspect.isclass(public)])
+def test_every_function_takes_what_plain_arrays_need(name):
+    assert {"cell", "pbc", "types"} <= keywords_of(ON_ATOMS[name]).keys()
+
+
 @pytest.mark.parametrize("name", DECLARED)
 def test_signatures_have_the_declared_defaults(name):
     public = DECLARED[name]

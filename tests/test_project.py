@@ -19,8 +19,8 @@ LAYERS = [
     "order", "domains", "options", "record", "method", "io", "analysis", "methods", "calculator", "emb", "plot", "cli",
 ]  # fmt: skip
 ROOMS_OF_IO = [
-    "errors", "adapters", "snapshots", "text", "sources", "formats", "opening", "universes", "arguments", "writers",
-    "loading",
+    "errors", "adapters", "snapshots", "objects", "text", "sources", "formats", "opening", "universes", "arguments",
+    "writers", "loading",
 ]  # fmt: skip
 
 

@@ -15,11 +15,13 @@ from rlsanalysis.analysis.distributed import DistributedBackend
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import PbcOption, checked_dimensions, periodicity
 from rlsanalysis.io.adapters.mdanalysis_internals import WrapsEachPart, frames_of_run
-from rlsanalysis.io.arguments.configuration import is_mdanalysis, trajectory_of
+from rlsanalysis.io.arguments.configuration import trajectory_of
 from rlsanalysis.io.arguments.dimensions import in_dimensions_of_run, with_dimensions
 from rlsanalysis.io.arguments.radii import with_radii
 from rlsanalysis.io.arguments.selection import mask_in_group, warn_of_empty_selection
+from rlsanalysis.io.arguments.species import with_species
 from rlsanalysis.io.errors import FileError
+from rlsanalysis.io.objects.recognition import is_mdanalysis
 from rlsanalysis.io.snapshots.clocks import clock_of_run, clock_of_timestep
 from rlsanalysis.io.snapshots.snapshot import Snapshot
 from rlsanalysis.io.universes.boundaries import Boundaries
@@ -62,7 +64,8 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
         if not is_mdanalysis(atoms):
             raise TypeError(
                 f"{type(self).__name__} takes an MDAnalysis Universe or AtomGroup, not {type(atoms).__name__}. "
-                "For a file or ASE Atoms, wrap it in rlsanalysis.load(...)."
+                "rlsanalysis.load(...) makes one from files, ASE Atoms, an OVITO pipeline or pymatgen structures, and "
+                "rlsanalysis.load(positions, cell=...) from arrays."
             )
         super().__init__(trajectory_of(atoms), verbose=verbose)
         self._verbose_by_default = verbose
@@ -157,8 +160,8 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
         try:
             self.dimensions = self._dimensions_asked or self._dimensions_of_frame(first)
             if self._method.needs_first_frame():
-                snapshot = self._read(first)
-                self._settled = self._method.settled(snapshot.frame(), self._threads_asked or available_cores())
+                frame = with_species(self._read(first).frame(), self._group, self._method)
+                self._settled = self._method.settled(frame, self._threads_asked or available_cores())
         except InputError as error:
             raise _in_frame(first, error) from None
         if not self._updating:
@@ -194,6 +197,7 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
             self.results.frames_with_empty_selection.append(self._ts.frame)
         try:
             frame = in_dimensions_of_run(self._snapshot(self._ts), self.dimensions).frame()
+            frame = with_species(frame, self._group, self._settled)
             method = with_radii(self._settled, self._group) if self._updating else self._settled
             with at_frame_of_run(self._frame_index):
                 summary, per_atom, tables = method.record(frame, selected, self._n_threads)

@@ -3,15 +3,24 @@
 from typing import Any
 
 from rlsanalysis.frame import PbcOption
-from rlsanalysis.io.arguments.configuration import configuration
+from rlsanalysis.io.arguments.configuration import Given
 from rlsanalysis.method import Method, Result
 from rlsanalysis.runtime.threads import thread_count
 
 
 def apply(
-    method: Method[Result], atoms: Any, select: Any, pbc: PbcOption, dimensions: int | None, n_threads: int | None
+    method: Method[Result],
+    atoms: Any,
+    select: Any,
+    pbc: PbcOption,
+    dimensions: int | None,
+    n_threads: int | None,
+    *,
+    cell: Any = None,
+    types: Any = None,
 ) -> Result:
     """Check the shared options, turn the user's atoms into a frame, and compute the method's result."""
     threads = thread_count(n_threads)
-    frame, selected = configuration(atoms, select, pbc, dimensions, method)
-    return method.compute(frame, selected, threads)
+    given = Given(atoms, cell, pbc, types)
+    frame, selected = given.configuration(select, dimensions, method)
+    return given.with_radii(method).compute(frame, selected, threads)

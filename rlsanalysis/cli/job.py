@@ -13,6 +13,7 @@ from rlsanalysis.frame import Periodicity
 from rlsanalysis.io.arguments.dimensions import in_dimensions_of_run, with_dimensions
 from rlsanalysis.io.arguments.radii import with_radii
 from rlsanalysis.io.arguments.selection import SnapshotSelector
+from rlsanalysis.io.arguments.species import with_species
 from rlsanalysis.io.snapshots.clocks import clock_of_snapshot
 from rlsanalysis.io.snapshots.snapshot import OPEN, Snapshot
 from rlsanalysis.io.sources.composite import Chosen
@@ -83,13 +84,13 @@ class Job:
             self.dimensions = first.n_dimensions()
             self.pbc = first.pbc
             if self.method.needs_first_frame():
-                self.method = self.method.settled(first.frame(), self.n_threads)
+                self.method = self.method.settled(with_species(first.frame(), first, self.method), self.n_threads)
 
     def entry(self, index: int) -> Entry:
         """Read and analyse one frame."""
         with self._in_frame(index), at_frame_of_run(index - self.indices[0]):
             snapshot, selected = self.atoms(index)
-            frame = snapshot.frame()
+            frame = with_species(snapshot.frame(), snapshot, self.method)
             summary, per_atom, tables = with_radii(self.method, snapshot).record(frame, selected, self.n_threads)
         if selected is not None:
             per_atom = {**per_atom, "selected": selected}

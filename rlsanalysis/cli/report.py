@@ -20,6 +20,7 @@ from rlsanalysis.cli.planar_report import PlanarDetail
 from rlsanalysis.cli.spatial_report import MOST_ROWS, spatial_detail
 from rlsanalysis.cli.stream import progress_bar
 from rlsanalysis.errors import InputError
+from rlsanalysis.io.arguments.species import with_species
 from rlsanalysis.io.opening.inputs import open_source
 from rlsanalysis.io.snapshots.clocks import clock_of_run
 from rlsanalysis.io.writers.destinations import check_page, write_page
@@ -114,7 +115,7 @@ def _detail(job: Job, index: int, profiling: Profiling, coverage: bool) -> dict[
     """The figures and tables of one frame."""
     snapshot, selected = job.atoms(index)
     assert isinstance(job.method, Rls)
-    frame = snapshot.frame()
+    frame = with_species(snapshot.frame(), snapshot, job.method)
     labelled = job.method.label(frame, selected, job.n_threads)
     correlating = Correlating(r_max=_PAIR_RANGE * labelled.cutoff, n_bins=_PAIR_BINS)
     pairs = correlating.compute(frame, selected, job.n_threads)

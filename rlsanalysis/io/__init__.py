@@ -1,4 +1,4 @@
-"""Reading and writing files, and taking in the objects of ASE and MDAnalysis.
+"""Reading and writing files, and taking in the objects of other libraries.
 
 Every input becomes a `Snapshot`, which is one frame as its file has it. Start at `loading.load`, which calls
 `opening.inputs.open_source`. Each entry below imports only from those above it, and a test holds them to that.
@@ -7,6 +7,7 @@ Every input becomes a `Snapshot`, which is one frame as its file has it. Start a
 ``errors``     The errors and warnings of reading files.
 ``adapters``   Every use of the private interfaces of MDAnalysis and ASE.
 ``snapshots``  The `Snapshot`, with its cell, its elements and its conversion to and from ASE Atoms.
+``objects``    Plain arrays, and the objects of OVITO, pymatgen and LAMMPS, as snapshots.
 ``text``       From the bytes of a file to lines, numbers and columns.
 ``sources``    The base classes of the readers. A `Source` gives the snapshots of a file on demand.
 ``formats``    One reader for each file format.

@@ -60,7 +60,9 @@ def bond_directions(
     denoise: bool = False,
     structures: StructuresOption = DEFAULT_STRUCTURES,
     select: Any = None,
+    cell: Any = None,
     pbc: PbcOption = None,
+    types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> DirectionData:
@@ -85,7 +87,7 @@ def bond_directions(
     12
     """
     method = Directions(n_bins=n_bins, cutoff=cutoff, denoise=denoise, structures=structures)
-    return apply(method, atoms, select, pbc, dimensions, n_threads)
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
 
 
 @documented(Directions)

@@ -60,7 +60,9 @@ def centrosymmetry(
     *,
     nnn: int | str = 12,
     select: Any = None,
+    cell: Any = None,
     pbc: PbcOption = None,
+    types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> np.ndarray:
@@ -89,7 +91,7 @@ def centrosymmetry(
     12
     """
     method = Csp(nnn=nnn)
-    return apply(method, atoms, select, pbc, dimensions, n_threads)
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
 
 
 @documented(Csp)

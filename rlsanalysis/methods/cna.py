@@ -61,7 +61,9 @@ def cna(
     *,
     cutoff: Cutoff = "adaptive",
     select: Any = None,
+    cell: Any = None,
     pbc: PbcOption = None,
+    types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> np.ndarray:
@@ -84,7 +86,7 @@ def cna(
     [2, 2]
     """
     method = Cna(cutoff=cutoff)
-    return apply(method, atoms, select, pbc, dimensions, n_threads)
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
 
 
 @documented(Cna)
@@ -93,7 +95,9 @@ def cna_signatures(
     *,
     cutoff: Cutoff = "adaptive",
     select: Any = None,
+    cell: Any = None,
     pbc: PbcOption = None,
+    types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> BondSignatures:
@@ -115,7 +119,7 @@ def cna_signatures(
     """
     method = Cna(cutoff=cutoff)
     threads = thread_count(n_threads)
-    frame, selected = configuration(atoms, select, pbc, dimensions)
+    frame, selected = configuration(atoms, select, pbc, dimensions, cell=cell, types=types)
     return bond_signatures(frame, method.fixed_cutoff(frame, threads), selected, threads)
 
 

@@ -47,7 +47,9 @@ def cnp(
     *,
     cutoff: Cutoff = "auto",
     select: Any = None,
+    cell: Any = None,
     pbc: PbcOption = None,
+    types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> np.ndarray:
@@ -75,7 +77,7 @@ def cnp(
     [4.36, 4.36]
     """
     method = Cnp(cutoff=cutoff)
-    return apply(method, atoms, select, pbc, dimensions, n_threads)
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
 
 
 @documented(Cnp)

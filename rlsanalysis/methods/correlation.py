@@ -51,7 +51,9 @@ def pair_correlation(
     r_max: float | None = None,
     n_bins: int = 200,
     select: Any = None,
+    cell: Any = None,
     pbc: PbcOption = None,
+    types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> PairData:
@@ -77,7 +79,7 @@ def pair_correlation(
     12.0
     """
     method = Correlating(r_max=r_max, n_bins=n_bins)
-    return apply(method, atoms, select, pbc, dimensions, n_threads)
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
 
 
 @documented(Correlating)

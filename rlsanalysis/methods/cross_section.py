@@ -61,7 +61,9 @@ def cross_section(
     denoise: bool = False,
     structures: StructuresOption = DEFAULT_STRUCTURES,
     select: Any = None,
+    cell: Any = None,
     pbc: PbcOption = None,
+    types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> Section:
@@ -86,7 +88,7 @@ def cross_section(
     method = Sectioning(
         axis=axis, center=center, thickness=thickness, cutoff=cutoff, denoise=denoise, structures=structures
     )
-    return apply(method, atoms, select, pbc, dimensions, n_threads)
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
 
 
 @documented(Sectioning)

@@ -54,7 +54,9 @@ def planar_faults(
     cutoff: Cutoff = "auto",
     denoise: bool = False,
     select: Any = None,
+    cell: Any = None,
     pbc: PbcOption = None,
+    types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> np.ndarray:
@@ -78,7 +80,7 @@ def planar_faults(
     336
     """
     method = FaultSearch(cutoff=cutoff, denoise=denoise)
-    return apply(method, atoms, select, pbc, dimensions, n_threads).kinds
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types).kinds
 
 
 @documented(FaultSearch)
@@ -89,7 +91,9 @@ def fault_planes(
     cutoff: Cutoff = "auto",
     denoise: bool = False,
     select: Any = None,
+    cell: Any = None,
     pbc: PbcOption = None,
+    types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> list[FaultPlane]:
@@ -112,7 +116,7 @@ def fault_planes(
     ['INTRINSIC', 'TWIN', 'TWIN']
     """
     method = FaultSearch(min_size=min_size, cutoff=cutoff, denoise=denoise)
-    return apply(method, atoms, select, pbc, dimensions, n_threads).planes
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types).planes
 
 
 @documented(FaultSearch)

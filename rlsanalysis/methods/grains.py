@@ -61,7 +61,9 @@ def grains(
     cutoff: Cutoff = "auto",
     denoise: bool = False,
     select: Any = None,
+    cell: Any = None,
     pbc: PbcOption = None,
+    types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> GrainResult:
@@ -86,7 +88,7 @@ def grains(
     [64]
     """
     method = GrainSearch(max_misorientation=max_misorientation, min_size=min_size, cutoff=cutoff, denoise=denoise)
-    return apply(method, atoms, select, pbc, dimensions, n_threads)
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
 
 
 @documented(GrainSearch)

@@ -87,7 +87,9 @@ def hexatic(
     cutoff: Cutoff | None = None,
     weighted: bool = False,
     select: Any = None,
+    cell: Any = None,
     pbc: PbcOption = None,
+    types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> np.ndarray:
@@ -119,7 +121,7 @@ def hexatic(
     1.0
     """
     method = HexaticOrder(k=k, nnn=nnn, cutoff=cutoff, weighted=weighted)
-    return apply(method, atoms, select, pbc, dimensions, n_threads)
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
 
 
 @documented(HexaticOrder)

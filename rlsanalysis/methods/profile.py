@@ -60,7 +60,9 @@ def profile(
     denoise: bool = False,
     structures: StructuresOption = DEFAULT_STRUCTURES,
     select: Any = None,
+    cell: Any = None,
     pbc: PbcOption = None,
+    types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> ProfileData:
@@ -85,7 +87,7 @@ def profile(
     [1.0, 1.0, 1.0, 1.0]
     """
     method = Profiling(axis=axis, n_bins=n_bins, cutoff=cutoff, denoise=denoise, structures=structures)
-    return apply(method, atoms, select, pbc, dimensions, n_threads)
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
 
 
 @documented(Profiling)

@@ -62,7 +62,9 @@ def classify(
     denoise: bool = False,
     structures: StructuresOption = DEFAULT_STRUCTURES,
     select: Any = None,
+    cell: Any = None,
     pbc: PbcOption = None,
+    types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> Classification:
@@ -96,12 +98,18 @@ def classify(
     1.0
     """
     method = Rls(cutoff=cutoff, denoise=denoise, structures=structures)
-    return apply(method, atoms, select, pbc, dimensions, n_threads)
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
 
 
 @documented()
 def denoised_positions(
-    atoms: Any, *, pbc: PbcOption = None, dimensions: int | None = None, n_threads: int | None = None
+    atoms: Any,
+    *,
+    cell: Any = None,
+    pbc: PbcOption = None,
+    types: Any = None,
+    dimensions: int | None = None,
+    n_threads: int | None = None,
 ) -> np.ndarray:
     """Take the thermal motion out of a configuration, as ``classify(atoms, denoise=True)`` does first.
 
@@ -123,7 +131,7 @@ def denoised_positions(
     True
     """
     threads = thread_count(n_threads)
-    frame, _ = configuration(atoms, None, pbc, dimensions)
+    frame, _ = configuration(atoms, None, pbc, dimensions, cell=cell, types=types)
     return denoising.denoised_positions(frame, threads)
 
 

@@ -85,7 +85,9 @@ def solid_clusters(
     nnn: int | None = 12,
     cutoff: Cutoff | None = None,
     select: Any = None,
+    cell: Any = None,
     pbc: PbcOption = None,
+    types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> SolidClusterResult:
@@ -113,7 +115,7 @@ def solid_clusters(
     [64]
     """
     method = SolidBonds(degree=degree, threshold=threshold, min_bonds=min_bonds, nnn=nnn, cutoff=cutoff)
-    return apply(method, atoms, select, pbc, dimensions, n_threads)
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
 
 
 @documented(SolidBonds)

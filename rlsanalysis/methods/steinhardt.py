@@ -101,7 +101,9 @@ def steinhardt(
     average: bool = False,
     weighted: bool = False,
     select: Any = None,
+    cell: Any = None,
     pbc: PbcOption = None,
+    types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> SteinhardtResult:
@@ -137,7 +139,7 @@ def steinhardt(
         average=average,
         weighted=weighted,
     )
-    return apply(method, atoms, select, pbc, dimensions, n_threads)
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
 
 
 @documented(BondOrder)

@@ -8,8 +8,7 @@ import numpy as np
 
 from rlsanalysis.analysis.base import TrajectoryAnalysis
 from rlsanalysis.frame import Frame, PbcOption
-from rlsanalysis.io.arguments.configuration import configuration
-from rlsanalysis.io.arguments.radii import with_radii
+from rlsanalysis.io.arguments.configuration import Given
 from rlsanalysis.io.snapshots.layer import is_flat
 from rlsanalysis.method import Method
 from rlsanalysis.methods.contraction import Contraction, simplex_summary
@@ -126,7 +125,9 @@ def tessellate(
     area_threshold: float = 0.0,
     relative_area_threshold: float = 0.0,
     select: Any = None,
+    cell: Any = None,
     pbc: PbcOption = None,
+    types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> Tessellation:
@@ -157,8 +158,9 @@ def tessellate(
         relative_area_threshold=relative_area_threshold,
     )
     threads = thread_count(n_threads)
-    frame, selected = configuration(atoms, select, pbc, dimensions)
-    cells = with_radii(method, atoms).compute(frame, selected, threads)
+    given = Given(atoms, cell, pbc, types)
+    frame, selected = given.configuration(select, dimensions)
+    cells = given.with_radii(method).compute(frame, selected, threads)
     if frame.dimensions == 3 and dimensions is None and cells.is_open.any() and is_flat(frame.positions):
         LOGGER.warning(
             "The atoms all have the same z, so their cells are open in three dimensions. For polygons in the xy "

@@ -48,8 +48,11 @@ def _parse_dimensions(text: str) -> int:
 #: The first argument of a function, and that of a class. Neither has a default.
 CONFIGURATION = Option(
     None,
-    Kind("ase.Atoms, MDAnalysis.Universe or AtomGroup"),
-    "One configuration or, of a trajectory, the current frame. It is never changed.",
+    Kind("ase.Atoms, Universe, AtomGroup, array_like, DataCollection, Structure or lammps"),
+    "One configuration: ASE Atoms, the current frame of an MDAnalysis Universe or group, an OVITO DataCollection, a "
+    "pymatgen Structure or Molecule, a running LAMMPS instance, or Cartesian positions of shape (n_atoms, 3) or "
+    "(n_atoms, 2), which need `cell` or ``pbc=False``. It is never changed. Results are in the order of its atoms, "
+    "which for LAMMPS is that of their ids.",
 )
 TRAJECTORY = Option(
     None,
@@ -100,8 +103,14 @@ SHARED = {
     "cell": Option(
         None,
         Kind("float or array_like", parse=_parse_cell, metavar="NUMBERS", spelling="40,40,60"),
-        "A cell to use in place of the file's: one or three lengths, three lengths and three angles in degrees, or "
-        "three vectors.",
+        "The cell, in place of any that the input has: one or three lengths, three lengths and three angles in "
+        "degrees, or three vectors as rows. Unless the input or the pbc option says otherwise, it is periodic.",
+    ),
+    "types": Option(
+        None,
+        Kind("array_like or dict"),
+        "Each atom's type, as a whole number or a name, in place of the input's own types and elements. A dictionary "
+        "such as ``{1: 'Cu', 2: 'Zr'}`` names the types that the input has. Selections and radii can refer to them.",
     ),
     "frames": Option(
         None,

@@ -1,5 +1,5 @@
 """From the arguments of the public functions and classes to the arrays that the methods take.
 
-Start at `configuration.configuration`, which turns ASE Atoms or an MDAnalysis group into a `Frame`. `selection`,
-`radii` and `dimensions` each deal with the option of that name.
+Start at `configuration.Given`, which turns a function's first argument into a `Frame`. `selection`, `radii` and
+`dimensions` each deal with the option of that name, and `species` names the atoms for the methods that need that.
 """

@@ -1,26 +1,29 @@
-"""From one configuration of either ecosystem to a frame and a selection."""
+"""From the first argument of a public function to a frame and a selection."""
 
+import os
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.frame import Frame, PbcOption, Periodicity, checked_dimensions, periodicity
+from rlsanalysis.frame import Frame, PbcOption, checked_dimensions, periodicity
 from rlsanalysis.io.arguments.dimensions import with_dimensions
+from rlsanalysis.io.arguments.radii import AnyMethod, with_radii
 from rlsanalysis.io.arguments.selection import (
     SnapshotSelector,
     mask_from_numbers,
     mask_in_group,
     warn_of_empty_selection,
 )
-from rlsanalysis.io.snapshots.snapshot import Snapshot
+from rlsanalysis.io.arguments.species import with_species
+from rlsanalysis.io.objects.arrays import snapshot_of_array
+from rlsanalysis.io.objects.overrides import with_boundaries, with_types
+from rlsanalysis.io.objects.recognition import is_array, is_ase, is_mdanalysis
+from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes
 from rlsanalysis.method import Method
-
-
-def is_mdanalysis(atoms: Any) -> bool:
-    """Whether this is a Universe or a group of one, found out without importing MDAnalysis."""
-    return hasattr(atoms, "universe") and hasattr(atoms, "atoms")
 
 
 def trajectory_of(group: Any) -> Any:
@@ -32,47 +35,108 @@ def trajectory_of(group: Any) -> Any:
 
 
 def configuration(
-    atoms: Any, select: Any, pbc: PbcOption, dimensions: int | None = None, method: Method | None = None
+    atoms: Any,
+    select: Any,
+    pbc: PbcOption,
+    dimensions: int | None = None,
+    method: Method | None = None,
+    *,
+    cell: Any = None,
+    types: Any = None,
 ) -> tuple[Frame, np.ndarray | None]:
-    """The frame of ASE Atoms, or the current one of a Universe or AtomGroup, and the mask of the selected atoms."""
-    flags = None if pbc is None else periodicity(pbc)
-    dimensions = checked_dimensions(dimensions)
-    if is_mdanalysis(atoms):
-        snapshot = _snapshot_of_group(atoms, flags)
-    else:
-        snapshot = _snapshot_of_atoms(atoms, flags, with_names=isinstance(select, str))
-    frame = with_dimensions(snapshot, dimensions, method).frame()
-    if select is None:
-        return frame, None
-    if is_mdanalysis(atoms):
-        selected = mask_in_group(atoms.atoms, select)
-    elif isinstance(select, str):
-        selected = SnapshotSelector().mask(snapshot, select)
-    else:
-        selected = mask_from_numbers(select, frame.n_atoms)
-    if not selected.any():
-        warn_of_empty_selection(select)
-    return frame, selected
+    """The frame of anything that a public function takes, and the mask of the selected atoms."""
+    return Given(atoms, cell, pbc, types).configuration(select, dimensions, method)
 
 
-def _snapshot_of_group(atoms: Any, pbc: Periodicity | None) -> Snapshot:
+class Given:
+    """One configuration, with the options that describe it. Its names are converted only if something needs them."""
+
+    def __init__(self, atoms: Any, cell: Any, pbc: PbcOption, types: Any) -> None:
+        self._atoms = atoms
+        self._types = types
+        self._geometry = _geometry(atoms, cell, pbc)
+        self._is_named_by_universe = types is None and is_mdanalysis(atoms)
+        if types is not None:
+            self.snapshot  # noqa: B018  (a mistake in the types shows even if nothing reads them)
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        """The atoms with their ids, types and elements."""
+        return with_types(_with_names(self._geometry, self._atoms), self._types)
+
+    def configuration(
+        self, select: Any, dimensions: int | None, method: Method | None = None
+    ) -> tuple[Frame, np.ndarray | None]:
+        """The checked frame, with species if the method needs them, and the mask of the selected atoms."""
+        frame = with_dimensions(self._geometry, checked_dimensions(dimensions), method).frame()
+        if method is not None and method.needs_species:
+            frame = with_species(frame, self._holder_of_species(), method)
+        if select is None:
+            return frame, None
+        selected = self._mask(select)
+        if not selected.any():
+            warn_of_empty_selection(select)
+        return frame, selected
+
+    def with_radii(self, method: AnyMethod) -> AnyMethod:
+        """The method with its radii, if it takes any, looked up for these atoms."""
+        if getattr(method, "radii", None) is None:
+            return method
+        has_own_names = self._types is None and (is_ase(self._atoms) or is_mdanalysis(self._atoms))
+        return with_radii(method, self._atoms if has_own_names else self.snapshot)
+
+    def _holder_of_species(self) -> Any:
+        if self._is_named_by_universe:
+            return self._atoms
+        if isinstance(self._types, Mapping):  # the user's names count, whether or not they are elements
+            return replace(self.snapshot, types=None)
+        return self.snapshot
+
+    def _mask(self, select: Any) -> np.ndarray:
+        if isinstance(select, str) and not self._is_named_by_universe:
+            return SnapshotSelector().mask(self.snapshot, select)
+        if is_mdanalysis(self._atoms):
+            return mask_in_group(self._atoms.atoms, select)
+        return mask_from_numbers(select, len(self._geometry.positions))
+
+
+def _geometry(atoms: Any, cell: Any, pbc: PbcOption) -> Snapshot:
+    """The positions and the boundaries. ASE Atoms and MDAnalysis groups are left without their names."""
+    if is_ase(atoms):
+        from rlsanalysis.io.snapshots.ase_atoms import geometry_of
+
+        return with_boundaries(geometry_of(atoms), cell, pbc)
+    if is_mdanalysis(atoms):
+        return _geometry_of_group(atoms, cell, pbc)
+    if is_array(atoms):
+        return snapshot_of_array(atoms, cell, pbc)
+    if isinstance(atoms, str | os.PathLike):
+        raise TypeError(f"Expected atoms, not the name of a file. Open it with rlsanalysis.load({os.fspath(atoms)!r}).")
+    raise TypeError(
+        "Expected ASE Atoms, an MDAnalysis Universe or AtomGroup, an OVITO DataCollection, a pymatgen Structure, a "
+        f"LAMMPS instance, or an array of positions with cell=..., not {type(atoms).__name__}. For files and "
+        "trajectories, use rlsanalysis.load."
+    )
+
+
+def _geometry_of_group(atoms: Any, cell: Any, pbc: PbcOption) -> Snapshot:
     """The current frame of a Universe or AtomGroup."""
     from rlsanalysis.io.universes.boundaries import Boundaries
 
     trajectory = trajectory_of(atoms)
-    return Boundaries(trajectory, pbc).geometry(trajectory.ts, atoms.atoms.positions)
+    flags = None if pbc is None or cell is not None else periodicity(pbc)
+    own = Boundaries(trajectory, flags).geometry(trajectory.ts, atoms.atoms.positions)
+    return own if cell is None else with_boundaries(own, cell, pbc)
 
 
-def _snapshot_of_atoms(atoms: Any, pbc: Periodicity | None, with_names: bool) -> Snapshot:
-    """ASE Atoms. Their names take time to convert, and only a selection string needs them."""
-    if not hasattr(atoms, "get_chemical_symbols"):
-        raise TypeError(
-            f"Expected ASE Atoms, or an MDAnalysis Universe or AtomGroup, not {type(atoms).__name__}. For a file or "
-            "a list of Atoms, use rlsanalysis.load; for bare positions, ase.Atoms(positions=...)."
-        )
-    from rlsanalysis.io.snapshots.ase_atoms import geometry_of, snapshot_of
+def _with_names(geometry: Snapshot, atoms: Any) -> Snapshot:
+    """Add the names that `_geometry` leaves out."""
+    if is_ase(atoms):
+        from rlsanalysis.io.snapshots.ase_atoms import snapshot_of
 
-    snapshot = snapshot_of(atoms) if with_names else geometry_of(atoms)
-    if pbc is None:
-        return snapshot
-    return replace(snapshot, pbc=pbc)
+        return replace(snapshot_of(atoms), cell=geometry.cell, pbc=geometry.pbc, origin=geometry.origin)
+    if is_mdanalysis(atoms):
+        group = atoms.atoms
+        types = as_bytes(group.types) if hasattr(group, "types") else None
+        return replace(geometry, ids=getattr(group, "ids", None), types=types)
+    return geometry

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.io.arguments.configuration import is_mdanalysis
+from rlsanalysis.io.objects.recognition import is_mdanalysis
 from rlsanalysis.io.snapshots.snapshot import Snapshot, as_text
 from rlsanalysis.method import Method
 
