@@ -9,6 +9,7 @@ from ase import Atoms
 from ase.calculators.calculator import Calculator, PropertyNotImplementedError, all_changes, compare_atoms
 from ase.outputs import Properties
 
+from rlsanalysis.analysis.advice.adviser import Advising
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame, PbcOption, checked_dimensions, periodicity
 from rlsanalysis.io.arguments.configuration import configuration
@@ -136,7 +137,8 @@ class RLSCalculator(Calculator):
         """Fill `results` with every property."""
         super().calculate(atoms, properties, system_changes)
         frame, selected = self._configuration(self.atoms)
-        found = self._method.compute(frame, selected, self._n_threads)
+        with Advising(self.atoms):
+            found = self._method.compute(frame, selected, self._n_threads)
         self.results = {
             "structure": found.labels,
             "counts": found.counts,
@@ -224,7 +226,8 @@ class Observer:
         frame, selected = self._calculator._configuration(self._atoms)
         if self._method.needs_first_frame():
             self._method = self._method.settled(frame, self._calculator._n_threads)
-        record = self._method.record(frame, selected, self._calculator._n_threads)
+        with Advising(self._atoms):
+            record = self._method.record(frame, selected, self._calculator._n_threads)
         self._summaries.append(record.summary)
         self.labels = record.per_atom["labels"]
 

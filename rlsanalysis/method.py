@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -12,6 +13,7 @@ from rlsanalysis.graph.automatic_cutoff import automatic_cutoff
 from rlsanalysis.options.declaration import Options
 from rlsanalysis.options.kinds import Cutoff
 from rlsanalysis.record import Record, flattened
+from rlsanalysis.sharing import once
 from rlsanalysis.structures import STANDARD_LEGEND, Legend
 
 Result = TypeVar("Result")
@@ -36,6 +38,8 @@ class Method(Options, ABC, Generic[Result]):
     """The publications, for the docstrings."""
     suited_dimensions: ClassVar[tuple[int, ...]] = (2, 3)
     """The numbers of dimensions in which the results mean something."""
+    cutoff_was_found: ClassVar[bool] = False
+    """Whether `settled` has put a length in the place of "auto"."""
 
     @abstractmethod
     def compute(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Result:
@@ -73,7 +77,11 @@ class Method(Options, ABC, Generic[Result]):
 
     def settled(self, first: Frame, n_threads: int) -> Self:
         """The method with what it takes from a trajectory's first frame filled in."""
-        return self.with_values(cutoff=automatic_cutoff(first, n_threads))
+        return self.with_values(cutoff=once(automatic_cutoff, first, n_threads), cutoff_was_found=True)
+
+    def mapped(self, change: "Callable[[Any], Any]") -> Self:
+        """The method after a change, which a method that consists of several passes on to each of them."""
+        return change(self)
 
     def with_values(self, **values: Any) -> Self:
         """A copy with some options replaced by values that were derived from the atoms, and need no check."""
@@ -84,4 +92,4 @@ class Method(Options, ABC, Generic[Result]):
 
 def length_for(cutoff: Cutoff, frame: Frame, n_threads: int) -> float:
     """The cutoff itself or, if it is a word, the automatic one."""
-    return cutoff if isinstance(cutoff, float) else automatic_cutoff(frame, n_threads)
+    return cutoff if isinstance(cutoff, float) else once(automatic_cutoff, frame, n_threads)

@@ -16,7 +16,8 @@ PAGES = [
 ]
 LAYERS = [
     "_version", "errors", "structures", "lattice", "frame", "runtime", "geometry", "voronoi", "graph", "matching",
-    "order", "domains", "options", "record", "method", "io", "analysis", "methods", "calculator", "emb", "plot", "cli",
+    "order", "domains", "options", "record", "sharing", "method", "io", "analysis", "methods",
+    "calculator", "emb", "plot", "cli",
 ]  # fmt: skip
 ROOMS_OF_IO = [
     "errors", "adapters", "snapshots", "objects", "text", "sources", "formats", "opening", "universes", "arguments",

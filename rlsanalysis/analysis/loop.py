@@ -11,6 +11,7 @@ from MDAnalysis.analysis.base import AnalysisBase
 from MDAnalysis.analysis.results import Results, ResultsGroup
 from MDAnalysis.core.groups import UpdatingAtomGroup
 
+from rlsanalysis.analysis.advice.adviser import Advising, python_adviser
 from rlsanalysis.analysis.distributed import DistributedBackend
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import PbcOption, checked_dimensions, periodicity
@@ -138,6 +139,7 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
         self._is_serial = backend in (None, "serial") or isinstance(backend, BackendSerial)
         workers = 1 if self._is_serial else getattr(backend, "n_workers", n_workers) or 1
         self._n_threads = self._threads_asked or max(1, available_cores() // max(1, workers))
+        self._adviser = python_adviser()  # as an attribute, it goes to the workers
         self.results = Results()
         numbers = frames_of_run(self, start, stop, step, frames)
         if len(numbers) == 0:
@@ -199,7 +201,7 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
             frame = in_dimensions_of_run(self._snapshot(self._ts), self.dimensions).frame()
             frame = with_species(frame, self._group, self._settled)
             method = with_radii(self._settled, self._group) if self._updating else self._settled
-            with at_frame_of_run(self._frame_index):
+            with at_frame_of_run(self._frame_index), Advising(self._group, self._ts.frame, self._adviser):
                 summary, per_atom, tables = method.record(frame, selected, self._n_threads)
         except InputError as error:
             raise _in_frame(self._ts.frame, error) from None
@@ -244,6 +246,7 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
         self._tables = self.results.tables
         tables = {name: [frame[name] for frame in self._tables] for name in self._tables[0]}
         self.results = Results({**self._series, **per_atom, **tables})
+        self._adviser.hear(messages)
         replay(messages)
         if n_empty:
             warn_of_empty_selection(self._select, f" in {n_empty} of {self.n_frames} frames")

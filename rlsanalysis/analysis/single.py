@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from rlsanalysis.analysis.advice.adviser import Advising
 from rlsanalysis.frame import PbcOption
 from rlsanalysis.io.arguments.configuration import Given
 from rlsanalysis.method import Method, Result
@@ -23,4 +24,5 @@ def apply(
     threads = thread_count(n_threads)
     given = Given(atoms, cell, pbc, types)
     frame, selected = given.configuration(select, dimensions, method)
-    return given.with_radii(method).compute(frame, selected, threads)
+    with Advising(given):
+        return given.with_radii(method).compute(frame, selected, threads)

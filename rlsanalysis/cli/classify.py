@@ -1,10 +1,9 @@
-"""The command `classify`, which adds a summary and advice to what every method's command does."""
+"""The command `classify`, which adds a summary to what every method's command does."""
 
 from typing import Any
 
 import click
 
-from rlsanalysis.cli.advice import Adviser
 from rlsanalysis.cli.arguments import flags_for, input_flags, output_flags, take
 from rlsanalysis.cli.stream import stream
 from rlsanalysis.cli.summary import Summarised
@@ -25,8 +24,7 @@ def classify(summary: bool, **given: Any) -> None:
     options = take(given, Summarised.declared())
     summarised = Summarised(**options)
     method = Rls(**{name: options[name] for name in Rls.declared()})
-    adviser = Adviser(method, cutoff_was_chosen=options["cutoff"] != "auto")
     if summary:
-        stream(summarised, text=summarised.text, watch=adviser, **given)
+        stream(summarised, text=summarised.text, **given)
     else:
-        stream(method, watch=adviser, **given)
+        stream(method, **given)

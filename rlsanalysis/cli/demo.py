@@ -53,7 +53,7 @@ def _show(method: Rls, path: Path, title: str, ax: Axes) -> None:
     """Print the table of one method, and draw its fractions."""
     summaries = []
     click.echo(f"\n{title}")
-    stream(method, [str(path)], watch=lambda job, index, entry: summaries.append(entry.record.summary))
+    stream(method, [str(path)], advises=False, watch=lambda job, index, entry: summaries.append(entry.record.summary))
     fractions(stacked(summaries), x=_DEMO_TEMPERATURES, coverage=False, ax=ax)
     ax.set(xlabel="Temperature (reduced units)", title=title)
     ax.legend(frameon=False, loc="center left")

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from rlsanalysis.analysis.advice.adviser import Adviser, Advising
+from rlsanalysis.analysis.advice.wording import Restricted
 from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.frame import Periodicity
 from rlsanalysis.io.arguments.dimensions import in_dimensions_of_run, with_dimensions
@@ -49,6 +51,7 @@ class Job:
             warnings.warn(
                 f"{self.source.name}: {n_empty} frames have no atoms and are skipped.", InputWarning, stacklevel=1
             )
+        self.adviser = Adviser(for_command=True)
         self._selector = SnapshotSelector(self.source.topology() if self.select or self.only else None)
 
     def atoms(self, index: int) -> tuple[Snapshot, np.ndarray | None]:
@@ -88,14 +91,15 @@ class Job:
 
     def entry(self, index: int) -> Entry:
         """Read and analyse one frame."""
+        number = self.source.numbers[index]
         with self._in_frame(index), at_frame_of_run(index - self.indices[0]):
             snapshot, selected = self.atoms(index)
             frame = with_species(snapshot.frame(), snapshot, self.method)
-            summary, per_atom, tables = with_radii(self.method, snapshot).record(frame, selected, self.n_threads)
+            with Advising(Restricted(snapshot, self.only), number, self.adviser):
+                summary, per_atom, tables = with_radii(self.method, snapshot).record(frame, selected, self.n_threads)
         if selected is not None:
             per_atom = {**per_atom, "selected": selected}
         record = Record(frame_summary(frame, summary), per_atom, tables)
-        number = self.source.numbers[index]
         atoms = snapshot if self.with_positions else None
         return Entry(number, snapshot.clock(number), record, snapshot.ids, atoms, clock=clock_of_snapshot(snapshot))
 

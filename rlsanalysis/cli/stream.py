@@ -38,6 +38,7 @@ def stream(
     *,
     text: Callable[[Entry], str] | None = None,
     watch: Callable[[Job, int, Entry], None] | None = None,
+    advises: bool = True,
     select: str | None = None,
     only: str | None = None,
     frames: FramesOption = None,
@@ -53,7 +54,8 @@ def stream(
 ) -> None:
     """Analyse the frames of some files, print a table and write the outputs.
 
-    `text` replaces the table, and `watch` sees each frame once it is written. The other options are the command's.
+    `text` replaces the table, and `watch` sees each frame once it is written. Without `advises`, no better options
+    are suggested. The other options are the command's.
     """
     threads = thread_count(n_threads)
     source = open_source(files, format, pbc, cell, frames, dimensions)
@@ -62,6 +64,7 @@ def stream(
         options["dimensions"] = dimensions
     writers = Outputs(outputs, method, options, source.paths)
     job = Job(source, method, select, only, threads, writers.need_positions)
+    job.adviser.is_silent = not advises
     job.settle()
     if scheduler and n_threads is None:
         job.n_threads = 1  # each of a worker's threads takes a task

@@ -2,11 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
 
+from rlsanalysis.analysis.advice.adviser import advise
 from rlsanalysis.domains.crystal import Crystal
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.frame import Frame
@@ -21,6 +22,7 @@ from rlsanalysis.method import AUTOMATIC_CUTOFF_HELP, Method, Result, length_for
 from rlsanalysis.options.declaration import Kind, option
 from rlsanalysis.options.kinds import FLAG, Cutoff, length, words_in
 from rlsanalysis.record import Record
+from rlsanalysis.sharing import once
 from rlsanalysis.structures import Definition, Legend, Structure, checked_structures, legend_for
 
 DEFAULT_STRUCTURES = ("fcc", "hcp", "bcc", "ico")
@@ -76,16 +78,22 @@ class OnLabels(Method[Result]):
         """What the trajectory class and the command keep of a frame that has been labelled."""
 
     def compute(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Result:
-        return self.analyse(self.label(frame, selected, n_threads))
+        return self.analyse(self._label_and_advise(frame, selected, n_threads))
 
     def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
-        labelled = self.label(frame, selected, n_threads)
+        options = tuple(getattr(self, field.name) for field in fields(OnLabels))
+        labelled = once(self._label_and_advise, frame, selected, n_threads, key=("labels", options))
         record = self.describe(labelled)
         return record._replace(summary={"cutoff": labelled.cutoff, **record.summary})
 
+    def _label_and_advise(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> LabelledFrame:
+        labelled = self.label(frame, selected, n_threads)
+        advise(self, labelled)
+        return labelled
+
     def label(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> LabelledFrame:
         """Label the selected atoms of a frame."""
-        analysed = frame.moved_to(denoised_positions(frame, n_threads)) if self.denoise else frame
+        analysed = frame.moved_to(once(denoised_positions, frame, n_threads)) if self.denoise else frame
         grid, cutoffs, cutoff = _grid_and_cutoffs(analysed, self.cutoff, n_threads)
         relevant, labels = find_labels(grid, cutoffs, self.structures, n_threads)
         legend = self.legend

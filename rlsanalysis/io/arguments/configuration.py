@@ -82,8 +82,13 @@ class Given:
         """The method with its radii, if it takes any, looked up for these atoms."""
         if getattr(method, "radii", None) is None:
             return method
+        return with_radii(method, self.named)
+
+    @property
+    def named(self) -> Any:
+        """The user's own object if its names are in force, and otherwise `snapshot`."""
         has_own_names = self._types is None and (is_ase(self._atoms) or is_mdanalysis(self._atoms))
-        return with_radii(method, self._atoms if has_own_names else self.snapshot)
+        return self._atoms if has_own_names else self.snapshot
 
     def _holder_of_species(self) -> Any:
         if self._is_named_by_universe:

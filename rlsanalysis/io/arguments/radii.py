@@ -18,8 +18,12 @@ _LARGEST_RADIUS = 1e75
 
 def with_radii(method: AnyMethod, atoms: Any) -> AnyMethod:
     """A method with its radii, if it takes any, looked up for these atoms."""
-    radii = getattr(method, "radii", None)
-    return method if radii is None else method.with_values(radii=_radii_for(atoms, radii))
+
+    def looked_up(single: Method) -> Method:
+        radii = getattr(single, "radii", None)
+        return single if radii is None else single.with_values(radii=_radii_for(atoms, radii))
+
+    return method.mapped(looked_up)
 
 
 def _radii_for(atoms: Any, radii: Any) -> np.ndarray:
