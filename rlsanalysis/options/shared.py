@@ -122,6 +122,9 @@ SHARED = {
         ),
         "The frames to read, counted from 0. By default all are read.",
     ),
+    "keep_columns": Option(
+        False, FLAG, "Keep the input's other per-atom columns, such as energies, velocities and charges."
+    ),
     "keep_labels": _KEEP,
     "keep_values": _KEEP,
     "verbose": Option(False, FLAG, "Show a progress bar."),

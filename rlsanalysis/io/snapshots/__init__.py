@@ -2,5 +2,5 @@
 
 Start at `snapshot.Snapshot`. `cells` converts between cell vectors and lengths and angles, `layer` checks
 two-dimensional systems, and `elements` tells elements from atoms' names. `ase_atoms` converts to and from ASE Atoms,
-and `mdanalysis_atoms` names the atoms of a Universe.
+and `mdanalysis_atoms` names the atoms of a Universe. `columns` knows the names of the other per-atom columns.
 """

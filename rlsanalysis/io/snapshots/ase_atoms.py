@@ -1,19 +1,26 @@
 """Conversions between ASE's Atoms and snapshots."""
 
 import math
+import warnings
 from dataclasses import replace
 
 import ase
 import numpy as np
 from ase.data import chemical_symbols
 
+from rlsanalysis.errors import InputWarning
+from rlsanalysis.io.snapshots.columns import PerAtom, collected, set_aside
 from rlsanalysis.io.snapshots.elements import atomic_numbers_of
-from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes, as_text, is_numeric
+from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes, as_column, as_text, is_numeric
 
 _SYMBOLS = as_bytes(chemical_symbols)
 _FLOAT32_BITS = 24
 # Coordinates that are all multiples of this, such as integers and halves, fit float32 because they are exact.
 _EXACT_GRID = 2.0**-10
+# The arrays that hold what a snapshot has fields for.
+_OWN_ARRAYS = ("numbers", "positions", "id", "type")
+# A calculator's results for the whole system. Their lengths may equal the number of atoms by chance.
+_NOT_PER_ATOM = ("stress", "dipole", "magmom", "polarization", "dielectric_tensor", "virial")
 
 
 def geometry_of(atoms: ase.Atoms) -> Snapshot:
@@ -54,7 +61,7 @@ def _in_original_precision(positions: np.ndarray) -> np.ndarray:
     return narrow if was_rounded else positions
 
 
-def snapshot_of(atoms: ase.Atoms) -> Snapshot:
+def snapshot_of(atoms: ase.Atoms, keep_columns: bool = False) -> Snapshot:
     """Everything that the writers and the selections can use."""
     ids = atoms.arrays.get("id")
     types = atoms.arrays.get("type")
@@ -67,7 +74,44 @@ def snapshot_of(atoms: ase.Atoms) -> Snapshot:
         species=_SYMBOLS[atoms.numbers],
         timestep=int(timestep) if isinstance(timestep, int | np.integer) else None,
         time=float(time) if isinstance(time, int | float | np.number) else None,
+        columns=columns_of(atoms) if keep_columns else {},
     )
+
+
+def columns_of(atoms: ase.Atoms) -> PerAtom:
+    """The other arrays, and the per-atom results that the calculator already has. Nothing is calculated."""
+    named = [(name, values) for name, values in atoms.arrays.items() if name not in _OWN_ARRAYS]
+    if "id" in atoms.arrays and atoms.arrays["id"].dtype.kind not in "iu":  # these cannot serve as ids
+        named.append(("id", atoms.arrays["id"]))
+    for name, values in _calculated(atoms).items():
+        if name not in atoms.arrays or not np.array_equal(values, atoms.arrays[name]):
+            named.append((name, values))
+    columns = []
+    for name, values in named:
+        column = as_column(values)
+        if column is None:
+            message = f"The array {name!r} holds neither numbers nor text, and is not kept."
+            warnings.warn(message, InputWarning, stacklevel=1)
+        else:
+            columns.append((name, column))
+    return collected(columns)
+
+
+def _calculated(atoms: ase.Atoms) -> PerAtom:
+    """The per-atom results of the calculator, unless the atoms have changed since."""
+    results = {
+        name: values
+        for name, values in getattr(atoms.calc, "results", {}).items()
+        if name not in _NOT_PER_ATOM and isinstance(values, np.ndarray) and values.shape[:1] == (len(atoms),)
+    }
+    if results and hasattr(atoms.calc, "check_state") and atoms.calc.check_state(atoms):
+        message = (
+            f"The atoms have changed since the calculator found {', '.join(results)}, so those are not kept. "
+            "Calculate them again first, as with atoms.get_forces()."
+        )
+        warnings.warn(message, InputWarning, stacklevel=1)
+        return {}
+    return results
 
 
 def element_numbers(snapshot: Snapshot) -> np.ndarray:
@@ -97,4 +141,6 @@ def atoms_of(snapshot: Snapshot) -> ase.Atoms:
         types = snapshot.species
     if types is not None:
         atoms.new_array("type", types.astype(int) if is_numeric(types) else as_text(types).astype(str))
+    for name, values in set_aside(snapshot.columns, _OWN_ARRAYS, "atoms.arrays has another use for the name").items():
+        atoms.new_array(name, as_text(values).astype(str) if values.dtype.kind == "S" else values)
     return atoms

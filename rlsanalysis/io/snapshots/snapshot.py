@@ -34,6 +34,8 @@ class Snapshot:
     time: float | None = None
     dimensions: int | None = None
     """2 or 3 if the file or the user says so. `pbc` keeps the file's flag for z either way."""
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    """The file's other per-atom values under its own names, if they were asked for. Each has one row per atom."""
 
     def n_dimensions(self) -> int:
         """As stated, and otherwise 3, even if the atoms happen to be flat."""
@@ -62,7 +64,8 @@ class Snapshot:
 
     def subset(self, index: np.ndarray) -> "Snapshot":
         """Some of the atoms, or all of them in another order."""
-        return replace(self, **{name: column[index] for name, column in self.per_atom().items()})
+        others = {name: column[index] for name, column in self.columns.items()}
+        return replace(self, columns=others, **{name: column[index] for name, column in self.per_atom().items()})
 
     def sorted_by_id(self) -> "Snapshot":
         """The atoms in order of their ids, since parallel codes list them in another order in each frame."""
@@ -101,7 +104,15 @@ def as_bytes(names: Any) -> np.ndarray:
 def as_text(names: np.ndarray) -> np.ndarray:
     """The inverse of `as_bytes`. Names that are not UTF-8 are read in the Western European code page."""
     distinct, index = np.unique(names, return_inverse=True)
-    return np.array([decode(name) for name in distinct], dtype=object)[index]
+    return np.array([decode(name) for name in distinct], dtype=object)[index].reshape(names.shape)
+
+
+def as_column(values: Any) -> np.ndarray | None:
+    """An array as `Snapshot.columns` holds it, or None if it has neither numbers, truth values nor text."""
+    values = np.asarray(values)
+    if values.dtype.kind in "UT" or (values.dtype == object and all(isinstance(item, str) for item in values.flat)):
+        return as_bytes(values.tolist())
+    return values if values.dtype.kind in "biufcS" else None
 
 
 def is_numeric(names: np.ndarray) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Periodicity
+from rlsanalysis.io.snapshots.columns import IMAGE_FLAGS, SCALED_COORDINATES, set_aside
 from rlsanalysis.io.snapshots.snapshot import PERIODIC, Snapshot, periodic_where_given
 from rlsanalysis.io.sources.source import Source
 
@@ -39,6 +40,13 @@ class Chosen(Source):
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_latest": None}
 
+    def inner_sources(self) -> Sequence[Source]:
+        return [self._source]
+
+    def keep_columns(self, wanted: bool = True) -> None:
+        self._latest = None
+        super().keep_columns(wanted)
+
     def check_whole(self) -> None:
         """Raise now what reading a damaged frame would raise later."""
         if self._source.damage and len(self._source) - 1 in self.numbers:
@@ -57,7 +65,11 @@ class Chosen(Source):
         if self._cell is not None:
             keeps_flags = self._source.states_periodicity and any(snapshot.pbc)
             pbc = periodic_where_given(self._cell, snapshot.pbc if keeps_flags else PERIODIC)
-            snapshot = replace(snapshot, cell=self._cell, pbc=pbc)
+            columns = snapshot.columns
+            if columns and not np.array_equal(self._cell, snapshot.cell):
+                reason = "the cell that they refer to has been replaced"
+                columns = set_aside(columns, IMAGE_FLAGS + SCALED_COORDINATES, reason)
+            snapshot = replace(snapshot, cell=self._cell, pbc=pbc, columns=columns)
         if self._pbc is not None and any(self._pbc) and not snapshot.cell.any():
             raise InputError("there is no cell to be periodic in. Give one with the cell option.")
         return snapshot if self._pbc is None else replace(snapshot, pbc=self._pbc)
@@ -79,6 +91,9 @@ class Joined(Source):
         self._ends = list(itertools.accumulate(map(len, parts)))
         self.atom_counts = [count for part in parts for count in part.atom_counts]
         self.states_periodicity = all(part.states_periodicity for part in parts)
+
+    def inner_sources(self) -> Sequence[Source]:
+        return self._parts
 
     def _read(self, index: int) -> Snapshot:
         part = bisect.bisect_right(self._ends, index)

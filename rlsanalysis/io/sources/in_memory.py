@@ -16,6 +16,7 @@ class AtomsSource(Source):
 
     name = "the Atoms given"
     states_periodicity = True
+    reads_columns = True
 
     def __init__(self, images: Sequence[Any]) -> None:
         for index, image in enumerate(images):
@@ -25,4 +26,4 @@ class AtomsSource(Source):
         self.atom_counts = [len(image) for image in images]
 
     def _read(self, index: int) -> Snapshot:
-        return snapshot_of(self._images[index])
+        return snapshot_of(self._images[index], self.keeps_columns)

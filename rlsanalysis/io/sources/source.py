@@ -21,6 +21,10 @@ class Source(ABC):
     """One for each frame."""
     states_periodicity = False
     """Whether the format has boundary flags, rather than just a cell."""
+    reads_columns = False
+    """Whether the reader can give the other per-atom columns, or the format has none."""
+    keeps_columns = False
+    """Whether it has been asked to, through `keep_columns`."""
     damage: InputError | None = None
     """Why the last frame, and anything after it, cannot be read."""
     open_substitute: "Callable[[], Source | None] | None" = None
@@ -42,6 +46,18 @@ class Source(ABC):
         self.name = f"{parts[0].name} ... {parts[-1].name}"
         self.paths = tuple(path for part in parts for path in part.paths)
 
+    def inner_sources(self) -> "Sequence[Source]":
+        """The sources that this one is made of, if any."""
+        return ()
+
+    def keep_columns(self, wanted: bool = True) -> None:
+        """From now on, read the other per-atom columns too, or no longer."""
+        self.keeps_columns = wanted
+        for source in self.inner_sources():
+            source.keep_columns(wanted)
+        if wanted and not self.reads_columns and not self.inner_sources():
+            warn_about(self.name, "only positions, ids and names are read from this format, so no column is kept.")
+
     def read(self, index: int) -> Snapshot:
         """One frame. Whatever goes wrong is reported with the file and the frame."""
         if self.damage and index == len(self) - 1:
@@ -55,6 +71,8 @@ class Source(ABC):
                     raise self.failure(index, error) from error
             except Exception as error:  # other libraries' readers raise every kind
                 raise self.failure(index, error) from error
+        if self._substitute.keeps_columns != self.keeps_columns:
+            self._substitute.keep_columns(self.keeps_columns)
         return self._substitute.read(index).sorted_by_id()
 
     def _matching_substitute(self, unfamiliar: int) -> "Source | None":

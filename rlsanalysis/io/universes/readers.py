@@ -15,6 +15,7 @@ from rlsanalysis.io.snapshots.cells import standard_box
 from rlsanalysis.io.snapshots.clocks import clock_of_snapshot
 from rlsanalysis.io.snapshots.snapshot import IDENTITIES, Snapshot
 from rlsanalysis.io.sources.composite import Chosen
+from rlsanalysis.io.universes.columns import expose_columns
 
 
 def varying_count_error(name: str, counts: list[int]) -> InputError:
@@ -57,6 +58,7 @@ class SourceReader(ProtoReader):
         self.filename = str(source.paths[-1]) if source.paths else source.name
         self.ts = Timestep(self.n_atoms, dt=1.0)
         self.first = source.read(0)
+        self._exposes_columns = source.keeps_columns
         self._given_box: np.ndarray | None = None
         self._fill_timestep(0, self.first)
 
@@ -100,6 +102,8 @@ class SourceReader(ProtoReader):
             ts.data.pop("step", None)
         else:
             ts.data["step"] = snapshot.timestep
+        if self._exposes_columns:
+            expose_columns(ts, snapshot, box.rotation)
 
     def _read_next_timestep(self, ts: Timestep | None = None) -> Timestep:
         if self.ts.frame + 1 >= self.n_frames:
@@ -121,6 +125,9 @@ class StoredReader(MemoryReader):
     """Frames in memory that keep their ``ts.data``: the file's times, cells, periodicity and orientation."""
 
     frame_data: Sequence[dict[str, Any]] = ()
+    source: Chosen | None = None
+    """Where the frames came from."""
+    frames_in_source: Sequence[int] = ()
 
     @classmethod
     def from_reader(cls, reader: SourceReader, frames: Any, dt: float, **options: Any) -> "StoredReader":
@@ -128,13 +135,27 @@ class StoredReader(MemoryReader):
         positions = np.empty((len(frames), reader.n_atoms, 3), np.float32)
         boxes = np.zeros((len(frames), 6), np.float32)
         frame_data = []
+        frames_in_source = []
+        vectors: dict[str, list[np.ndarray]] = {"velocities": [], "forces": []}
         for row, ts in enumerate(frames):
             positions[row] = ts.positions
             if ts.dimensions is not None:
                 boxes[row] = ts.dimensions
             frame_data.append(dict(ts.data))
+            frames_in_source.append(ts.frame)
+            for name, arrays in vectors.items():
+                if getattr(ts, f"has_{name}"):
+                    arrays.append(getattr(ts, name).copy())
+        for name, arrays in vectors.items():
+            if len(arrays) == len(positions):
+                options.setdefault(name, np.array(arrays))
+            elif arrays:
+                message = f"Only some frames have {name}, so in memory they are left to the columns in ts.data."
+                warnings.warn(message, InputWarning, stacklevel=3)
         stored = cls(positions, dimensions=boxes, dt=dt, filename=reader.filename, **options)
         stored.frame_data = frame_data
+        stored.source = reader.source
+        stored.frames_in_source = frames_in_source
         stored.rewind()
         return stored
 
@@ -145,7 +166,8 @@ class StoredReader(MemoryReader):
         given_box = self.ts.dimensions if self.ts.data.get("dimensions_as_read") is None else None
         dt = self.dt
         ts = super()._read_next_timestep(ts)
-        ts.data.pop("step", None)
+        for name in ("step", *ts.data.get("column_names", ())):
+            ts.data.pop(name, None)
         ts.data.update(self.frame_data[ts.frame], dt=dt)
         if ts.dimensions is None and ts.data["dimensions_as_read"] is None:
             ts.dimensions = given_box
@@ -154,6 +176,8 @@ class StoredReader(MemoryReader):
     def copy(self) -> "StoredReader":
         duplicate = super().copy()
         duplicate.frame_data = self.frame_data
+        duplicate.source = self.source
+        duplicate.frames_in_source = self.frames_in_source
         duplicate[self.ts.frame]  # reading the frame again fills its ts.data
         return duplicate
 

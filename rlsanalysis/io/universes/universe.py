@@ -6,6 +6,7 @@ from MDAnalysis import Universe
 from MDAnalysis.lib.log import ProgressBar
 
 from rlsanalysis.errors import InputError
+from rlsanalysis.io.snapshots.columns import CHARGE, values_of
 from rlsanalysis.io.snapshots.mdanalysis_atoms import add_names
 from rlsanalysis.io.snapshots.snapshot import Snapshot
 from rlsanalysis.io.sources.composite import Chosen
@@ -42,6 +43,9 @@ def universe_of(source: Chosen) -> Universe:
     """A Universe that reads its frames from a source."""
     reader = SourceReader(source)
     universe = named_atoms(reader.first, source.topology())
+    charges = values_of(CHARGE, reader.first.columns)
+    if charges is not None and not hasattr(universe.atoms, "charges"):
+        universe.add_TopologyAttr("charges", charges.copy())
     universe.trajectory = reader
     universe.filename = str(source.paths[0]) if source.paths else None
     return universe

@@ -69,10 +69,8 @@ class Clues(NamedTuple):
 
 def find_style(comment: str, sample: Iterator[list[str]], clues: Clues) -> tuple[Style, str | None]:
     """The columns, from the comment on the Atoms line or else from a sample of rows, and any doubt about them."""
-    words = [word for word in comment.lower().replace(":", " ").split() if word not in ("atom_style", "style")]
-    name = words[0] if words else ""
-    for suffix in _ACCELERATORS:
-        name = name.removesuffix(suffix)
+    words = _words_of(comment)
+    name = _first_name(words)
     rows = map(_without_remark, sample)
     if name in _STYLES:
         return _named_style(name, next(rows)), None
@@ -80,6 +78,24 @@ def find_style(comment: str, sample: Iterator[list[str]], clues: Clues) -> tuple
     if len(words) == 1 and style.x > _EARLIEST_X:
         doubt = f"the atom style {name!r} is not known, so x, y and z are read from column {style.x + 1} on. {_NAME_IT}"
     return style, doubt
+
+
+def style_name(comment: str) -> str:
+    """The style that the comment on the Atoms line names, or "" if it names none that is known."""
+    name = _first_name(_words_of(comment))
+    return name if name in _STYLES else ""
+
+
+def _words_of(comment: str) -> list[str]:
+    return [word for word in comment.lower().replace(":", " ").split() if word not in ("atom_style", "style")]
+
+
+def _first_name(words: list[str]) -> str:
+    """The first word, without the suffix of an accelerator package."""
+    name = words[0] if words else ""
+    for suffix in _ACCELERATORS:
+        name = name.removesuffix(suffix)
+    return name
 
 
 def _without_remark(row: list[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""LAMMPS data files. Only the header, the masses, the type labels and the Atoms section are read."""
+"""LAMMPS data files. The header, the masses, the type labels, the atoms and, on request, their velocities are read."""
 
 import io
 import re
@@ -11,6 +11,7 @@ import numpy as np
 from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.io.errors import UnreadCell, quoted, warn_about
 from rlsanalysis.io.formats.lammps.atom_styles import Clues, Style, find_style
+from rlsanalysis.io.formats.lammps.data_columns import columns_of_atoms, velocities_in
 from rlsanalysis.io.formats.lammps.dump_plane import looks_planar
 from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, Snapshot, as_bytes, decode, periodic_where_given
 from rlsanalysis.io.sources.source import FileSource
@@ -59,6 +60,8 @@ class _Preamble:
 class DataSource(FileSource):
     """The box and the Atoms section. The format has no boundary flags, so the box is taken as periodic."""
 
+    reads_columns = True
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._has_warned = False
@@ -72,7 +75,7 @@ class DataSource(FileSource):
             warn_about(self.name, message, category)
 
     def _read(self, index: int) -> Snapshot:
-        preamble, rows = self._sections()
+        preamble, rows, rest = self._sections()
         n_atoms = preamble.number_of("atoms")
         box = _box(preamble.header)
         doubt = None
@@ -81,15 +84,20 @@ class DataSource(FileSource):
             clues = Clues(preamble.number_of("atom types") or n_atoms, has_bonds, bool(preamble.masses), box)
             self._style, doubt = find_style(preamble.style or "", _spread_sample(rows), clues)
         columns = Columns(range(self._style.x, self._style.x + 3), id=0, type=self._style.type)
+        if self.keeps_columns:
+            box = replace(box, columns=columns_of_atoms(rows, n_atoms, preamble.style or "", self._style))
         snapshot = with_atoms_in_free_rows(box, rows, n_atoms, columns, self.name)
         if doubt:
             self._warn(doubt)
         _check_ids(snapshot)
+        if self.keeps_columns and snapshot.ids is not None:
+            velocities = velocities_in(rest, snapshot.ids, preamble.style or "")
+            snapshot = replace(snapshot, columns=snapshot.columns | velocities)
         snapshot = self._with_dimensions(snapshot)
         return replace(snapshot, species=_elements(snapshot, preamble))
 
-    def _sections(self) -> tuple[_Preamble, bytes]:
-        """Everything but the atoms, and the rows of the Atoms section."""
+    def _sections(self) -> tuple[_Preamble, bytes, bytes]:
+        """Everything but the atoms, the rows of the Atoms section, and the text after them if that is needed."""
         preamble = _Preamble()
         with open_text(self.paths[0]) as stream:
             lines = Lines(stream)
@@ -109,13 +117,13 @@ class DataSource(FileSource):
                 raise InputError(f"the header claims {n_atoms} atoms, but more follow: {quoted(after)}. Fix the count.")
             stream.seek(start)
             rows = stream.read(end - start)
-            rest = b"" if preamble.masses else b"\n" + stream.read()
+            rest = b"" if preamble.masses and not self.keeps_columns else b"\n" + stream.read()
         if lacks_line_end and not self._has_warned and last_row_is_cut(rows[-TAIL:]):
             warn_of_cut_row(self.name)
-        if match := _NAMING_SECTION.search(rest):  # the sections may come in any order
+        if not preamble.masses and (match := _NAMING_SECTION.search(rest)):  # the sections may come in any order
             sections = rest[match.start() : match.start() + _LONGEST_NAMING_SECTIONS]
             _read_up_to_atoms(Lines(io.BytesIO(sections)), preamble)
-        return preamble, rows
+        return preamble, rows, rest
 
     def _with_dimensions(self, snapshot: Snapshot) -> Snapshot:
         """Recognise a two-dimensional system, whose header need not give the box's extent in z."""

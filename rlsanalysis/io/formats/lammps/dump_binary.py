@@ -24,8 +24,10 @@ from rlsanalysis.io.formats.lammps.dump_fields import (
     with_coordinates,
 )
 from rlsanalysis.io.formats.lammps.dump_plane import Dump
+from rlsanalysis.io.snapshots.columns import PerAtom, collected
 from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, Snapshot, decode
 from rlsanalysis.io.sources.streamed import StreamedSource
+from rlsanalysis.io.text.columns import REAL
 from rlsanalysis.io.text.numbers import whole_numbers
 from rlsanalysis.io.text.streams import open_bytes
 
@@ -46,6 +48,7 @@ _BOUNDARY_LETTERS = "pfsm"
 _LONGEST_TEXT = 2**20
 _MOST_COLUMNS = 100_000
 _LARGEST_VALUE = 1e100
+_INT64_LIMIT = 2.0**63
 # In a box with no side longer than this, scaled coordinates cannot be told from unscaled ones.
 _SMALL_BOX = 3
 _CURE = "Copy the file again, or remove the frame."
@@ -121,7 +124,7 @@ def _read_header(numbers: _Numbers) -> _Header:
         numbers.text("the name of the units")
         if numbers.integer("the flag for the time", 0, 1, "b"):
             box = replace(box, time=_finite(numbers.several("d"), "the time")[0])
-        names = tuple(numbers.text("the names of the columns").lower().split())
+        names = tuple(numbers.text("the names of the columns").split())
         if len(names) != n_columns:
             raise InputError(f"{n_columns} columns have the {len(names)} names {quoted(' '.join(names))}. {_CURE}")
     return _Header(n_atoms, box, n_columns, names, numbers.integer("the number of chunks", 1, math.inf))
@@ -254,7 +257,20 @@ class BinaryDump(StreamedSource, Dump):
         names = header.names or self._assumed_names
         if len(names) != header.n_columns:
             raise InputError(f"the number of columns changes to {header.n_columns}, and they have no names. {_CURE}")
-        return _atoms(header.box, table, layout_of(names))
+        layout = layout_of(names)
+        box = replace(header.box, columns=_other_columns(table, layout)) if self.keeps_columns else header.box
+        return _atoms(box, table, layout)
+
+
+def _other_columns(table: np.ndarray, layout: Layout) -> PerAtom:
+    """The columns to keep. The file holds integers as real numbers, and the type in place of its label."""
+    named = []
+    for field in layout.others:
+        values = table[:, field.start].astype(float)
+        is_whole = field.kind != REAL and (values == np.rint(values)).all() and (np.abs(values) < _INT64_LIMIT).all()
+        if field.name.lower() != "typelabel":
+            named.append((field.name, values.astype(np.int64) if is_whole else values))
+    return collected(named)
 
 
 def _atoms(box: Snapshot, table: np.ndarray, layout: Layout) -> Snapshot:

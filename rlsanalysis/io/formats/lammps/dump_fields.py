@@ -10,12 +10,20 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Periodicity
+from rlsanalysis.io.snapshots.columns import IMAGE_FLAGS, set_aside
 from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, Snapshot
+from rlsanalysis.io.text.columns import BY_LOOK, REAL, Field, read_fields
 from rlsanalysis.io.text.numbers import header_number
 from rlsanalysis.io.text.rows import Columns, parsed_atoms
 
 # Wrapped, unwrapped, scaled, and both scaled and unwrapped, in order of preference.
 _COORDINATE_SUFFIXES = ("", "u", "s", "su")
+# The columns that LAMMPS holds as real numbers, although it writes 0.0 as 0.
+_REAL_COLUMN = re.compile(
+    r"(?:[cfvd]|d2)_.*|(?:v|f|mu|omega|angmom|tq|sp)[xyz]|[xyz](?:u|s|su)|q|mu|sp|mass|radius|diameter|temperature"
+)
+# What starts each row of a YAML dump, and counts as a column.
+DASH = "-"
 
 
 class Layout(NamedTuple):
@@ -25,14 +33,19 @@ class Layout(NamedTuple):
     """Its `xyz` has only two columns if z was not dumped."""
     scaled: list[bool]
     """For each coordinate, whether it is a fraction of a cell vector."""
+    others: list[Field]
+    """The columns that are read only if they are to be kept."""
+    flags_already_applied: list[str]
+    """The names of the image flags of the coordinates that are unwrapped."""
 
 
 @functools.lru_cache(maxsize=8)
-def layout_of(names: tuple[str, ...]) -> Layout:
-    """Find the columns that are read, given all their names in lower case.
+def layout_of(as_written: tuple[str, ...]) -> Layout:
+    """Find the columns that are read, given all their names in any letter case.
 
-    Image flags are not among them, because moving an atom by a periodic vector changes no structure.
+    Image flags are not applied, because moving an atom by a periodic vector changes no structure.
     """
+    names = [name.lower() for name in as_written]
 
     def first(*choices: str) -> int | None:
         return next((names.index(choice) for choice in choices if choice in names), None)
@@ -48,12 +61,21 @@ def layout_of(names: tuple[str, ...]) -> Layout:
     coordinates = [column for column in found if column is not None]
     scaled = ["s" in names[column] for column in coordinates]
     columns = Columns(coordinates, first("id"), first("type", "typelabel"), first("element"), len(names))
-    return Layout(columns, scaled)
+    used = (*coordinates, columns.id, columns.type, columns.species)
+    others = [
+        Field(name, column, REAL if _REAL_COLUMN.fullmatch(name) else BY_LOOK)
+        for column, name in enumerate(as_written)
+        if column not in used and name != DASH
+    ]
+    applied = [flag for flag, column in zip(IMAGE_FLAGS, coordinates, strict=False) if names[column].endswith("u")]
+    return Layout(columns, scaled, others, applied)
 
 
-def atoms_from_text(box: Snapshot, rows: bytes, n_atoms: int, layout: Layout) -> Snapshot:
+def atoms_from_text(box: Snapshot, rows: bytes, n_atoms: int, layout: Layout, keep_columns: bool = False) -> Snapshot:
     """Fill a box with the atoms in some rows of text, whose columns are separated by white space."""
     atoms = parsed_atoms(box, rows, n_atoms, layout.columns)
+    if keep_columns:
+        atoms = replace(atoms, columns=read_fields(rows, n_atoms, layout.others))
     return with_coordinates(atoms, atoms.positions, layout)
 
 
@@ -65,7 +87,9 @@ def with_coordinates(box: Snapshot, coordinates: np.ndarray, layout: Layout) -> 
         scaled = [*scaled, False]
         box = replace(box, dimensions=2)
     positions = _cartesian(coordinates, scaled, box) if any(scaled) else np.ascontiguousarray(coordinates)
-    return replace(box, positions=positions).sorted_by_id()
+    reason = "the positions are already unwrapped, and image flags would move the atoms a second time"
+    columns = set_aside(box.columns, layout.flags_already_applied, reason)
+    return replace(box, positions=positions, columns=columns).sorted_by_id()
 
 
 def _cartesian(coordinates: np.ndarray, scaled: list[bool], box: Snapshot) -> np.ndarray:

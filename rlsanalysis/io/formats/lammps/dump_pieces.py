@@ -7,6 +7,7 @@ in the same box, and hold different atoms. Replicas hold the same atoms, and a r
 import re
 import warnings
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,9 @@ class Pieces(Dump):
                 "so the later frames are incomplete and are dropped."
             )
 
+    def inner_sources(self) -> Sequence[Dump]:
+        return self._pieces
+
     def box(self, index: int) -> Snapshot:
         return self._pieces[0].box(index)
 
@@ -62,7 +66,9 @@ class Pieces(Dump):
         columns: dict[str, Any] = {}
         for name in parts[0].per_atom():
             columns[name] = np.concatenate([getattr(part, name) for part in parts])
-        whole = replace(parts[0], **columns).sorted_by_id()
+        filled = [part for part in parts if len(part.positions)] or parts  # an empty piece cannot tell text from numbers
+        others = {name: np.concatenate([part.columns[name] for part in filled]) for name in parts[0].columns}
+        whole = replace(parts[0], columns=others, **columns).sorted_by_id()
         if whole.ids is not None and (np.diff(whole.ids) == 0).any():
             raise InputError("an atom is in two of these per-processor files. Give the files of one run, each once.")
         return whole
@@ -107,7 +113,7 @@ def _stamp(snapshot: Snapshot) -> tuple[Any, ...]:
 def _description(snapshot: Snapshot) -> tuple[Any, ...]:
     """The stamp, and which columns there are."""
     absent = [column is None for column in (snapshot.ids, snapshot.types, snapshot.species)]
-    return *_stamp(snapshot), snapshot.dimensions, *absent
+    return *_stamp(snapshot), snapshot.dimensions, *absent, *snapshot.columns
 
 
 def _frame_of(dump: Dump, index: int) -> Snapshot:

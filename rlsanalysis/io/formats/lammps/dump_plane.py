@@ -26,6 +26,7 @@ class Dump(Source):
     """A LAMMPS dump of any kind. Whether it is two-dimensional is decided once, for all its frames."""
 
     states_periodicity = True
+    reads_columns = True
     given_dimensions: int | None = None
     """What the user says. With 2, a dump without z is read whatever its box."""
     last_of_series: "Dump | None" = None

@@ -43,7 +43,7 @@ class TextDump(LineDump):
     _FRAME_START = re.compile(rb"ITEM:", re.IGNORECASE)
 
     def _atoms(self, header: Header, rows: bytes) -> Snapshot:
-        return atoms_from_text(header.box, rows, header.n_atoms, header.layout)
+        return atoms_from_text(header.box, rows, header.n_atoms, header.layout, self.keeps_columns)
 
     def _header(self, lines: Lines) -> Header:
         n_atoms = None
@@ -80,7 +80,7 @@ class TextDump(LineDump):
             raise InputError("ITEM: NUMBER OF ATOMS or ITEM: BOX BOUNDS is missing. Write the dump with its header.")
         for unknown in unknown_items:
             warn_about(self.name, f"{unknown} is not an item that LAMMPS writes, and is ignored.")
-        layout = layout_of(tuple(item[1:]) or _DEFAULT_COLUMNS)
+        layout = layout_of(tuple(line[len(_ITEM) :].split()[1:]) or _DEFAULT_COLUMNS)
         return Header(n_atoms, replace(box, timestep=timestep, time=time), layout)
 
 

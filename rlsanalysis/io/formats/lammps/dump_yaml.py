@@ -12,6 +12,7 @@ import numpy as np
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.errors import quoted, warn_about
 from rlsanalysis.io.formats.lammps.dump_fields import (
+    DASH,
     atoms_from_text,
     box_from_bounds,
     layout_of,
@@ -67,19 +68,19 @@ class YamlDump(LineDump):
         self._n_box_rows = self._n_box_rows or len(values["box"])
         if len(values["box"]) != self._n_box_rows:
             warn_about(self.name, "only some frames have a row of tilts in their box. Check that none has lost it.")
-        # The dash that starts each row counts as a column.
-        names = ("-", *values["keywords"][0].split())
+        names = (DASH, *values["keywords"][0].split())
         layout_of(names)  # refuses columns without coordinates
         return Header(n_atoms, box, names, n_closing_rows=1)
 
     def _atoms(self, header: Header, rows: bytes) -> Snapshot:
         names = header.layout
         if _EMPTY_FIELD.match(rows):  # LAMMPS leaves the column typelabel empty in this style of dump
-            names = tuple(name for name in names if name != "typelabel")
+            names = tuple(name for name in names if name.lower() != "typelabel")
         if not _END_OF_FRAME.startswith(last_line(rows[-_ENDING_LENGTH:])):
             raise InputError(f"'...' does not follow its {header.n_atoms} atoms. Fix the count, or remove the frame.")
-        snapshot = atoms_from_text(header.box, rows.translate(_PUNCTUATION_TO_SPACES), header.n_atoms, layout_of(names))
-        if {"x", "y", "z"} <= set(names):
+        words = rows.translate(_PUNCTUATION_TO_SPACES)
+        snapshot = atoms_from_text(header.box, words, header.n_atoms, layout_of(names), self.keeps_columns)
+        if {"x", "y", "z"} <= {name.lower() for name in names}:
             self._check_orientation(snapshot)
         return snapshot
 
@@ -101,7 +102,7 @@ class YamlDump(LineDump):
 
 
 def _values_before_data(lines: Lines) -> dict[str, list[str]]:
-    """Each key's value, or the items of its list, in lower case and without punctuation."""
+    """Each key's value, or the items of its list, without punctuation. All but the columns' names are in lower case."""
     values: dict[str, list[str]] = {}
     key = ""
     while True:
@@ -119,6 +120,8 @@ def _values_before_data(lines: Lines) -> dict[str, list[str]]:
                 f"expected a key of a YAML dump, but found {quoted(line)}. Use the file as LAMMPS wrote it; "
                 "the frame before may also have more or fewer rows than it states."
             )
+        if key == "keywords":
+            value = line.partition(":")[2]
         values[key] = [_plain(value)] if value.strip() else []
 
 

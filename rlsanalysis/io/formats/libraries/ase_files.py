@@ -50,6 +50,7 @@ class TrajSource(ForeignSource):
     """ASE's own trajectory format, with random access."""
 
     states_periodicity = True
+    reads_columns = True
 
     def __init__(self, path: Path) -> None:
         super().__init__(path, "traj", text=False)
@@ -71,7 +72,7 @@ class TrajSource(ForeignSource):
         return self._keep_whole_frames(self.atom_counts)
 
     def _read(self, index: int) -> Snapshot:
-        return snapshot_of(self._reader[index]).without_placeholder_cell(self.name)
+        return snapshot_of(self._reader[index], self.keeps_columns).without_placeholder_cell(self.name)
 
 
 class _FiniteText(io.TextIOWrapper):
@@ -91,6 +92,7 @@ class AseSource(ForeignSource):
     """Any other format of ASE's. Frames come in sequence, so going back starts the file again."""
 
     states_periodicity = True
+    reads_columns = True
 
     def __init__(self, path: Path, format: str) -> None:
         from ase.io.formats import ioformats
@@ -164,7 +166,7 @@ class AseSource(ForeignSource):
             check_config_count(self._plain_path, len(atoms))
         if self._format == "cif" and len(self) == 1:
             self._check_formula(atoms)
-        snapshot = snapshot_of(atoms)
+        snapshot = snapshot_of(atoms, self.keeps_columns)
         if self._format == "proteindatabank" and not snapshot.cell.any() and len(self._pdb_models) == len(self):
             cell = self._pdb_models[index].cell  # ASE forgets a CRYST1 record at the end of each model
             return replace(snapshot, cell=cell, pbc=periodic_where_given(cell))

@@ -20,6 +20,7 @@ from rlsanalysis.io.formats.libraries.amber import restart_cell
 from rlsanalysis.io.formats.libraries.dlpoly import history_boxes
 from rlsanalysis.io.formats.libraries.pdb import Model, add_model_records, lacks_model_records, models_of
 from rlsanalysis.io.snapshots.cells import cell_from_dimensions
+from rlsanalysis.io.snapshots.columns import PerAtom
 from rlsanalysis.io.snapshots.elements import species_of
 from rlsanalysis.io.snapshots.snapshot import IDENTITIES, Snapshot, as_bytes, periodic_where_given
 from rlsanalysis.io.sources.foreign import ForeignSource
@@ -82,6 +83,24 @@ def identities(topology: Any) -> dict[str, Any]:
     return found
 
 
+def columns_of_topology(topology: Any) -> PerAtom:
+    """The charges, if a topology has them."""
+    return {"charges": topology.charges.values} if hasattr(topology, "charges") else {}
+
+
+def columns_of_timestep(ts: Any) -> PerAtom:
+    """The velocities, the forces, and whatever else in ``ts.data`` has one row per atom."""
+    columns = {}
+    if ts.has_velocities:
+        columns["velocities"] = ts.velocities.copy()
+    if ts.has_forces:
+        columns["forces"] = ts.forces.copy()
+    for name, values in ts.data.items():
+        if isinstance(values, np.ndarray) and values.shape[:1] == (ts.n_atoms,) and values.dtype.kind in "biuf":
+            columns[name] = values.copy()
+    return columns
+
+
 def _check_stated_count(path: Path, format: str) -> None:
     """Refuse an impossible number of atoms, for which MDAnalysis would allocate before it looks at the file's size."""
     head, _ = head_of(path)
@@ -100,6 +119,8 @@ def _check_stated_count(path: Path, format: str) -> None:
 
 class MDAnalysisSource(ForeignSource):
     """Lengths are in Å wherever the format states a unit."""
+
+    reads_columns = True
 
     def __init__(self, path: Path, format: str, n_atoms: int | None = None) -> None:
         if not internals.reads_coordinates(format):
@@ -175,10 +196,17 @@ class MDAnalysisSource(ForeignSource):
             ts = self._reader[index]
         if not ts.has_positions:
             raise InputError("it has velocities or forces, but no positions. Select the frames that have them.")
+        atoms = {**self._identities, "positions": ts.positions.copy()}
+        if self.keeps_columns:
+            atoms["columns"] = columns_of_timestep(ts) | self._columns_of_topology
         if self._format == "HISTORY":
-            return replace(self._history_boxes[index], positions=ts.positions.copy(), **self._identities)
-        snapshot = Snapshot(ts.positions.copy(), **self._boundaries(ts), **self._clock(ts), **self._identities)
+            return replace(self._history_boxes[index], **atoms)
+        snapshot = Snapshot(**atoms, **self._boundaries(ts), **self._clock(ts))
         return snapshot.without_placeholder_cell(self.name)
+
+    @functools.cached_property
+    def _columns_of_topology(self) -> PerAtom:
+        return columns_of_topology(self.topology())
 
     def _boundaries(self, ts: Any) -> dict[str, Any]:
         """The cell and the periodicity, from the file itself where MDAnalysis loses some of them."""

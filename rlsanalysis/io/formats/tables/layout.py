@@ -48,6 +48,8 @@ class Layout(NamedTuple):
     """In lower case. There are none without a header."""
     doubt: str | None = None
     """A warning to give if the table is read."""
+    titles: tuple[str, ...] = ()
+    """The names in their own letter case."""
 
     def coordinate_columns(self) -> list[int]:
         """The columns of x, y and, if there is one, z."""
@@ -119,6 +121,12 @@ def _cells(lines: list[str], start: int, delimiter: str | None) -> list[str]:
 
 def _names(lines: list[str], start: int, delimiter: str | None) -> tuple[list[str], int]:
     """The cells of a line that may be a header, in lower case, and its number of lines."""
+    titles, n_lines = _titles(lines, start, delimiter)
+    return [title.lower() for title in titles], n_lines
+
+
+def _titles(lines: list[str], start: int, delimiter: str | None) -> tuple[list[str], int]:
+    """Like `_names`, in the header's own letter case."""
     line = lines[start].lstrip("#% ")
     if delimiter is None:
         line = re.sub(r"(?<=\S)\s+(?=[([])", "", line)  # a unit belongs to the name before it
@@ -126,7 +134,7 @@ def _names(lines: list[str], start: int, delimiter: str | None) -> tuple[list[st
         cells, n_lines = read_record([line, *lines[start + 1 : start + _MOST_HEADER_LINES]], 0, delimiter)
     except InputError:
         return [], 1
-    return [" ".join(cell.lower().split()) for cell in without_empty_end(cells)], n_lines
+    return [" ".join(cell.split()) for cell in without_empty_end(cells)], n_lines
 
 
 def _headers_at(lines: list[str], start: int) -> list[Layout]:
@@ -136,7 +144,8 @@ def _headers_at(lines: list[str], start: int) -> list[Layout]:
         names, n_lines = _names(lines, start, delimiter)
         columns = _named_columns(names)
         if columns:
-            layouts.append(Layout(start + n_lines, delimiter, columns, len(names), tuple(names)))
+            titles = tuple(_titles(lines, start, delimiter)[0])
+            layouts.append(Layout(start + n_lines, delimiter, columns, len(names), tuple(names), titles=titles))
             if "z" in columns:
                 _refuse_ambiguous_axes(names)
                 break

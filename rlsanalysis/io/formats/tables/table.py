@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +19,10 @@ from rlsanalysis.io.formats.tables.layout import (
     read_record,
     without_empty_end,
 )
+from rlsanalysis.io.snapshots.columns import PerAtom, collected
 from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes, decode
 from rlsanalysis.io.sources.source import FileSource
+from rlsanalysis.io.text.columns import from_words
 from rlsanalysis.io.text.numbers import n_decimals, numbers_in, whole_numbers
 from rlsanalysis.io.text.streams import ended_early, open_text
 from rlsanalysis.io.text.truncation import ROWS_TO_COMPARE, has_lost_decimals, warn_of_cut_row
@@ -53,12 +55,12 @@ class TableSource(FileSource):
     A table with x and y but no z is two-dimensional.
     """
 
+    reads_columns = True
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        with open_text(path) as stream:
-            text = decode(stream.read()).rstrip("\x1a")
-            if ended_early(stream):
-                raise FileError(f"{path}: the compressed file was cut short. Copy or write it again.")
+        self._columns: PerAtom | None = None
+        text = self._text()
         try:
             self._points, frames = _Table(self.name, text).points()
         except InputError as error:
@@ -67,9 +69,21 @@ class TableSource(FileSource):
         _, self._starts, counts = np.unique(frames[self._order], return_index=True, return_counts=True)
         self.atom_counts = counts.tolist()
 
+    def _text(self) -> str:
+        with open_text(self.paths[0]) as stream:
+            text = decode(stream.read()).rstrip("\x1a")
+            if ended_early(stream):
+                raise FileError(f"{self.name}: the compressed file was cut short. Copy or write it again.")
+        return text
+
     def _read(self, index: int) -> Snapshot:
+        points = self._points
+        if self.keeps_columns:
+            if self._columns is None:
+                self._columns = _Table(self.name, self._text()).other_columns(has_ids=points.ids is not None)
+            points = replace(points, columns=self._columns)
         start = self._starts[index]
-        return self._points.subset(self._order[start : start + self.atom_counts[index]]).sorted_by_id()
+        return points.subset(self._order[start : start + self.atom_counts[index]]).sorted_by_id()
 
 
 class _Table:
@@ -108,6 +122,19 @@ class _Table:
         dimensions = None if "z" in numbers else 2
         points = Snapshot(positions, ids=_ids(numbers.get("id")), types=types, dimensions=dimensions)
         return points, numbers.get("frame", np.zeros(len(rows)))
+
+    def other_columns(self, has_ids: bool) -> PerAtom:
+        """The columns that `points` does not use. Ids that are names rather than numbers are among them."""
+        layout = self._layout
+        rows = self._data_rows()
+        used = {column for role, column in layout.columns.items() if role != "id" or has_ids}
+        named = []
+        for column, title in enumerate(layout.titles):
+            if column not in used:
+                name = title or f"column{column + 1}"
+                cells = [row.cells[column] if column < len(row.cells) else "" for row in rows]
+                named.append((name, _values(cells, name)))
+        return collected(named)
 
     def _quoted(self, row: _Row) -> str:
         """A row's place and text, for messages."""
@@ -259,6 +286,18 @@ def _numbers(cells: list[str]) -> np.ndarray:
     if not "".join(cells).isascii():
         cells = list(map(in_ascii, cells))
     return numbers_in(cells)
+
+
+def _values(cells: list[str], name: str) -> np.ndarray:
+    """A column as numbers, with NaN for those that are missing, or else as text."""
+    words = ["nan" if _is_missing(cell) else in_ascii(cell) for cell in cells]
+    values = from_words(as_bytes(words), name)
+    return as_bytes(cells) if values.dtype.kind == "S" else values
+
+
+def _is_missing(cell: str) -> bool:
+    """Whether a cell stands for no value. Infinity is one, although no position can have it."""
+    return not cell or (bool(MISSING.fullmatch(cell)) and not cell.lower().endswith("inf"))
 
 
 def _has_own_id(ids: np.ndarray | None, index: int) -> bool:

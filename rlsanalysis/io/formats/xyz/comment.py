@@ -15,6 +15,7 @@ from rlsanalysis.frame import Periodicity
 from rlsanalysis.io.errors import LONGEST_QUOTE, unexpected
 from rlsanalysis.io.formats.xyz.ipi import ipi_cell
 from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, OPEN, Snapshot, periodic_where_given
+from rlsanalysis.io.text.columns import BY_LOOK, INTEGER, LOGICAL, REAL, TEXT, Field
 from rlsanalysis.io.text.numbers import leading_numbers, number_or_none
 from rlsanalysis.io.text.rows import Columns
 
@@ -61,6 +62,8 @@ class Comment(NamedTuple):
     """The factor that the positions need."""
     suggests_cell: bool
     """Whether the frame seems to have a cell that could not be read."""
+    others: tuple[Field, ...] = ()
+    """The properties that are read only if they are to be kept."""
 
 
 class _Keys:
@@ -105,8 +108,8 @@ def parse_comment(line: str) -> Comment:
     timestep, time = _clock(line, keys)
     pbc = flags or periodic_where_given(cell)
     box = Snapshot(NO_ATOMS, cell, pbc, origin, timestep=timestep, time=time, dimensions=_dimensions(keys, pbc))
-    columns, has_atomic_numbers = _described_columns(keys)
-    return Comment(box, columns, has_atomic_numbers, length_unit, suggests_cell)
+    columns, has_atomic_numbers, others = _described_columns(keys)
+    return Comment(box, columns, has_atomic_numbers, length_unit, suggests_cell, others)
 
 
 def _items(value: str) -> list[str]:
@@ -229,26 +232,29 @@ def _looks_like_cell(line: str) -> bool:
     return False
 
 
-def _described_columns(keys: _Keys) -> tuple[Columns | None, bool]:
-    """The columns that Properties lists, and whether the species are atomic numbers."""
+def _described_columns(keys: _Keys) -> tuple[Columns | None, bool, tuple[Field, ...]]:
+    """The columns that Properties lists, whether the species are atomic numbers, and the other properties."""
     standard = keys.exactly("Properties")
     for value in keys.in_any_case("Properties"):
         text = value.strip("\"',; ")
         if (value in standard and ":" in text) or _PROPERTIES.fullmatch(text):
             return _columns(text)
-    return None, False
+    return None, False, ()
 
 
 @functools.lru_cache(maxsize=16)
-def _columns(properties: str) -> tuple[Columns, bool]:
-    """The columns that a value of Properties describes, and whether the species are atomic numbers."""
+def _columns(properties: str) -> tuple[Columns, bool, tuple[Field, ...]]:
+    """What `_described_columns` returns, from the value of Properties."""
     if not _PROPERTIES.fullmatch(properties):
         raise InputError(f"Properties={properties[:LONGEST_QUOTE]} is not valid. Write it as in species:S:1:pos:R:3.")
     fields = properties.split(":")
     starts: list[tuple[str, str, int]] = []  # each property's name, its shape such as "R:3", and its first column
+    described = []
     n_columns = 0
     for name, kind, width in zip(fields[::3], fields[1::3], fields[2::3], strict=True):
         starts.append((name, f"{kind.upper()}:{int(width)}", n_columns))
+        known_kind = kind.upper() if kind.upper() in (INTEGER, REAL, TEXT, LOGICAL) else BY_LOOK
+        described.append(Field(name, n_columns, known_kind, int(width)))
         n_columns += int(width)
 
     def find(names: tuple[str, ...], shapes: tuple[str, ...]) -> int | None:
@@ -274,4 +280,6 @@ def _columns(properties: str) -> tuple[Columns, bool]:
     has_atomic_numbers = species is None and atomic_numbers is not None
     if has_atomic_numbers:
         species = atomic_numbers
-    return Columns(range(x, x + 3), find(("id",), ("I:1",)), types, species, n_columns), has_atomic_numbers
+    ids = find(("id",), ("I:1",))
+    others = tuple(field for field in described if field.width and field.start not in (x, ids, types, species))
+    return Columns(range(x, x + 3), ids, types, species, n_columns), has_atomic_numbers, others

@@ -9,11 +9,13 @@ import numpy as np
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.errors import Unfamiliar, UnreadCell, quoted, unexpected, warn_about
 from rlsanalysis.io.formats.xyz.comment import Comment, parse_comment
+from rlsanalysis.io.snapshots.columns import PerAtom
 from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes, decode, periodic_where_given
 from rlsanalysis.io.sources.text_source import COUNT_LINE, Header, TextSource
+from rlsanalysis.io.text.columns import Field, read_fields
 from rlsanalysis.io.text.lines import Lines
 from rlsanalysis.io.text.numbers import header_count, leading_numbers, number_or_none
-from rlsanalysis.io.text.rows import Columns, first_row, sample_rows, with_atoms, with_atoms_in_free_rows
+from rlsanalysis.io.text.rows import Columns, first_row, parse_rows, sample_rows, with_atoms, with_atoms_in_free_rows
 from rlsanalysis.io.text.truncation import has_lost_decimals
 
 # Cell vectors after the atoms, as ASE and AMS write them (VEC1) and as Open Babel does (Vector1, and then Offset).
@@ -32,6 +34,7 @@ class XyzSource(TextSource):
 
     _FRAME_START = COUNT_LINE
     states_periodicity = True
+    reads_columns = True
 
     def __init__(self, path: Path) -> None:
         self._latest_comment: tuple[str, Comment] | None = None
@@ -101,10 +104,15 @@ class XyzSource(TextSource):
     def _atoms(self, header: Header, rows: bytes) -> Snapshot:
         comment: Comment = header.layout
         if comment.columns:
-            snapshot = with_atoms(header.box, rows, header.n_atoms, comment.columns)
+            box = header.box
+            if self.keeps_columns:
+                box = replace(box, columns=read_fields(rows, header.n_atoms, comment.others))
+            snapshot = with_atoms(box, rows, header.n_atoms, comment.columns)
         else:
             columns = self._columns_by_look(rows, header.n_atoms)
             snapshot = with_atoms_in_free_rows(header.box, rows, header.n_atoms, columns, self.name)
+            if self.keeps_columns:
+                snapshot = replace(snapshot, columns=self._unnamed_columns(rows, header.n_atoms, columns))
         species = snapshot.species
         if species is not None and header.n_atoms:
             if comment.has_atomic_numbers:
@@ -117,6 +125,23 @@ class XyzSource(TextSource):
         if comment.length_unit != 1:
             snapshot = replace(snapshot, positions=snapshot.positions * comment.length_unit)
         return snapshot.without_placeholder_cell(self.name)
+
+    def _unnamed_columns(self, rows: bytes, n_atoms: int, columns: Columns) -> PerAtom:
+        """What follows the position in the rows of a plain frame, as column5 and so on."""
+        after_position = range(max(columns.xyz) + 1, len(first_row(rows)))
+        try:
+            return read_fields(rows, n_atoms, [Field(f"column{column + 1}", column) for column in after_position])
+        except InputError:
+            warn_about(self.name, "only some rows have words after the position, so those are not kept as columns.")
+            return {}
+
+    def ids_as_written(self, index: int) -> np.ndarray | None:
+        """A frame's ids in the order of its rows, or None if it has none."""
+        header = self.header(index)
+        columns = header.layout.columns
+        if columns is None or columns.id is None:
+            return None
+        return parse_rows(self._rows(index), header.n_atoms, [columns.id]).numbers[:, 0]
 
     def _columns_by_look(self, rows: bytes, n_atoms: int) -> Columns:
         """The columns of a plain frame. Frames whose first rows look alike are examined only once."""
