@@ -8,6 +8,7 @@ from rlsanalysis.io.opening.inputs import FramesOption, open_source
 from rlsanalysis.io.snapshots.ase_atoms import atoms_of
 from rlsanalysis.io.sources.composite import Chosen
 from rlsanalysis.options.docstrings import documented
+from rlsanalysis.options.kinds import checked_flag
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -22,6 +23,7 @@ def load(
     cell: Any = None,
     frames: FramesOption = None,
     dimensions: int | None = None,
+    keep_columns: bool = False,
 ) -> "Universe":
     """Open anything that MDAnalysis or ASE reads as a Universe, whose frames are read as they are needed.
 
@@ -29,7 +31,9 @@ def load(
     -------
     MDAnalysis.Universe
         The atoms and their trajectory. Positions are rotated with the cell into MDAnalysis's standard orientation,
-        and ``ts.data`` keeps the file's own "cell", its "pbc" and that "rotation".
+        and ``ts.data`` keeps the file's own "cell", its "pbc" and that "rotation". With `keep_columns`,
+        ``ts.data`` also has each of the current frame's other columns under its own name, and those names as
+        "column_names". The atoms then have `velocities`, `forces` and `charges` if the input does, in its units.
 
     Raises
     ------
@@ -60,6 +64,7 @@ def load(
     from rlsanalysis.io.universes.universe import universe_of
 
     source = open_source(inputs, format, pbc, cell, frames, dimensions)
+    source.keep_columns(checked_flag("keep_columns", keep_columns))
     source.check_whole()
     return universe_of(source)
 
@@ -72,6 +77,7 @@ def iter_frames(
     cell: Any = None,
     frames: FramesOption = None,
     dimensions: int | None = None,
+    keep_columns: bool = False,
 ) -> Iterator["Atoms"]:
     """Read frames one at a time, as ASE Atoms. The number of atoms may change between them.
 
@@ -80,6 +86,7 @@ def iter_frames(
     iterator of ase.Atoms
         The frames, in the file's own orientation. ``atoms.info["frame"]`` is a frame's number in the files, from 0.
         Where the file has them, ``atoms.arrays`` holds "id" and "type", and ``atoms.info`` holds "timestep" and "time".
+        With `keep_columns`, ``atoms.arrays`` also has each of the other columns under its own name.
 
     Raises
     ------
@@ -100,7 +107,9 @@ def iter_frames(
     >>> [atoms.info["frame"] for atoms in iter_frames(sample("emb_melt_fcc"), frames=[0, -1])]
     [0, 6]
     """
-    return _numbered_atoms(open_source(inputs, format, pbc, cell, frames, dimensions))
+    source = open_source(inputs, format, pbc, cell, frames, dimensions)
+    source.keep_columns(checked_flag("keep_columns", keep_columns))
+    return _numbered_atoms(source)
 
 
 def _numbered_atoms(source: Chosen) -> Iterator["Atoms"]:

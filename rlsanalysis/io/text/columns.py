@@ -67,7 +67,9 @@ def read_fields(data: bytes, n_rows: int, fields: Sequence[Field]) -> PerAtom:
     looks = np.full(len(wanted), _SHORT_INTEGERS)
     n_whole_rows = _scan(np.frombuffer(data, np.uint8), places, values, looks)
     if n_whole_rows < n_rows:
-        raise InputError(f"atom row {n_whole_rows + 1} of {n_rows} does not have {len(places)} columns. {FIX_THE_FRAME}")
+        raise InputError(
+            f"atom row {n_whole_rows + 1} of {n_rows} does not have {len(places)} columns. {FIX_THE_FRAME}"
+        )
     as_words = [
         column
         for field in fields

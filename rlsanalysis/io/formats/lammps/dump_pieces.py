@@ -66,7 +66,9 @@ class Pieces(Dump):
         columns: dict[str, Any] = {}
         for name in parts[0].per_atom():
             columns[name] = np.concatenate([getattr(part, name) for part in parts])
-        filled = [part for part in parts if len(part.positions)] or parts  # an empty piece cannot tell text from numbers
+        filled = [
+            part for part in parts if len(part.positions)
+        ] or parts  # an empty piece cannot tell text from numbers
         others = {name: np.concatenate([part.columns[name] for part in filled]) for name in parts[0].columns}
         whole = replace(parts[0], columns=others, **columns).sorted_by_id()
         if whole.ids is not None and (np.diff(whole.ids) == 0).any():
