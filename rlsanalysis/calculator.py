@@ -10,6 +10,7 @@ from ase.calculators.calculator import Calculator, PropertyNotImplementedError, 
 from ase.outputs import Properties
 
 from rlsanalysis.analysis.advice.adviser import Advising
+from rlsanalysis.display import counted, fraction_columns, html_table
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame, PbcOption, checked_dimensions, periodicity
 from rlsanalysis.io.arguments.configuration import configuration
@@ -236,6 +237,11 @@ class Observer:
         """For each structure, an array with its fraction at each call."""
         names = self._method.legend.names
         return {name: np.array([summary["fractions"][name] for summary in self._summaries]) for name in names}
+
+    def _repr_html_(self) -> str:
+        columns = {"call": range(len(self._summaries))}
+        caption = f"Observer: {counted(len(self._summaries), 'call')}"
+        return html_table(caption, columns | fraction_columns(self.fractions, columns))
 
     def to_dataframe(self) -> "DataFrame":
         """Give the time series as a table.

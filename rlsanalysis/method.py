@@ -53,6 +53,14 @@ class Method(Options, ABC, Generic[Result]):
         """A record's per-atom results as named, one-dimensional columns for a text file."""
         return dict(per_atom)
 
+    def keywords(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """A record's per-atom results under the names that selections know them by."""
+        return {"structure" if name == "labels" else name: values for name, values in self.columns(per_atom).items()}
+
+    def label_names(self) -> dict[str, dict[int, str]]:
+        """For each keyword whose values are labels, the name of each label."""
+        return {"structure": self.legend.name_of}
+
     def table_row(self, summary: dict[str, Any]) -> dict[str, Any]:
         """The columns that the command prints, from a record's summary."""
         return flattened(summary)

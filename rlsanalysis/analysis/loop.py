@@ -1,5 +1,6 @@
 """The loop over the frames of a trajectory, which all analysis classes inherit through `base.TrajectoryAnalysis`."""
 
+import contextlib
 import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +14,8 @@ from MDAnalysis.core.groups import UpdatingAtomGroup
 
 from rlsanalysis.analysis.advice.adviser import Advising, python_adviser
 from rlsanalysis.analysis.distributed import DistributedBackend
+from rlsanalysis.analysis.in_universe import AddsToUniverse
+from rlsanalysis.display import counted, options_table, series_table
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import PbcOption, checked_dimensions, periodicity
 from rlsanalysis.io.adapters.mdanalysis_internals import WrapsEachPart, frames_of_run
@@ -25,6 +28,7 @@ from rlsanalysis.io.errors import FileError
 from rlsanalysis.io.objects.recognition import is_mdanalysis
 from rlsanalysis.io.snapshots.clocks import clock_of_run, clock_of_timestep
 from rlsanalysis.io.snapshots.snapshot import Snapshot
+from rlsanalysis.io.universes.analysed_frames import AnalysedFrames, FrameNotAnalysedError, fingerprint
 from rlsanalysis.io.universes.boundaries import Boundaries
 from rlsanalysis.io.writers.outputs import Entry, Outputs
 from rlsanalysis.io.writers.series import stacked, table
@@ -41,7 +45,7 @@ if TYPE_CHECKING:
 _PARTS_PER_WORKER = 4
 
 
-class FrameLoop(WrapsEachPart, AnalysisBase):
+class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
     """Applies a method to each frame, on any backend, and gathers the records into `results`."""
 
     _analysis_algorithm_is_parallelizable = True
@@ -76,10 +80,11 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
         self._select = select
         self._keep = checked_flag("keep_labels or keep_values", keep_per_atom)
         self._dimensions_asked = checked_dimensions(dimensions)
-        if len(self._group) == 0 and not self._updating:
+        if not self._updating and len(self._group) == 0:
             raise InputError("There are no atoms to analyse. Check the file or the selection.")
         if select is not None:
-            mask_in_group(self._group, select)  # a mistake shows now rather than in a worker
+            with contextlib.suppress(FrameNotAnalysedError):  # the current frame need not be one of the run's
+                mask_in_group(self._group, select)  # a mistake shows now rather than in a worker
         everything = self._group.universe.atoms
         self._whole = not self._updating and np.array_equal(self._group.ix, everything.ix)
         self._pbc = None if pbc is None else periodicity(pbc)
@@ -159,6 +164,11 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
     def _settle(self, first: int) -> None:
         """Fix the dimensions, the automatic cutoff and the radii before the frames are split among workers."""
         self._settled = self._method
+        for group in (self._group, self._select):
+            if isinstance(group, UpdatingAtomGroup):
+                # A worker evaluates it as it unpickles it, at the current frame. An error there would hang the pool.
+                self._trajectory[first]
+                group.update_selection()
         try:
             self.dimensions = self._dimensions_asked or self._dimensions_of_frame(first)
             if self._method.needs_first_frame():
@@ -189,6 +199,7 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
         self.results.summaries = []
         self.results.tables = []
         self.results.clocks = []
+        self.results.fingerprints = []
         self.results.per_atom = {}
         self.results.messages = []
         self.results.frames_with_empty_selection = []
@@ -210,6 +221,7 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
         self.results.clocks.append(clock_of_timestep(self._ts))
         if not self._keep:
             return
+        self.results.fingerprints.append(fingerprint(self._ts))
         if selected is not None or self._updating:
             per_atom["selected"] = np.ones(frame.n_atoms, bool) if selected is None else selected
         arrays = self.results.per_atom
@@ -231,7 +243,7 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
         return _Part(self.frames, self.times, self.results)
 
     def _get_aggregator(self) -> ResultsGroup:
-        lists = ("summaries", "tables", "clocks", "messages", "frames_with_empty_selection")
+        lists = ("summaries", "tables", "clocks", "fingerprints", "messages", "frames_with_empty_selection")
         return ResultsGroup({**dict.fromkeys(lists, ResultsGroup.flatten_sequence), "per_atom": _joined})
 
     def _conclude(self) -> None:
@@ -243,6 +255,10 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
         self._series = stacked(summaries)
         self._clock = clock_of_run(self.results.clocks)
         self._per_atom_names = list(per_atom)
+        numbers = self.frames.tolist()
+        self._analysed_frames = AnalysedFrames(
+            self._trajectory, numbers, self.results.fingerprints, type(self).__name__
+        )
         self._tables = self.results.tables
         tables = {name: [frame[name] for frame in self._tables] for name in self._tables[0]}
         self.results = Results({**self._series, **per_atom, **tables})
@@ -267,6 +283,15 @@ class FrameLoop(WrapsEachPart, AnalysisBase):
         """
         series = self._finished_series()
         return table(self.frames, self.times, series, self._clock)
+
+    def _repr_html_(self) -> str:
+        """The time series in a notebook or, before a run, the options."""
+        name = type(self).__name__
+        if "n_atoms" in self.results:
+            return series_table(name, self.frames, self.times, self._clock, self._series)
+        caption = f"{name} of {counted(len(self._trajectory), 'frame')}, not run yet"
+        select = self._select if isinstance(self._select, str | None) else "(given as atoms)"
+        return options_table(caption, {**self._method.options(), "select": select}, "run() analyses the frames.")
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the results to a file.

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rlsanalysis.display import html_table
 from rlsanalysis.domains import rotations
 from rlsanalysis.domains.ellipsoids import fit_ellipsoids
 from rlsanalysis.domains.labelled import LabelledFrame
@@ -79,6 +80,10 @@ class GrainResult:
 
     def __repr__(self) -> str:
         return f"<{len(self)} grains that hold {self.sizes.sum()} of {len(self.ids)} atoms>"
+
+    def _repr_html_(self) -> str:
+        table = self.to_dataframe().reset_index()
+        return html_table(repr(self)[1:-1], {name: column.to_numpy() for name, column in table.items()})
 
     def to_dataframe(self) -> Any:
         """Put the grains into a table.

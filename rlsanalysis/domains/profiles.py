@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlsanalysis.display import counted, fraction_columns, html_table
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.domains.legends import HasLegend, with_legend
 from rlsanalysis.domains.slicing import Axis, view_along
@@ -66,6 +67,11 @@ class ProfileData(HasLegend, _ProfileFields):
     def fractions(self) -> dict[str, np.ndarray]:
         """The fraction of each slice's atoms that have each label, by name. An empty slice has NaN."""
         return dict(zip(self._legend.names, self._fractions_of(self.n_centres), strict=True))
+
+    def _repr_html_(self) -> str:
+        columns = {"position": self.position, "atoms": self.n_atoms}
+        caption = f"Profile along {self.axis}: {counted(len(self.position), 'slice')}"
+        return html_table(caption, columns | fraction_columns(self.fractions, columns))
 
     def _fractions_of(self, counts: np.ndarray) -> np.ndarray:
         return np.divide(counts, self.n_atoms, out=np.full(counts.shape, np.nan), where=self.n_atoms > 0)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rlsanalysis.display import counts_table
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.geometry.bonds import Neighbors, export
 
@@ -80,6 +81,9 @@ class Classification:
         smallest such rotation that symmetry allows. The axes are the cube's or, in hcp, a along x and c along z.
         """
         return self._labelled.orientations
+
+    def _repr_html_(self) -> str:
+        return counts_table(f"Classification of {len(self.labels)} atoms at cutoff {self.cutoff:.4g}", self.counts)
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {name}" for name, count in self.counts.items() if count)

@@ -51,8 +51,13 @@ class Cna(Method[np.ndarray]):
         summary = {} if cutoff is None else {"cutoff": cutoff}
         return Record(summary | label_summary(labels, selected), {"labels": labels})
 
+    @property
+    def structure_names(self) -> list[str]:
+        """Those of the structures that are looked for."""
+        return ["fcc", "hcp", "bcc", "ico"]
+
     def table_row(self, summary: dict[str, Any]) -> dict[str, Any]:
-        return percentages(summary, ("fcc", "hcp", "bcc", "ico"))
+        return percentages(summary, self.structure_names)
 
 
 @documented(Cna)

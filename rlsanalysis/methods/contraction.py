@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rlsanalysis.display import counts_table
 from rlsanalysis.errors import InputError
 from rlsanalysis.options.declaration import Kind, Options, option
 from rlsanalysis.options.kinds import number
@@ -202,6 +203,9 @@ class Contracted:
             Tetrahedra, and larger simplices where contraction has merged their vertices.
         """
         return Simplices(self._linked)
+
+    def _repr_html_(self) -> str:
+        return counts_table(f"Contracted cells of {len(self.labels)} atoms", self.counts)
 
     def __repr__(self) -> str:
         found = [f"{count} {name}" for name, count in self.counts.items() if count > 0]

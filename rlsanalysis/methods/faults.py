@@ -41,6 +41,12 @@ class FaultSearch(OnLattices[Faults]):
     def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         return {"planar_fault": per_atom["labels"], "labels": per_atom["structures"]}
 
+    def keywords(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {"planar_fault": per_atom["labels"]}
+
+    def label_names(self) -> dict[str, dict[int, str]]:
+        return {"planar_fault": dict(enumerate(_FAULT_NAMES))}
+
     def table_row(self, summary: dict[str, Any]) -> dict[str, Any]:
         planes = {f"{name}_planes": count for name, count in summary["n_planes"].items()}
         atoms = {f"{name}_atoms": count for name, count in summary["counts"].items() if name != "none"}

@@ -45,6 +45,9 @@ class GrainSearch(OnLattices[GrainResult]):
         tables = {f"grain_{name}": values for name, values in vars(grains).items() if name != "ids"}
         return Record(summary, per_atom, tables)
 
+    def keywords(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {"grain": per_atom["grain_ids"], "orientation": per_atom["orientations"]}
+
     def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         columns = dict(per_atom)
         orientations = columns.pop("orientations")

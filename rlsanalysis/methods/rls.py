@@ -50,6 +50,9 @@ class Rls(OnLabels[Classification]):
             per_atom["denoised_positions"] = found.denoised_positions
         return Record(summary, per_atom)
 
+    def keywords(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {"structure": per_atom["labels"]}
+
     def table_row(self, summary: dict[str, Any]) -> dict[str, Any]:
         return percentages(summary, self.structure_names) | {"coverage": f"{summary['coverage']['crystal']:.2%}"}
 

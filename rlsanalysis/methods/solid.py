@@ -65,6 +65,9 @@ class SolidBonds(OnNeighbors[SolidClusterResult]):
                 "(--nnn 6 --min-bonds 5), and for a square one degree=4, nnn=4 and min_bonds=3."
             )
 
+    def keywords(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {"cluster": per_atom["cluster_ids"], "n_bonds": per_atom["n_bonds"]}
+
     def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
         found = self.compute(frame, selected, n_threads)
         summary = {

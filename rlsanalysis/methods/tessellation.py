@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rlsanalysis.display import commonest_table
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.bonds import Neighbors
@@ -149,6 +150,12 @@ class Tessellation:
         self._spacing = 1.0
         if self._has_closed_cell and frame.dimensions == 3:
             self._spacing = float(np.cbrt(np.median(closed_volumes[::_SPACING_STRIDE])))
+
+    def _repr_html_(self) -> str:
+        closed = self.volumes > 0
+        if self.dimensions == 2:
+            return commonest_table(repr(self)[1:-1], "sides", self.n_sides[closed, None])
+        return commonest_table(repr(self)[1:-1], "Voronoi index (n3, n4, ...)", self.indices[closed])
 
     def __repr__(self) -> str:
         atoms = f"{len(self.volumes)} atoms"

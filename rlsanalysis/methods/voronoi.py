@@ -100,6 +100,17 @@ class Tessellate(Contraction, Method[Tessellation]):
         indices = columns.pop("indices")
         return columns | {f"n{order}": values for order, values in enumerate(indices.T, FEWEST_EDGES)}
 
+    def keywords(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        # A keyword holds in every Universe, so the index cannot go by n3 and n4, which are types in force fields.
+        renamed = {"volumes": "volume", "areas": "area", "labels": "structure"}
+        keywords = {renamed.get(name, name): values for name, values in per_atom.items()}
+        indices = keywords.pop("indices")
+        return keywords | {f"voronoi_n{order}": values for order, values in enumerate(indices.T, FEWEST_EDGES)}
+
+    def label_names(self) -> dict[str, dict[int, str]]:
+        patterns = {label: f"pattern_{label}" for label in self.patterns.labels.tolist()}
+        return {"structure": patterns | self.legend.name_of}
+
     def table_row(self, summary: dict[str, Any]) -> dict[str, Any]:
         row = flattened({key: value for key, value in summary.items() if key not in ("counts", "fractions")})
         if self.contract:

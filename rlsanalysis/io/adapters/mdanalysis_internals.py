@@ -72,6 +72,22 @@ def topology_of(universe: Any) -> Any:
     return _required(universe, "_topology", "the names of the atoms")
 
 
+def registered_attribute(name: str) -> type | None:
+    """The class that MDAnalysis has for a topology attribute's name. Failing its registry, the classes are searched."""
+    import MDAnalysis
+    from MDAnalysis.core.topologyattrs import TopologyAttr
+
+    if hasattr(MDAnalysis, "_TOPOLOGY_ATTRS"):
+        return MDAnalysis._TOPOLOGY_ATTRS.get(name)
+    classes = [TopologyAttr]
+    while classes:
+        kind = classes.pop()
+        if name in (vars(kind).get("attrname"), vars(kind).get("singular")):
+            return kind
+        classes += kind.__subclasses__()
+    return None
+
+
 def new_reader(kind: Any, path: Path, **options: Any) -> Any:
     """Open a file with one of MDAnalysis's readers.
 

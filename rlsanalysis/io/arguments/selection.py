@@ -42,6 +42,8 @@ def _select_atoms(group: Any, text: str) -> Any:
         if not text.strip():
             raise SelectionError("it is empty")
         return group.select_atoms(text)
+    except InputError:  # from a keyword of ours, and the text is not to blame
+        raise
     except (SelectionError, AttributeError, TypeError, ValueError, IndexError) as error:
         raise InputError(
             f"The selection {text!r} is not valid here: {error}. Use MDAnalysis's language, as in 'type 1', "

@@ -15,6 +15,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from rlsanalysis._version import __version__
+from rlsanalysis.display import series_table
 from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.io.text.streams import ZIP_MAGIC
 from rlsanalysis.io.writers.series import stacked, table
@@ -124,6 +125,14 @@ class SavedResults(SimpleNamespace):
 
     def __repr__(self) -> str:
         return f"<SavedResults of {self.method}, {len(self.frames)} frames>"
+
+    def _repr_html_(self) -> str:
+        title = f"Saved results of {self.method}"
+        if self.inputs:
+            title += f" on {self.inputs[0]}"
+        if not self.complete:
+            title += ", from a run that did not finish"
+        return series_table(title, self.frames, self.times, self._clock, self._series)
 
     def to_dataframe(self) -> "DataFrame":
         """The time series as a table.
