@@ -38,6 +38,7 @@ from .methods.profile import profile as profile
 from .methods.rls import RLS as RLS
 from .methods.rls import classify as classify
 from .methods.rls import denoised_positions as denoised_positions
+from .methods.saving import save as save
 from .methods.solid import SolidClusters as SolidClusters
 from .methods.solid import solid_clusters as solid_clusters
 from .methods.steinhardt import Steinhardt as Steinhardt

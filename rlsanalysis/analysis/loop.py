@@ -30,6 +30,7 @@ from rlsanalysis.io.snapshots.clocks import clock_of_run, clock_of_timestep
 from rlsanalysis.io.snapshots.snapshot import Snapshot
 from rlsanalysis.io.universes.analysed_frames import AnalysedFrames, FrameNotAnalysedError, fingerprint
 from rlsanalysis.io.universes.boundaries import Boundaries
+from rlsanalysis.io.universes.contents import Contents, atoms_in_group, files_of, returning_to_frame
 from rlsanalysis.io.writers.outputs import Entry, Outputs
 from rlsanalysis.io.writers.series import stacked, table
 from rlsanalysis.method import Method
@@ -293,26 +294,49 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
         select = self._select if isinstance(self._select, str | None) else "(given as atoms)"
         return options_table(caption, {**self._method.options(), "select": select}, "run() analyses the frames.")
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], *, keep_columns: bool = False) -> None:
         """Write the results to a file.
 
         Parameters
         ----------
         path : str or path
             A .npz file gets all results and the options, and `load_results` reads it. A .csv file gets the time series.
+            A .dump or .xyz file gets the atoms of each analysed frame with their results, as the commands write them.
+            Text files may end in .gz, .bz2, .xz or .zst.
+        keep_columns : bool, default False
+            In a dump or an XYZ file, also write the input's other per-atom columns, such as energies and velocities.
+            They are read from the input again, so the Universe need not have them.
         """
         series = self._finished_series()
-        universe = self._group.universe
-        names = [universe.filename, *getattr(self._trajectory, "filenames", [self._trajectory.filename])]
-        inputs = [name for name in names if isinstance(name, str)]
-        inputs += getattr(getattr(self._trajectory, "source", None), "paths", [])
         select = self._select if isinstance(self._select, str | None) else "(given as atoms)"
         options = {**self._method.options(), "select": select, "pbc": self._pbc}
         if self._dimensions_asked is not None:
             options["dimensions"] = self._dimensions_asked
-        with Outputs([path], self._method, options, inputs, with_positions=False) as outputs:
+        keep_columns = checked_flag("keep_columns", keep_columns)
+        outputs = Outputs([path], self._method, options, files_of(self._group.universe), keep_columns=keep_columns)
+        if outputs.need_positions:
+            self._write_atoms(outputs, self._entries(series), keep_columns)
+            return
+        with outputs:
             for entry in self._entries(series):
                 outputs.write(entry)
+
+    def _write_atoms(self, outputs: Outputs, entries: Iterator[Entry], keep_columns: bool) -> None:
+        """Go through the analysed frames again, and write their atoms beside the results."""
+        if not self._per_atom_names:
+            raise InputError(
+                f"This {type(self).__name__} has kept no per-atom results to write beside the atoms. Save a .npz or "
+                ".csv file or, if keep_labels or keep_values was False, run it again without that."
+            )
+        universe = self._group.universe
+        with returning_to_frame(self._trajectory), Contents(universe, keep_columns) as contents, outputs:
+            for entry in entries:
+                ts = self._trajectory[entry.number]
+                snapshot = contents.snapshot(self._boundaries.geometry(ts, ts.positions))
+                if not self._whole and not self._updating:
+                    snapshot = atoms_in_group(snapshot, self._group)
+                snapshot = with_dimensions(snapshot, self._dimensions_asked, self._method)
+                outputs.write(entry._replace(snapshot=in_dimensions_of_run(snapshot, self.dimensions)))
 
     def _entries(self, series: dict[str, Any]) -> Iterator[Entry]:
         """The results, frame by frame, as the writers take them."""

@@ -5,6 +5,7 @@ from typing import Any
 from rlsanalysis.analysis.advice.adviser import Advising
 from rlsanalysis.frame import PbcOption
 from rlsanalysis.io.arguments.configuration import Given
+from rlsanalysis.io.arguments.origin import Origin, Saveable
 from rlsanalysis.method import Method, Result
 from rlsanalysis.runtime.threads import thread_count
 
@@ -25,4 +26,9 @@ def apply(
     given = Given(atoms, cell, pbc, types)
     frame, selected = given.configuration(select, dimensions, method)
     with Advising(given):
-        return given.with_radii(method).compute(frame, selected, threads)
+        result = given.with_radii(method).compute(frame, selected, threads)
+    if isinstance(result, Saveable):
+        origin = Origin(atoms, cell, pbc, types, dimensions)
+        origin.expect(given.geometry)
+        result._remember(origin)
+    return result

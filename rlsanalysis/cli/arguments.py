@@ -74,6 +74,7 @@ def output_flags() -> list[click.Parameter]:
     output_help = "Write the atoms (.dump, .xyz), the time series (.csv) or everything (.npz). It may be repeated."
     return [
         click.Option(["-o", "--output", "outputs"], metavar="FILE", multiple=True, help=output_help),
+        *flags_for(SHARED, ["keep_columns"]),
         click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object per frame instead of the table."),
         click.Option(["--scheduler"], metavar="ADDRESS", help="Spread the frames over this dask cluster."),
     ]

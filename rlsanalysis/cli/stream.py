@@ -47,6 +47,7 @@ def stream(
     cell: list[float] | None = None,
     dimensions: int | None = None,
     outputs: Sequence[str] = (),
+    keep_columns: bool = False,
     as_json: bool = False,
     n_threads: int | None = None,
     scheduler: str | None = None,
@@ -62,7 +63,8 @@ def stream(
     options = {**method.options(), "select": select, "only": only, "pbc": pbc, "cell": cell}
     if dimensions is not None:
         options["dimensions"] = dimensions
-    writers = Outputs(outputs, method, options, source.paths)
+    writers = Outputs(outputs, method, options, source.paths, keep_columns=keep_columns)
+    source.keep_columns(keep_columns)
     job = Job(source, method, select, only, threads, writers.need_positions)
     job.adviser.is_silent = not advises
     job.settle()

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from rlsanalysis.frame import PbcOption
 from rlsanalysis.io.opening.inputs import FramesOption, open_source
-from rlsanalysis.io.snapshots.ase_atoms import atoms_of
+from rlsanalysis.io.snapshots.ase_atoms import FILES_OF_ATOMS, atoms_of
 from rlsanalysis.io.sources.composite import Chosen
 from rlsanalysis.options.docstrings import documented
 from rlsanalysis.options.kinds import checked_flag
@@ -116,4 +116,5 @@ def _numbered_atoms(source: Chosen) -> Iterator["Atoms"]:
     for index, number in enumerate(source.numbers):
         atoms = atoms_of(source.read(index))
         atoms.info["frame"] = number
+        setattr(atoms, FILES_OF_ATOMS, source.paths)
         yield atoms

@@ -1,6 +1,7 @@
 """The result of `classify`."""
 
 import functools
+import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +9,11 @@ import numpy as np
 from rlsanalysis.display import counts_table
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.geometry.bonds import Neighbors, export
+from rlsanalysis.io.arguments.origin import Saveable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Classification:
+class Classification(Saveable):
     """What the RLS method found in one configuration, as `classify` returns it.
 
     Attributes
@@ -84,6 +86,24 @@ class Classification:
 
     def _repr_html_(self) -> str:
         return counts_table(f"Classification of {len(self.labels)} atoms at cutoff {self.cutoff:.4g}", self.counts)
+
+    def save(self, path: str | os.PathLike[str], *, keep_columns: bool = False) -> None:
+        """Write the atoms with their labels, as the command classify does.
+
+        Parameters
+        ----------
+        path : str or path
+            A name that ends in .dump, .lammpstrj, .xyz or .extxyz, perhaps followed by .gz, .bz2, .xz or .zst.
+        keep_columns : bool, default False
+            Also write the input's other per-atom columns, such as energies, velocities and charges.
+
+        See Also
+        --------
+        rlsanalysis.save : Write the results of several functions side by side.
+        """
+        from rlsanalysis.methods.saving import write_results
+
+        write_results(path, self._known_origin(), (self,), {}, keep_columns)
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {name}" for name, count in self.counts.items() if count)

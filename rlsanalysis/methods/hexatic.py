@@ -65,8 +65,12 @@ class HexaticOrder(OnWeightedNeighbors[np.ndarray]):
         return Record(summary, {"psi": psi})
 
     def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        psi = per_atom["psi"]
-        return {"psi_real": psi.real, "psi_imag": psi.imag, "psi_magnitude": np.abs(psi)}
+        return psi_columns(per_atom["psi"])
+
+
+def psi_columns(psi: np.ndarray) -> dict[str, np.ndarray]:
+    """The complex order parameter as the columns of a text file."""
+    return {"psi_real": psi.real, "psi_imag": psi.imag, "psi_magnitude": np.abs(psi)}
 
 
 def _refuse_three_dimensions(frame: Frame) -> None:

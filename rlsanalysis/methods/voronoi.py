@@ -71,13 +71,9 @@ class Tessellate(Contraction, Method[Tessellation]):
             "n_open": int(found.is_open.sum()),
             "n_empty": int(found.is_empty.sum()),
         }
-        indices = found.indices[:, :INDEX_WIDTH].copy()
-        indices[:, -1] += found.indices[:, INDEX_WIDTH:].sum(axis=1)
-        per_atom = {name: getattr(found, name) for name in ("volumes", "n_faces", "is_open", "is_empty")}
-        per_atom["indices"] = indices
+        per_atom = cell_results(found)
         if frame.dimensions == 2:
             summary |= {"mean_area": summary["mean_volume"], "mean_sides": summary["mean_faces"]}
-            per_atom |= {"areas": found.areas, "n_sides": found.n_sides}
         if self.contract:
             contracted = apply_contraction(found, self)
             summary |= {
@@ -89,16 +85,7 @@ class Tessellate(Contraction, Method[Tessellation]):
         return Record(summary, per_atom)
 
     def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        singular = {"volumes": "volume", "areas": "area"}
-        columns = {}
-        for name, values in per_atom.items():
-            if name in singular:
-                # Viewers refuse NaN, and is_open tells these cells apart.
-                columns[singular[name]] = np.nan_to_num(values, nan=0.0)
-            else:
-                columns[name] = values
-        indices = columns.pop("indices")
-        return columns | {f"n{order}": values for order, values in enumerate(indices.T, FEWEST_EDGES)}
+        return cell_columns(per_atom)
 
     def keywords(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         # A keyword holds in every Universe, so the index cannot go by n3 and n4, which are types in force fields.
@@ -125,6 +112,31 @@ class Tessellate(Contraction, Method[Tessellation]):
         elif self.radii is not None:
             options["radii"] = np.asarray(self.radii, float).tolist()
         return options
+
+
+def cell_results(found: Tessellation) -> dict[str, np.ndarray]:
+    """What a record keeps of each cell. The last column of the index also counts all larger faces."""
+    indices = found.indices[:, :INDEX_WIDTH].copy()
+    indices[:, -1] += found.indices[:, INDEX_WIDTH:].sum(axis=1)
+    per_atom = {name: getattr(found, name) for name in ("volumes", "n_faces", "is_open", "is_empty")}
+    per_atom["indices"] = indices
+    if found.dimensions == 2:
+        per_atom |= {"areas": found.areas, "n_sides": found.n_sides}
+    return per_atom
+
+
+def cell_columns(per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The `cell_results` as the columns of a text file."""
+    singular = {"volumes": "volume", "areas": "area"}
+    columns = {}
+    for name, values in per_atom.items():
+        if name in singular:
+            # Viewers refuse NaN, and is_open tells these cells apart.
+            columns[singular[name]] = np.nan_to_num(values, nan=0.0)
+        else:
+            columns[name] = values
+    indices = columns.pop("indices")
+    return columns | {f"n{order}": values for order, values in enumerate(indices.T, FEWEST_EDGES)}
 
 
 @documented(Tessellate)

@@ -54,7 +54,7 @@ class Given:
     def __init__(self, atoms: Any, cell: Any, pbc: PbcOption, types: Any) -> None:
         self._atoms = atoms
         self._types = types
-        self._geometry = _geometry(atoms, cell, pbc)
+        self.geometry = _geometry(atoms, cell, pbc)
         self._is_named_by_universe = types is None and is_mdanalysis(atoms)
         if types is not None:
             self.snapshot  # noqa: B018  (a mistake in the types shows even if nothing reads them)
@@ -62,13 +62,13 @@ class Given:
     @cached_property
     def snapshot(self) -> Snapshot:
         """The atoms with their ids, types and elements."""
-        return with_types(_with_names(self._geometry, self._atoms), self._types)
+        return with_types(_with_names(self.geometry, self._atoms), self._types)
 
     def configuration(
         self, select: Any, dimensions: int | None, method: Method | None = None
     ) -> tuple[Frame, np.ndarray | None]:
         """The checked frame, with species if the method needs them, and the mask of the selected atoms."""
-        frame = with_dimensions(self._geometry, checked_dimensions(dimensions), method).frame()
+        frame = with_dimensions(self.geometry, checked_dimensions(dimensions), method).frame()
         if method is not None and method.needs_species:
             frame = with_species(frame, self._holder_of_species(), method)
         if select is None:
@@ -102,7 +102,7 @@ class Given:
             return SnapshotSelector().mask(self.snapshot, select)
         if is_mdanalysis(self._atoms):
             return mask_in_group(self._atoms.atoms, select)
-        return mask_from_numbers(select, len(self._geometry.positions))
+        return mask_from_numbers(select, len(self.geometry.positions))
 
 
 def _geometry(atoms: Any, cell: Any, pbc: PbcOption) -> Snapshot:

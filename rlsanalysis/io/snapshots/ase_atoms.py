@@ -13,6 +13,8 @@ from rlsanalysis.io.snapshots.columns import PerAtom, collected, set_aside
 from rlsanalysis.io.snapshots.elements import atomic_numbers_of
 from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes, as_column, as_text, is_numeric
 
+#: The attribute in which Atoms from `iter_frames` hold the paths of their files, so that no output replaces those.
+FILES_OF_ATOMS = "_rlsanalysis_files"
 _SYMBOLS = as_bytes(chemical_symbols)
 _FLOAT32_BITS = 24
 # Coordinates that are all multiples of this, such as integers and halves, fit float32 because they are exact.

@@ -93,7 +93,10 @@ def read_fields(data: bytes, n_rows: int, fields: Sequence[Field]) -> PerAtom:
 
 
 def from_words(words: np.ndarray, name: str, kind: str = BY_LOOK) -> np.ndarray:
-    """The values of an array of bytes. Integers that no 64-bit type holds stay text, and so lose no digit."""
+    """The values of an array of bytes.
+
+    Long integers lose no digit even in a column that is declared real. Those that no 64-bit type holds stay text.
+    """
     if kind == TEXT:
         return words
     if kind == LOGICAL:
@@ -102,11 +105,12 @@ def from_words(words: np.ndarray, name: str, kind: str = BY_LOOK) -> np.ndarray:
         if not is_valid.all():
             raise _wrong_word(words[np.argmin(is_valid)], name, "T or F")
         return np.isin(lowered, _TRUE)
-    if kind != REAL and np.char.isdigit(np.char.lstrip(words, b"+-")).all():
+    if np.char.isdigit(np.char.lstrip(words, b"+-")).all():
         for dtype in (np.int64, np.uint64):
             with contextlib.suppress(OverflowError, ValueError):
                 return np.array([int(word) for word in words.tolist()], dtype)
-        return words
+        if kind != REAL:
+            return words
     numbers = _real_numbers(words)
     if numbers is not None:
         return numbers

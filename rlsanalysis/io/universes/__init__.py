@@ -2,5 +2,6 @@
 
 Start at `universe.universe_of`, which gives a source the MDAnalysis reader in `readers`. In the other direction,
 `boundaries` gives the true cell and periodicity of any Universe's frame. Where MDAnalysis has lost them, `stated`
-reads them from the file again.
+reads them from the file again. `columns` shows the input's other columns to MDAnalysis, and `contents` gathers all
+that a frame holds for the writers.
 """

@@ -12,7 +12,7 @@ from rlsanalysis.io.snapshots.snapshot import Snapshot, as_text
 # The keys of ``ts.data`` that MDAnalysis and this package's readers use themselves.
 _OWN_KEYS = (
     *("time", "clock", "step", "dt", "time_offset"),
-    *("cell", "pbc", "origin", "n_dimensions", "rotation", "dimensions_as_read", "column_names"),
+    *("clock", "cell", "pbc", "origin", "n_dimensions", "rotation", "dimensions_as_read", "column_names"),
 )
 
 

@@ -128,6 +128,8 @@ class StoredReader(MemoryReader):
     source: Chosen | None = None
     """Where the frames came from."""
     frames_in_source: Sequence[int] = ()
+    first: Snapshot | None = None
+    """The frame that named the atoms."""
 
     @classmethod
     def from_reader(cls, reader: SourceReader, frames: Any, dt: float, **options: Any) -> "StoredReader":
@@ -155,6 +157,7 @@ class StoredReader(MemoryReader):
         stored = cls(positions, dimensions=boxes, dt=dt, filename=reader.filename, **options)
         stored.frame_data = frame_data
         stored.source = reader.source
+        stored.first = reader.first
         stored.frames_in_source = frames_in_source
         stored.rewind()
         return stored
@@ -177,6 +180,7 @@ class StoredReader(MemoryReader):
         duplicate = super().copy()
         duplicate.frame_data = self.frame_data
         duplicate.source = self.source
+        duplicate.first = self.first
         duplicate.frames_in_source = self.frames_in_source
         duplicate[self.ts.frame]  # reading the frame again fills its ts.data
         return duplicate

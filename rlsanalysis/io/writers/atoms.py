@@ -10,6 +10,8 @@ from rlsanalysis.io.formats.lammps.dump_plane import looks_planar, mean_spacing
 from rlsanalysis.io.snapshots.cells import completed_cell
 from rlsanalysis.io.snapshots.snapshot import Snapshot, is_numeric
 from rlsanalysis.io.writers.elements import spelt_as_elements
+from rlsanalysis.io.writers.exact import spelt_exactly
+from rlsanalysis.io.writers.kept import kept_in_dump, kept_in_xyz
 from rlsanalysis.io.writers.numbers import formatted_rows
 from rlsanalysis.structures import STANDARD_LEGEND, Legend
 
@@ -30,7 +32,13 @@ def _numbers(values: np.ndarray) -> str:
 
 def _ids(snapshot: Snapshot) -> np.ndarray:
     """The atoms' own ids, or else their numbers from 1."""
-    return np.arange(1, len(snapshot.positions) + 1) if snapshot.ids is None else snapshot.ids
+    return np.arange(1, len(snapshot.positions) + 1) if snapshot.ids is None else spelt_exactly(snapshot.ids)
+
+
+def names_of_results(results: Iterable[str]) -> list[str]:
+    """The names that the atoms and some results take up, in either format."""
+    names = ["id", "type", "element", "species", "x", "y", "z", "pos", *results]
+    return [*names, "StructureType", "structure_type", "color"] if "labels" in names else names
 
 
 class DumpFormatter:
@@ -72,6 +80,8 @@ class DumpFormatter:
             columns.update(
                 zip(("Color.R", "Color.G", "Color.B"), _color_columns(results["labels"], legend), strict=True)
             )
+        if snapshot.columns:
+            columns.update(kept_in_dump(snapshot.columns, columns))
         time = "" if snapshot.time is None else f"ITEM: TIME\n{snapshot.time!r}\n"
         yield (
             f"{time}ITEM: TIMESTEP\n{number if snapshot.timestep is None else snapshot.timestep}\n"
@@ -179,6 +189,8 @@ def format_xyz(
             properties[f"{label}:{kind}:1"] = [values]
     if "labels" in results:
         properties["color:R:3"] = list(_color_columns(results["labels"], legend))
+    if snapshot.columns:
+        properties.update(kept_in_xyz(snapshot.columns, [described.partition(":")[0] for described in properties]))
     yield f"{n_atoms}\n{_xyz_comment(number, snapshot, properties)}\n".encode()
     yield from formatted_rows([column for columns in properties.values() for column in columns])
 

@@ -36,10 +36,10 @@ _MOST_DECIMALS = 16
 # No number takes more characters than this.
 _WIDEST_NUMBER = 24
 # Larger numbers are written as infinite and smaller ones as 0, which keeps their scaling within the table of powers.
-_LARGEST = 1e280
-_SMALLEST = 1e-280
-_LAST_POWER = 300
-_POWERS_OF_TEN = 10.0 ** np.arange(-_LAST_POWER, _LAST_POWER + 1)
+LARGEST = 1e280
+SMALLEST = 1e-280
+LAST_POWER = 300
+_POWERS_OF_TEN = 10.0 ** np.arange(-LAST_POWER, LAST_POWER + 1)
 # This bounds the memory that the text of a large frame takes.
 _ROWS_PER_BLOCK = 65_536
 
@@ -125,18 +125,25 @@ def _put_number(value: float, digits: int, text: np.ndarray, at: int) -> int:
         value = -value
     if math.isnan(value):
         return _put_name(_NAN, text, at)
-    if value >= _LARGEST:
+    if value >= LARGEST:
         return _put_name(_INF, text, at)
-    if digits == _WHOLE or value < _SMALLEST:
+    if digits == _WHOLE or value < SMALLEST:
         return _put_digits(int(value), no_decimals, text, at)
 
     power_of_first_digit = int(np.floor(math.log10(value)))
     power = power_of_first_digit + 1 - digits
-    mantissa = int(np.rint(value * _POWERS_OF_TEN[_LAST_POWER - power]))  # value / 10**power
+    mantissa = int(np.rint(value * _POWERS_OF_TEN[LAST_POWER - power]))  # value / 10**power
+    return put_decimal(mantissa, power, int64(_MOST_DECIMALS), text, at)
+
+
+@routine
+def put_decimal(mantissa: int, power: int, most_decimals: int, text: np.ndarray, at: int) -> int:
+    """Write ``mantissa * 10**power``, which is positive, with an exponent if it would take too many decimals."""
+    no_decimals = int64(0)
     while mantissa % 10 == 0 and power != 0:
         mantissa //= 10
         power += 1
-    if -_MOST_DECIMALS <= power <= 0:
+    if -most_decimals <= power <= 0:
         return _put_digits(mantissa, -power, text, at)
 
     at = _put_digits(mantissa, no_decimals, text, at)

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -19,11 +19,26 @@ from rlsanalysis.io.writers.archive import ArchiveWriter
 from rlsanalysis.io.writers.atoms import DumpFormatter, format_xyz
 from rlsanalysis.io.writers.compression import COMPRESSORS, Compressor
 from rlsanalysis.io.writers.destinations import PathLike, check_destination, inherit_permissions, naming_the_file
+from rlsanalysis.io.writers.exact import prepare_exact_spelling
 from rlsanalysis.io.writers.numbers import prepare_formatting
-from rlsanalysis.method import Method
 from rlsanalysis.record import Record, flattened
+from rlsanalysis.structures import Legend
 
 _KINDS = {".dump": "dump", ".lammpstrj": "dump", ".xyz": "xyz", ".extxyz": "xyz", ".csv": "csv", ".npz": "npz"}
+#: The kinds of output that hold the atoms themselves.
+ATOM_KINDS = ("dump", "xyz")
+
+
+class Producer(Protocol):
+    """The part of a `Method` that the writers use."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def legend(self) -> Legend: ...
+
+    def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]: ...
 
 
 class Entry(NamedTuple):
@@ -52,7 +67,7 @@ def _kind_and_suffix(path: Path) -> tuple[str | None, str]:
 class _Output:
     """One file. If there is an older one, this is written beside it and replaces it only when complete."""
 
-    def __init__(self, path: Path, method: Method, options: dict[str, Any], inputs: list[str]) -> None:
+    def __init__(self, path: Path, method: Producer, options: dict[str, Any], inputs: list[str]) -> None:
         self.kind, suffix = _kind_and_suffix(path)
         self._method = method
         self._archive_header = (method.name, options, inputs)
@@ -149,17 +164,18 @@ class Outputs:
     def __init__(
         self,
         paths: Sequence[PathLike],
-        method: Method,
+        method: Producer,
         options: dict[str, Any],
         inputs: Sequence[PathLike],
         *,
-        with_positions: bool = True,
+        kinds: Sequence[str] = (*ATOM_KINDS, "csv", "npz"),
+        keep_columns: bool = False,
     ) -> None:
         self._paths = [Path(path).expanduser() for path in paths]
         self._method = method
         self._options = options
         self._input_names = list(dict.fromkeys(os.path.basename(name) for name in inputs))
-        allowed = [suffix for suffix, kind in _KINDS.items() if with_positions or kind in ("csv", "npz")]
+        allowed = [suffix for suffix, kind in _KINDS.items() if kind in kinds]
         for index, path in enumerate(self._paths):
             kind, _ = _kind_and_suffix(path)
             check_destination(path, inputs, kind)
@@ -167,7 +183,12 @@ class Outputs:
                 raise InputError(f"The output {path} has no known suffix. End it in {', '.join(allowed)}.")
             if path.resolve() in map(Path.resolve, self._paths[:index]):
                 raise InputError(f"The output {path} is named twice. Name it once.")
-        self.need_positions = any(_kind_and_suffix(path)[0] in ("dump", "xyz") for path in self._paths)
+        self.need_positions = any(_kind_and_suffix(path)[0] in ATOM_KINDS for path in self._paths)
+        if keep_columns and not self.need_positions:
+            raise InputError(
+                "The input's columns can be kept only in an output that holds the atoms. Name one that ends in .dump "
+                "or .xyz, or leave out keep_columns (--keep-columns)."
+            )
         self._outputs: list[_Output] = []
 
     def __enter__(self) -> Self:
@@ -187,6 +208,8 @@ class Outputs:
             return
         if self.need_positions:
             prepare_formatting()  # before signals are held, since a first use compiles
+        if entry.snapshot and entry.snapshot.columns:
+            prepare_exact_spelling()
         with _signals_held():
             for output in self._outputs:
                 output.write(entry)
