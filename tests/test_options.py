@@ -42,7 +42,7 @@ def test_everything_that_takes_atoms_has_declared_options():
         if callable(public) and not name.startswith("Input") and "atoms" in inspect.signature(public).parameters
     }
     assert len(takes_atoms) > 25
-    assert takes_atoms == ON_ATOMS.keys()
+    assert takes_atoms - {"save"} == ON_ATOMS.keys()  # which computes nothing, and takes arrays by any name
 
 
 @pytest.mark.parametrize("name", [name for name, public in ON_ATOMS.items() if not inspect.isclass(public)])
