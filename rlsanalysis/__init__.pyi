@@ -39,6 +39,8 @@ from .methods.rls import RLS as RLS
 from .methods.rls import classify as classify
 from .methods.rls import denoised_positions as denoised_positions
 from .methods.saving import save as save
+from .methods.short_range_order import ShortRangeOrder as ShortRangeOrder
+from .methods.short_range_order import short_range_order as short_range_order
 from .methods.solid import SolidClusters as SolidClusters
 from .methods.solid import solid_clusters as solid_clusters
 from .methods.steinhardt import Steinhardt as Steinhardt

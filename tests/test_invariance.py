@@ -514,6 +514,20 @@ def pair_correlation(copy):
     }
 
 
+def short_range_order(copy, fixed=False):
+    types = np.random.default_rng(0).integers(1, 4, len(copy.original))[copy.source]
+    options = {"limits": np.array([1.35, 1.8]) * spacing(copy) * copy.scale} if fixed else {"n_shells": 1}
+    is_crystal = copy.run(rlsanalysis.classify, denoise=True).labels > 0
+    found = copy.run(rlsanalysis.short_range_order, types=types, select=is_crystal, **options)
+    # An automatic limit is read from a histogram, so the few pairs that lie close to it may change their shell.
+    tolerance = 1e-12 if fixed else 1e-3
+    return {
+        "alpha": Value(found.alpha, tolerance),
+        "limits": Value(found.limits / copy.scale, tolerance * spacing(copy)),
+        "coordination": Value(found.coordination, 10 * tolerance),
+    }
+
+
 # The first word of each name is the public function.
 METHODS = {
     "classify": classify,
@@ -547,6 +561,8 @@ METHODS = {
     "cross_section": cross_section,
     "bond_directions": bond_directions,
     "pair_correlation": pair_correlation,
+    "short_range_order": short_range_order,
+    "short_range_order within limits": functools.partial(short_range_order, fixed=True),
 }
 LAYER_METHODS = {
     "hexatic": hexatic,

@@ -30,6 +30,9 @@ COMMANDS = {
     "hexatic": Listed("rlsanalysis.methods.hexatic:HexaticOrder", "Compute the hexatic order parameter of a layer."),
     "planar-faults": Listed("rlsanalysis.methods.faults:FaultSearch", "Find stacking faults and twin planes in fcc."),
     "report": Listed("rlsanalysis.cli.report:report", "Write one self-contained HTML page of figures and tables."),
+    "short-range-order": Listed(
+        "rlsanalysis.methods.short_range_order:ChemicalOrder", "Compute the chemical short-range order of an alloy."
+    ),
     "solid-clusters": Listed("rlsanalysis.methods.solid:SolidBonds", "Find solid-like atoms and their clusters."),
     "steinhardt": Listed("rlsanalysis.methods.steinhardt:BondOrder", "Compute Steinhardt's order parameters."),
     "voronoi": Listed("rlsanalysis.methods.voronoi:Tessellate", "Compute the Voronoi or radical tessellation."),

@@ -113,7 +113,8 @@ def progress_bar(n_frames: int, wanted: bool | None) -> tqdm:
 def _as_json(entry: Entry) -> str:
     """JSON has no NaN, so that becomes null."""
     tables = {name: np.ma.masked_invalid(values).tolist() for name, values in entry.record.tables.items()}
-    return json.dumps({"frame": entry.number, "time": entry.time, **entry.record.summary, **tables})
+    summary = json.loads(json.dumps(entry.record.summary), parse_constant=lambda _: None)
+    return json.dumps({"frame": entry.number, "time": entry.time, **summary, **tables})
 
 
 def _caption(job: Job) -> str:
