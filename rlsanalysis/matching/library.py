@@ -53,7 +53,7 @@ class Form(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """A built-in crystal. It has several forms if a displacive transition moves its atoms far but breaks no bond."""
+    """A built-in crystal. It has several forms if its atoms or its axial ratio can change much with no bond broken."""
 
     description: str
     forms: Sequence[Form]
@@ -87,9 +87,14 @@ LIBRARY: dict[str, Entry] = {
             Site("3c", "Cu", 0, 1/2, 1/2),
         ]),
     ]),
-    # The a axis of this two-atom cell is a <110> direction of the parent fcc lattice.
+    # The a axis of this two-atom cell is a <110> direction of the parent fcc lattice. CuAu is 7% shorter along c
+    # than that lattice, and other alloys, such as TiAl, hardly differ from it. The second form is undistorted fcc.
     "l10": Entry("CuAu, L1_0, P4/mmm (123): ordered fcc", [
         Form(123, _tetragonal(2.8, 3.67), [
+            Site("1a", "Au", 0, 0, 0),
+            Site("1d", "Cu", 1/2, 1/2, 1/2),
+        ]),
+        Form(123, _tetragonal(2.73, 2.73 * 2**0.5), [
             Site("1a", "Au", 0, 0, 0),
             Site("1d", "Cu", 1/2, 1/2, 1/2),
         ]),
@@ -100,8 +105,14 @@ LIBRARY: dict[str, Entry] = {
             Site("6h", "Ni", 0.8392, 0.6784, 1/4),
         ]),
     ]),
+    # Al3Ti is 11% longer along c than two cells of fcc. The second form is undistorted, as Ni3V nearly is.
     "d022": Entry("Al3Ti, D0_22, I4/mmm (139): ordered fcc", [
         Form(139, _tetragonal(3.8537, 8.5839), [
+            Site("2a", "Ti", 0, 0, 0),
+            Site("2b", "Al", 0, 0, 1/2),
+            Site("4d", "Al", 0, 1/2, 1/4),
+        ]),
+        Form(139, _tetragonal(4.0, 8.0), [
             Site("2a", "Ti", 0, 0, 0),
             Site("2b", "Al", 0, 0, 1/2),
             Site("4d", "Al", 0, 1/2, 1/4),
