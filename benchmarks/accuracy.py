@@ -1,4 +1,7 @@
-"""Accuracy beside OVITO's methods, on the test snapshots and on the samples of make_samples.py. Prints Markdown."""
+"""Accuracy beside OVITO's methods, as Markdown.
+
+It uses the test snapshots, the samples of make_samples.py, and those of `template_samples.py dc3`.
+"""
 
 from collections.abc import Callable
 
@@ -10,6 +13,7 @@ from make_samples import FOLDER, HELD_OUT, TUNING, strained
 from ovito.io.ase import ase_to_ovito
 from peers import CNA, modifiers
 from scipy.spatial import cKDTree
+from template_samples import DC3
 
 from rlsanalysis import Structure, classify, denoised_positions
 
@@ -130,6 +134,18 @@ def whole_samples(targets: Targets) -> None:
     targets.check("worst liquid", max(liquids), at_most=0.2)
 
 
+def dc3_crystals(targets: Targets) -> None:
+    """The crystals of the DC3 benchmark, which template_samples.py makes."""
+    heading("Percent of the atoms labelled right in the DC3 benchmark's crystals, at their melting points")
+    right = []
+    for name, recipe in DC3.items():
+        title = f"{name}, {recipe.truth}, {recipe.kelvin:g} K"
+        atoms = sample(name)
+        right.append(row(title, atoms, share_right(np.full(len(atoms), Structure[recipe.truth.upper()]))))
+    print()
+    targets.check("worst crystal of the DC3 benchmark", min(right), at_least=99)
+
+
 def defects(targets: Targets) -> None:
     names = [
         name for name in TUNING | HELD_OUT if name.endswith(("vacancies", "dislocation", "polycrystal", "particle"))
@@ -192,5 +208,6 @@ def interface_shift(atoms: ase.Atoms, n_layers: int) -> Callable[[np.ndarray], f
 if __name__ == "__main__":
     results = Targets()
     whole_samples(results)
+    dc3_crystals(results)
     defects(results)
     results.exit()
