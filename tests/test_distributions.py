@@ -188,7 +188,7 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(command, tmp_path):
     page = Page(tmp_path / "a.html")
     assert "script" not in page.tags
     assert all(text in page.text for text in (path.name, "prop x < 99", "Grains: 2", "intrinsic"))
-    assert len(page.links) == 4
+    assert len(page.links) == 5
     assert all(link.startswith("data:image/png") for link in page.links)
     assert command("report", path, "-o", path)[0] == 1
 

@@ -33,6 +33,14 @@ print(found.to_dataframe()[["size", "structure", "semi_axis_1", "semi_axis_2", "
 print("Misorientations from grain 1, in degrees:", found.misorientations[0].round(1))
 
 # %%
+# In 3D, each grain has a colour. Hiding the fcc atoms leaves the boundaries. ``rlsanalysis.view(found)`` takes the
+# same options, and gives a picture that can be turned.
+
+_, (left, right) = pyplot.subplots(1, 2, figsize=(10, 4.2), layout="compressed")
+plot.atoms(found, cut="corner", ax=left)
+plot.atoms(found, color="structure", hide=["fcc"], ax=right)
+
+# %%
 # An inverse-pole-figure map colours each atom by the crystal direction that lies along z.
 
 _, (left, right) = pyplot.subplots(1, 2, figsize=(7, 4.6), width_ratios=(3.5, 1), layout="constrained")

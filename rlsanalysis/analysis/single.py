@@ -3,9 +3,11 @@
 from typing import Any
 
 from rlsanalysis.analysis.advice.adviser import Advising
+from rlsanalysis.domains.kept import KeepsAtoms
 from rlsanalysis.frame import PbcOption
 from rlsanalysis.io.arguments.configuration import Given
 from rlsanalysis.io.arguments.origin import Origin, Saveable
+from rlsanalysis.io.arguments.scalars import scalars_of
 from rlsanalysis.method import Method, Result
 from rlsanalysis.runtime.threads import thread_count
 
@@ -31,4 +33,6 @@ def apply(
         origin = Origin(atoms, cell, pbc, types, dimensions)
         origin.expect(given.geometry)
         result._remember(origin)
+    if isinstance(result, KeepsAtoms):
+        result._keep(frame, selected, scalars_of(atoms, types))
     return result

@@ -35,6 +35,7 @@ COMMANDS = {
     ),
     "solid-clusters": Listed("rlsanalysis.methods.solid:SolidBonds", "Find solid-like atoms and their clusters."),
     "steinhardt": Listed("rlsanalysis.methods.steinhardt:BondOrder", "Compute Steinhardt's order parameters."),
+    "view": Listed("rlsanalysis.cli.view:view", "Write an HTML page that shows the labelled atoms in 3D."),
     "voronoi": Listed("rlsanalysis.methods.voronoi:Tessellate", "Compute the Voronoi or radical tessellation."),
 }
 

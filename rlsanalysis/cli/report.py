@@ -17,6 +17,7 @@ from rlsanalysis.cli.figures import embedded
 from rlsanalysis.cli.hints import hints_printed
 from rlsanalysis.cli.job import Job
 from rlsanalysis.cli.planar_report import PlanarDetail
+from rlsanalysis.cli.report_pictures import pictures_of
 from rlsanalysis.cli.spatial_report import MOST_ROWS, spatial_detail
 from rlsanalysis.cli.stream import progress_bar
 from rlsanalysis.errors import InputError
@@ -121,6 +122,7 @@ def _detail(job: Job, index: int, profiling: Profiling, coverage: bool) -> dict[
     pairs = correlating.compute(frame, selected, job.n_threads)
     histogram = job.method.analyse(labelled).coordination_histogram.tolist()
     common = {
+        **pictures_of(labelled),
         "dimensions": frame.dimensions,
         "periodic": ", ".join(axis for axis, flag in zip("abc", frame.pbc, strict=True) if flag),
         "coordination": [{str(n): count for n, count in enumerate(histogram) if count}],

@@ -9,6 +9,7 @@ import numpy as np
 from rlsanalysis.display import html_table
 from rlsanalysis.domains import rotations
 from rlsanalysis.domains.ellipsoids import fit_ellipsoids
+from rlsanalysis.domains.kept import KeepsAtoms
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.domains.segmentation import segment
 from rlsanalysis.domains.vectors import with_fixed_sign
@@ -16,7 +17,7 @@ from rlsanalysis.structures import NAMES
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GrainResult:
+class GrainResult(KeepsAtoms):
     """The grains of one configuration, as `grains` returns them.
 
     The grains are in order of falling size, and row k of each table belongs to the grain with id k + 1. The length of
@@ -66,6 +67,7 @@ class GrainResult:
     shapes: np.ndarray
     axes: np.ndarray
     spanning: np.ndarray
+    _labels: np.ndarray
 
     @functools.cached_property
     def misorientations(self) -> np.ndarray:
@@ -118,4 +120,5 @@ def find_grains(labelled: LabelledFrame, max_misorientation: float, min_size: in
         shapes=ellipsoids.semi_axes,
         axes=with_fixed_sign(ellipsoids.axes),
         spanning=ellipsoids.spanning,
+        _labels=labelled.labels,
     )

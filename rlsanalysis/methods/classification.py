@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from rlsanalysis.display import counts_table
+from rlsanalysis.domains.kept import KeepsAtoms
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.geometry.bonds import Neighbors, export
 from rlsanalysis.io.arguments.origin import Saveable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Classification(Saveable):
+class Classification(Saveable, KeepsAtoms):
     """What the RLS method found in one configuration, as `classify` returns it.
 
     Attributes

@@ -42,7 +42,7 @@ class GrainSearch(OnLattices[GrainResult]):
             "in_grains": mean_of(grains.ids > 0, labelled.selected),
         }
         per_atom = {"labels": labelled.labels, "grain_ids": grains.ids, "orientations": labelled.orientations}
-        tables = {f"grain_{name}": values for name, values in vars(grains).items() if name != "ids"}
+        tables = {f"grain_{name}": values for name, values in vars(grains).items() if name not in ("ids", "_labels")}
         return Record(summary, per_atom, tables)
 
     def keywords(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -4,11 +4,13 @@ from rlsanalysis.plot.curves import fractions, pair_correlation, profile
 from rlsanalysis.plot.directions import bond_directions
 from rlsanalysis.plot.orientation import inverse_pole_figure, inverse_pole_key
 from rlsanalysis.plot.sections import animate_cross_section, cross_section
+from rlsanalysis.plot.spheres import atoms
 from rlsanalysis.structures import COLORS
 
 __all__ = [
     "COLORS",
     "animate_cross_section",
+    "atoms",
     "bond_directions",
     "cross_section",
     "fractions",

@@ -1,0 +1,79 @@
+"""The command `view`: the labelled atoms of some files, as an interactive page."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rlsanalysis.cli.arguments import flags_for, input_flags, take
+from rlsanalysis.cli.hints import hints_printed
+from rlsanalysis.cli.job import Job
+from rlsanalysis.cli.stream import progress_bar
+from rlsanalysis.errors import InputError
+from rlsanalysis.io.opening.inputs import open_source
+from rlsanalysis.io.writers.destinations import check_page, write_page
+from rlsanalysis.methods.grains import GrainSearch
+from rlsanalysis.methods.labelling import DEFAULT_STRUCTURES, OnLabels
+from rlsanalysis.methods.rls import Rls
+from rlsanalysis.options.kinds import words_in
+from rlsanalysis.runtime.threads import thread_count
+from rlsanalysis.scene.building import Style
+from rlsanalysis.scene.subjects import Subject, subject_of_entry
+from rlsanalysis.viewer import import_k3d, view_of
+
+_COLOR_HELP = "What to colour the atoms by: structure, grain, type, element, or the name of a column of the file."
+_CUT_HELP = "Take away half of the sample on one side, such as x or -z, or the corner that faces the viewer."
+_SIDES = ["x", "-x", "y", "-y", "z", "-z"]
+
+
+@click.command(
+    params=[
+        *flags_for(OnLabels.declared()),
+        click.Option(["--color"], metavar="NAME", default="structure", show_default=True, help=_COLOR_HELP),
+        click.Option(
+            ["--hide"], metavar="NAMES", multiple=True, help="The structures to hide. For example: fcc,other."
+        ),
+        click.Option(["--cut"], type=click.Choice([*_SIDES, "corner"]), help=_CUT_HELP),
+        click.Option(["--radius"], type=float, help="The radius of the spheres. By default neighbours touch."),
+        click.Option(["-o", "--output"], default="view.html", show_default=True, help="The page to write."),
+        *input_flags(),
+    ]
+)
+def view(color: str, hide: Sequence[str], cut: str | None, radius: float | None, output: str, **given: Any) -> None:
+    import_k3d()
+    method = _method_for(color, take(given, OnLabels.declared()))
+    hidden = [name for names in hide for name in words_in(names)]
+    # These are the methods' own results, even in a file that has an earlier run's under the same names.
+    style = Style(color=None if color in ("structure", "grain") else color, hide=hidden, cut=cut, radius=radius)
+    target = Path(output).expanduser()
+    _write_view(method, style, target, **given)
+    click.echo(f"Saved the viewer to {output} ({target.stat().st_size / 1e6:.1f} MB)")
+
+
+def _method_for(color: str, options: dict[str, Any]) -> OnLabels:
+    """The search for grains if they are to be shown, and otherwise only the labels."""
+    labelling = Rls(**options)
+    if color != "grain":
+        return labelling
+    if labelling.structure_names != list(DEFAULT_STRUCTURES):
+        raise InputError("Grains are always sought in fcc, hcp and bcc, so --color grain takes no --structures.")
+    return GrainSearch(cutoff=options["cutoff"], denoise=options["denoise"])
+
+
+@hints_printed()
+def _write_view(method: OnLabels, style: Style, target: Path, *, files: list[str], **given: Any) -> None:
+    source = open_source(files, given["format"], given["pbc"], given["cell"], given["frames"], given["dimensions"])
+    check_page(target, source.paths)
+    source.keep_columns(style.color not in (None, "type", "element"))
+    job = Job(source, method, given["select"], given["only"], thread_count(given["n_threads"]), with_positions=True)
+    job.settle()
+
+    def subjects() -> Iterator[Subject]:
+        with progress_bar(len(job.indices), given["progress"]) as bar:
+            for entry in job.entries(None):
+                yield subject_of_entry(entry, method)
+                bar.update()
+
+    viewer = view_of(subjects(), style, len(job.indices), sum(source.atom_counts))
+    write_page(target, viewer.html, source.paths)

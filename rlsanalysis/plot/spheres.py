@@ -1,0 +1,197 @@
+"""The 3D picture of atoms."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.lines import Line2D
+from matplotlib.offsetbox import AnchoredOffsetbox, DrawingArea
+from matplotlib.patches import FancyArrowPatch
+from matplotlib.text import Text
+
+from rlsanalysis.analysis.base import TrajectoryAnalysis
+from rlsanalysis.errors import InputError
+from rlsanalysis.plot.canvas import axes_or_new
+from rlsanalysis.plot.rendering import SceneImage
+from rlsanalysis.scene.building import Style, build_scene
+from rlsanalysis.scene.model import Key, Scene
+from rlsanalysis.scene.subjects import Run, subject_of
+
+# The space around the picture, and that for the tripod on its left, as fractions of its longer side.
+_MARGIN = 0.01
+_TRIPOD_MARGIN = 0.14
+# The length of the tripod's arrows, and the distance from their tips to the middle of their names, in points.
+_ARROW_LENGTH = 20
+_NAME_DISTANCE = 5
+# An axis that looks shorter than this fraction of its length points at the viewer, and has no arrow.
+_SHORTEST_ARROW = 0.15
+_INK = "0.15"
+# Matplotlib's word for the arrows on a colour bar, by whether values lie below and above its limits.
+_EXTENSIONS = {(False, False): "neither", (True, False): "min", (False, True): "max", (True, True): "both"}
+
+
+def atoms(
+    found: Any,
+    *,
+    color: Any = None,
+    hide: Any = None,
+    frame: int | None = None,
+    direction: Any = None,
+    up: Any = None,
+    cut: Any = None,
+    cut_at: float = 0.5,
+    radius: float | None = None,
+    cmap: Any = None,
+    limits: tuple[float, float] | None = None,
+    outline: bool | None = None,
+    legend: bool = True,
+    tripod: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw atoms as shaded spheres in three dimensions, with the cell's outline and a legend.
+
+    The atoms are wrapped into the cell, and seen in parallel projection. They are rendered when the figure is shown or
+    saved, at its resolution, and no display is needed.
+
+    Parameters
+    ----------
+    found : Classification, GrainResult, analysis or atoms
+        What `rlsanalysis.classify` or `rlsanalysis.grains` returns, a trajectory analysis that has been run, or atoms
+        such as ASE's or MDAnalysis's.
+    color : str or (n_atoms,) array_like, optional
+        "structure", "grain", "element", "type", the name of another per-atom result or of a column of the input, or
+        a value for each atom. By default it is the main result, or the element of bare atoms. Names and up to twelve
+        different integers get a legend, and other numbers a colour bar. Atoms without a value are grey.
+    hide : str, sequence of str or (n_atoms,) bool array_like, optional
+        The structures to leave out, or entries of the legend such as elements and grains, or a mask of atoms.
+    frame : int, optional
+        The frame of an analysis, by its number in the trajectory. By default it is -1, the last that was analysed.
+    direction : str or (3,) array_like, optional
+        The side from which the sample is seen: "x", "-x", "y" and so on, or a vector towards the viewer. By default
+        the view is oblique, or from "z" for a two-dimensional system.
+    up : str or (3,) array_like, optional
+        The direction that points up in the picture. By default it is "z", or "y" in a view along z.
+    cut : str or (3,) array_like, optional
+        Cut the sample open. "x", "-x" and so on, or a vector, take away the atoms on that side of a plane. "corner"
+        takes away the octant that faces the viewer.
+    cut_at : float
+        Where the cut is, as a fraction of the way through the atoms towards the side that is taken away.
+    radius : float, optional
+        The radius of the spheres, in the unit of the positions. By default neighbours touch.
+    cmap : str or matplotlib.colors.Colormap, optional
+        The colour map for numbers, by default "viridis".
+    limits : (float, float), optional
+        The values at the ends of the colour bar. By default they are the extremes among the atoms that are shown.
+    outline : bool, optional
+        Whether to draw the cell. By default it is drawn if any direction is periodic.
+    legend : bool
+        Whether to put the legend or the colour bar beside the picture.
+    tripod : bool
+        Whether to show the directions of x, y and z beside the picture.
+    ax : matplotlib.axes.Axes, optional
+        Ordinary, two-dimensional axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on. Their coordinates are lengths across the line of sight.
+
+    See Also
+    --------
+    rlsanalysis.view : The same picture, to turn and zoom in a browser.
+
+    Examples
+    --------
+    Without its fcc atoms, a decahedron shows five twin planes inside its surface.
+
+    >>> from ase.cluster import Decahedron
+    >>> from rlsanalysis import classify, plot
+    >>> ax = plot.atoms(classify(Decahedron("Cu", 7, 1, 0)), hide=["fcc"], cut="z")
+    >>> [text.get_text() for text in ax.get_legend().texts]
+    ['other', 'hcp']
+    """
+    style = Style(
+        color=color,
+        hide=hide,
+        direction=direction,
+        up=up,
+        cut=cut,
+        cut_at=cut_at,
+        radius=radius,
+        cmap=cmap,
+        limits=limits,
+        outline=outline,
+    )
+    if ax is not None and ax.name != "rectilinear":
+        raise InputError(f"ax has the projection {ax.name!r}. Give ordinary axes, and choose the view with direction.")
+    if isinstance(found, TrajectoryAnalysis):
+        with Run(found) as run:
+            scene = build_scene(run.subjects([run.row_of(-1 if frame is None else frame)]), style)
+    elif frame is None:
+        scene = build_scene([subject_of(found)], style)
+    else:
+        raise InputError(f"frame is for a trajectory analysis, and this {type(found).__name__} is drawn as it is.")
+    if ax is None:
+        ax = axes_or_new(None)
+        ax.figure.set_layout_engine("compressed")  # which keeps the legend of axes with a fixed aspect in the figure
+    return draw_scene(scene, ax, legend=legend, tripod=tripod)
+
+
+def draw_scene(scene: Scene, ax: Axes, *, legend: bool = True, tripod: bool = True) -> Axes:
+    """Fill the axes with the first frame of a scene."""
+    image = SceneImage(scene)
+    ax.add_artist(image)
+    shown = image.extent.padded(_MARGIN * image.extent.size.max())
+    left = shown.x0 - (_TRIPOD_MARGIN * image.extent.size.max() if tripod else 0)
+    ax.set(xlim=(left, shown.x1), ylim=shown.intervaly, aspect="equal")
+    ax.set_axis_off()
+    if tripod:
+        _add_tripod(ax, scene.axes)
+    if len(scene.stills[0].positions) == 0:
+        ax.text(0.5, 0.5, "No atoms are left to show.", ha="center", va="center", transform=ax.transAxes)
+    elif legend and scene.key.limits is not None:
+        _add_color_bar(ax, scene.key)
+    elif legend and scene.key.entries:
+        _add_legend(ax, scene.key)
+    return ax
+
+
+def _add_legend(ax: Axes, key: Key) -> None:
+    """Names are the user's text, so a dollar sign in one does not start a formula."""
+    handles = [
+        Line2D([], [], ls="", marker="" if entry.is_remark else "o", ms=10, mfc=entry.color, mec=_INK, mew=0.5)
+        for entry in key.entries
+    ]
+    names = [entry.name for entry in key.entries]
+    legend = ax.legend(
+        handles, names, title=key.title, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, handletextpad=0.2
+    )
+    for text in (*legend.texts, legend.get_title()):
+        text.set_parse_math(False)
+
+
+def _add_color_bar(ax: Axes, key: Key) -> None:
+    assert key.limits is not None
+    mappable = ScalarMappable(Normalize(*key.limits), ListedColormap(key.ramp))
+    bar = ax.figure.colorbar(mappable, ax=ax, shrink=0.6, pad=0.03, extend=_EXTENSIONS[key.overflows])
+    bar.set_label(key.title, parse_math=False)
+
+
+def _add_tripod(ax: Axes, axes: np.ndarray) -> None:
+    """Arrows along x, y and z, in the lower left corner."""
+    projections = axes[:2].T
+    arrows = {name: tip for name, tip in zip("xyz", projections, strict=True) if np.hypot(*tip) > _SHORTEST_ARROW}
+    places = {name: tip * (_ARROW_LENGTH + _NAME_DISTANCE / np.hypot(*tip)) for name, tip in arrows.items()}
+    points = np.array([(0, 0), *places.values()])
+    origin = _NAME_DISTANCE - points.min(axis=0)
+    area = DrawingArea(*(np.ptp(points, axis=0) + 2 * _NAME_DISTANCE))
+    for name, tip in arrows.items():
+        end = origin + _ARROW_LENGTH * tip
+        area.add_artist(
+            FancyArrowPatch(origin, end, arrowstyle="-|>", mutation_scale=7, shrinkA=0, shrinkB=0, color=_INK, lw=0.8)
+        )
+        x, y = origin + places[name]
+        area.add_artist(Text(x, y, name, ha="center", va="center", style="italic", size="small", color=_INK))
+    ax.add_artist(AnchoredOffsetbox("lower left", child=area, pad=0, borderpad=0, frameon=False))

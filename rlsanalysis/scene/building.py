@@ -1,0 +1,209 @@
+"""Build a scene: choose the atoms to show in each frame, and colour all frames alike."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from enum import Enum
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rlsanalysis.errors import InputError
+from rlsanalysis.scene import space
+from rlsanalysis.scene.coloring import MOST_ENTRIES, NO_VALUE, Column, colored
+from rlsanalysis.scene.model import Category, Key, Lines, Scene, Still
+from rlsanalysis.scene.subjects import Subject
+from rlsanalysis.structures import N_LABELS
+
+_OUTLINE_COLOR = (0.1, 0.1, 0.1)
+_OUTLINE_WIDTH = 0.8
+# Atoms outside the selection were not analysed, so they must not pass for "other". No structure has this label.
+_UNSELECTED_LABEL = N_LABELS
+_UNSELECTED = Category("unselected", NO_VALUE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Style:
+    """The options that both kinds of picture have, as the user gave them. `plot.atoms` describes them."""
+
+    color: Any = None
+    hide: Any = None
+    direction: Any = None
+    up: Any = None
+    cut: Any = None
+    cut_at: float = 0.5
+    radius: float | None = None
+    cmap: Any = None
+    limits: Any = None
+    outline: bool | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.cut_at, Real) or not 0 <= self.cut_at <= 1:
+            raise InputError(f"cut_at={self.cut_at!r} is not valid: give a fraction from 0 to 1.")
+        if self.radius is not None and not (isinstance(self.radius, Real) and 0 < self.radius < np.inf):
+            raise InputError(f"radius={self.radius!r} is not valid: give a positive length, or None.")
+        space.cut_normals(self.cut, space.camera_axes(self.direction, self.up, 3), 3)
+
+
+class _Chosen(NamedTuple):
+    """The atoms of a frame that go into the scene, before they have colours."""
+
+    caption: str
+    positions: np.ndarray
+    labels: np.ndarray
+    values: np.ndarray
+    has_value: np.ndarray
+    lines: tuple[Lines, ...]
+
+
+class _Hiding:
+    """The option `hide`: either a mask of atoms, or the names of structures and of categories."""
+
+    def __init__(self, hide: Any) -> None:
+        if hide is None:
+            hide = ()
+        if isinstance(hide, str) or not isinstance(hide, Iterable):
+            hide = [hide]
+        items = hide if isinstance(hide, np.ndarray) else list(hide)
+        is_mask = len(items) > 0 and np.asarray(items).dtype == bool
+        self._mask = np.asarray(items) if is_mask else None
+        self.names = set() if is_mask else {_name_of(item) for item in items}
+        self._known: dict[str, None] = {}
+
+    def by_mask(self, subject: Subject) -> np.ndarray:
+        """A mask of the atoms that are hidden one by one."""
+        if self._mask is None:
+            return np.zeros(subject.frame.n_atoms, bool)
+        return subject.per_atom("hide", self._mask)
+
+    def by_name(self, column: Column) -> np.ndarray:
+        """A mask of the atoms whose value in a column is among the names."""
+        if not self.names or column.values.dtype.kind == "f":
+            return np.zeros(len(column.values), bool)
+        if column.categories is not None:
+            name_of = {value: category.name for value, category in column.categories.items()}
+        else:
+            name_of = {value: str(value) for value in np.unique(column.values).tolist()}
+        if column.are_ids:
+            name_of[0] = "0" if "0" in self.names else "none"
+        self._known |= dict.fromkeys(name_of.values())
+        return np.isin(column.values, [value for value, name in name_of.items() if name in self.names])
+
+    def check_names(self) -> None:
+        """Refuse a name that none of the columns so far knows."""
+        unknown = sorted(self.names - self._known.keys())
+        if not unknown:
+            return
+        known = list(self._known)
+        choices = ", ".join(known[: 2 * MOST_ENTRIES]) + (", ..." if len(known) > 2 * MOST_ENTRIES else "")
+        raise InputError(
+            f"{unknown[0]!r} cannot be hidden: give {f'some of {choices}, or ' if known else ''}a mask of atoms. "
+            "To hide a structure, pass a result that has looked for it, such as that of classify."
+        )
+
+
+def _name_of(item: Any) -> str:
+    return item.name.lower() if isinstance(item, Enum) else str(item)
+
+
+def _structures_of(subject: Subject) -> Column | None:
+    """The structures, with the atoms outside the selection as a category of their own."""
+    structures = subject.structures
+    if structures is None or structures.categories is None:
+        return None
+    labels = structures.values.astype(np.uint8)
+    if subject.selected is not None:
+        labels[~subject.selected] = _UNSELECTED_LABEL
+    return structures._replace(values=labels, categories={**structures.categories, _UNSELECTED_LABEL: _UNSELECTED})
+
+
+def _lines_of(subject: Subject, outline: bool | None) -> tuple[Lines, ...]:
+    """The cell's outline, which by default only a periodic system has."""
+    segments = space.cell_segments(subject.frame)
+    is_wanted = any(subject.frame.pbc) if outline is None else outline
+    return (Lines(segments, _OUTLINE_COLOR, _OUTLINE_WIDTH),) if is_wanted and len(segments) else ()
+
+
+def build_scene(
+    subjects: Iterable[Subject], style: Style, *, keep_hidden: bool = False, admit: Callable[[int], None] | None = None
+) -> Scene:
+    """Make a scene of one or more frames.
+
+    With `keep_hidden`, the atoms of hidden structures stay in it, for a viewer to switch on. `admit` is told each
+    frame's number of atoms before the next frame is read, and may raise an error.
+    """
+    hiding = _Hiding(style.hide)
+    frames: list[_Chosen] = []
+    present: set[int] = set()
+    for subject in subjects:
+        frame = subject.frame
+        positions = space.wrapped_positions(frame)
+        if not frames:
+            axes = space.camera_axes(style.direction, style.up, frame.dimensions)
+            normals = space.cut_normals(style.cut, axes, frame.dimensions)
+            radius = style.radius or space.touching_radius(frame, positions)
+        structures = _structures_of(subject)
+        column, has_value = subject.coloring(style.color)
+        is_by_structure = structures is not None and column is subject.structures
+        dropped = hiding.by_mask(subject) | space.cut_away(positions, normals, style.cut_at)
+        labels = np.zeros(frame.n_atoms, np.uint8)
+        if structures is not None:
+            labels = structures.values
+            present.update(np.flatnonzero(np.bincount(labels[~dropped])).tolist())
+            hidden = hiding.by_name(structures)
+            if not keep_hidden:
+                dropped |= hidden
+        if structures is not None and is_by_structure:
+            column = structures
+            has_value = np.ones(frame.n_atoms, bool)
+        else:
+            dropped |= hiding.by_name(column) & has_value
+        if structures is not None and column.categories is not None:  # all the names are known, so fail early
+            hiding.check_names()
+        kept = np.flatnonzero(~dropped)
+        if admit is not None:
+            admit(len(kept))
+        lines = _lines_of(subject, style.outline)
+        chosen = _Chosen(subject.caption, positions[kept], labels[kept], column.values[kept], has_value[kept], lines)
+        frames.append(chosen)
+    hiding.check_names()
+
+    values = np.concatenate([chosen.values for chosen in frames])
+    has_value = np.concatenate([chosen.has_value for chosen in frames])
+    key, colors = colored(column, values, has_value, style.cmap, style.limits)
+    if structures is None:
+        groups, places = _groups_by_color(key, colors)
+    else:
+        labels = np.concatenate([chosen.labels for chosen in frames])
+        groups, places = _groups_by_structure(structures, sorted(present), labels, hiding.names)
+        groups = tuple(group._replace(is_left_out=group.is_hidden and not keep_hidden) for group in groups)
+    stills = _stills(frames, colors, places)
+    return Scene(stills, key, groups, float(radius), axes, frame.dimensions)
+
+
+def _groups_by_structure(
+    structures: Column, present: list[int], labels: np.ndarray, hidden: set[str]
+) -> tuple[tuple[Category, ...], np.ndarray]:
+    """A group for each structure that is present, and each atom's place among them."""
+    assert structures.categories is not None
+    categories = [structures.categories[label] for label in present]
+    groups = tuple(category._replace(is_hidden=category.name in hidden) for category in categories)
+    return groups, np.searchsorted(present, labels).astype(np.uint8)
+
+
+def _groups_by_color(key: Key, colors: np.ndarray) -> tuple[tuple[Category, ...], np.ndarray]:
+    """A group for each entry of a legend that lists every atom's colour, or else one group of all atoms."""
+    if key.entries and colors.max(initial=0) < len(key.entries):
+        return key.entries, colors
+    return (Category("atoms", NO_VALUE),), np.zeros_like(colors)
+
+
+def _stills(frames: list[_Chosen], colors: np.ndarray, groups: np.ndarray) -> list[Still]:
+    """Hand the colours and the groups of all frames back to each."""
+    stills = []
+    begin = 0
+    for chosen in frames:
+        end = begin + len(chosen.positions)
+        stills.append(Still(chosen.caption, chosen.positions, colors[begin:end], groups[begin:end], chosen.lines))
+        begin = end
+    return stills

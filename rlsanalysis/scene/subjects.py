@@ -1,0 +1,270 @@
+"""Read what is to be drawn, from a result, from a trajectory analysis or from bare atoms."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from ase.data import atomic_numbers, chemical_symbols
+from ase.data.colors import jmol_colors
+
+from rlsanalysis.analysis.base import TrajectoryAnalysis
+from rlsanalysis.domains.faults import PlanarFault
+from rlsanalysis.domains.grains import GrainResult
+from rlsanalysis.errors import InputError
+from rlsanalysis.frame import Frame
+from rlsanalysis.io.arguments.configuration import configuration
+from rlsanalysis.io.arguments.dimensions import with_dimensions
+from rlsanalysis.io.arguments.scalars import ATOMIC_NUMBERS, scalars_of
+from rlsanalysis.io.objects.recognition import is_array
+from rlsanalysis.io.snapshots.snapshot import as_text
+from rlsanalysis.io.writers.outputs import Entry
+from rlsanalysis.method import Method
+from rlsanalysis.methods.classification import Classification
+from rlsanalysis.scene.coloring import NO_VALUE, Column
+from rlsanalysis.scene.model import Category
+from rlsanalysis.structures import COLORS, STANDARD_LEGEND, Legend
+
+# The columns that number sets of atoms, and what one set is called.
+_ID_TITLES = {"grain_ids": "grain", "cluster_ids": "cluster"}
+# The results that a picture shows unless it is told otherwise, best first. Failing these, it shows the first one.
+_PREFERRED = ("grain", "planar_fault", "structure", "cluster", "psi_magnitude")
+_FAULT_COLORS = {
+    PlanarFault.NONE: COLORS["other"],
+    PlanarFault.UNRESOLVED: (0.55, 0.5, 0.45),
+    PlanarFault.INTRINSIC: COLORS["hcp"],
+    PlanarFault.TWIN: (0.3, 0.6, 1.0),
+    PlanarFault.HCP: (0.75, 0.45, 0.9),
+    PlanarFault.EXTRINSIC: (1.0, 0.75, 0.2),
+}
+_FAULTS = {int(kind): Category(kind.name.lower(), color) for kind, color in _FAULT_COLORS.items()}
+_ELEMENTS = {
+    number: Category(symbol, tuple(jmol_colors[number]) if 0 < number < len(jmol_colors) else NO_VALUE)
+    for number, symbol in enumerate(chemical_symbols)
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """One frame, with everything by which its atoms can be coloured or hidden."""
+
+    frame: Frame
+    selected: np.ndarray | None = None
+    results: dict[str, Column] = field(default_factory=dict)
+    inputs: dict[str, np.ndarray] = field(default_factory=dict)
+    """The columns that came with the atoms."""
+    caption: str = ""
+    row: tuple[int, int] | None = None
+    """The frame's row in the results of an analysis, and their number of rows."""
+
+    @property
+    def structures(self) -> Column | None:
+        return self.results.get("structure")
+
+    def coloring(self, color: Any) -> tuple[Column, np.ndarray]:
+        """The column that the option `color` asks for, and a mask of the atoms that have a value in it."""
+        everywhere = np.ones(self.frame.n_atoms, bool)
+        if color is not None and not isinstance(color, str):
+            title = getattr(color, "name", None)  # as a column of a DataFrame has
+            return self._column(title if isinstance(title, str) else "", color), everywhere
+        if color is None and not self.results:
+            return self._species(), everywhere
+        if color is None:
+            return self._result(next(name for name in (*_PREFERRED, *self.results) if name in self.results))
+        inputs = dict(self.inputs)
+        if ATOMIC_NUMBERS in inputs:
+            inputs.setdefault("element", inputs[ATOMIC_NUMBERS])
+        if color in self.results and color in inputs:
+            raise InputError(
+                f"color={color!r} is both a result and a column of the input. Pass the array of the one that you mean."
+            )
+        if color in self.results:
+            return self._result(color)
+        if color in inputs:
+            return self._column(color, inputs[color]), everywhere
+        names = ", ".join(map(repr, [*self.results, *inputs]))
+        raise InputError(
+            f"color={color!r} is not known. Give {f'one of {names}, or ' if names else ''}an array with a value for "
+            "each atom. A file's other columns are read only with keep_columns=True."
+        )
+
+    def per_atom(self, option: str, given: Any) -> np.ndarray:
+        """An option's array, checked to have one value for each atom. It may have a row for each analysed frame."""
+        values = np.asarray(given)
+        if self.row is not None and values.shape == (self.row[1], self.frame.n_atoms):
+            return values[self.row[0]]
+        if values.shape != (self.frame.n_atoms,):
+            raise InputError(
+                f"{option} has the shape {values.shape}, and needs one value for each of the {self.frame.n_atoms} "
+                "atoms. Of a vector, give one component or the length."
+            )
+        return values
+
+    def _result(self, name: str) -> tuple[Column, np.ndarray]:
+        """Results have no value outside the selection."""
+        return self.results[name], np.ones(self.frame.n_atoms, bool) if self.selected is None else self.selected
+
+    def _species(self) -> Column:
+        """The elements or, failing those, the types. Atoms with neither all look alike."""
+        if "element" in self.inputs:
+            return self._column("element", self.inputs["element"])
+        if "type" in self.inputs:
+            return self._column("type", self.inputs["type"])
+        if ATOMIC_NUMBERS in self.inputs:
+            return self._column("element", self.inputs[ATOMIC_NUMBERS])
+        return Column("", np.full(self.frame.n_atoms, "atoms"))
+
+    def _column(self, title: str, given: Any) -> Column:
+        """A column of the user's, as numbers or as text."""
+        values = self.per_atom("color", given)
+        if values.dtype.kind == "c":
+            raise InputError("color has complex values. Give their magnitude or their angle.")
+        if values.dtype.kind not in "biuf":
+            values = values.astype(str)
+        if title == "element" and values.dtype.kind == "U":
+            symbols, places = np.unique(values, return_inverse=True)
+            if all(symbol in atomic_numbers for symbol in symbols):
+                values = np.array([atomic_numbers[symbol] for symbol in symbols])[places]
+        if title == "element" and np.isin(values, list(_ELEMENTS)).all():
+            return Column(title, values, _ELEMENTS)
+        return Column(title, values)
+
+
+def structure_column(labels: np.ndarray, legend: Legend) -> Column:
+    """Labels, with the names and the colours that their legend gives them."""
+    colors = legend.colors
+    return Column("", labels, {label: Category(name, colors[name]) for label, name in legend.name_of.items()})
+
+
+def results_of(method: Method, per_atom: dict[str, np.ndarray]) -> dict[str, Column]:
+    """One frame's results, under their names in an analysis's `results` and in the files that it writes."""
+    per_atom = {name: values for name, values in per_atom.items() if name != "selected"}
+    arrays = method.columns(per_atom)
+    arrays |= {name: values for name, values in per_atom.items() if name not in arrays}
+    results = {}
+    for name, values in arrays.items():
+        if name == "labels":
+            results["structure"] = structure_column(values, method.legend)
+        elif name == "planar_fault":
+            results[name] = Column("", values, _FAULTS)
+        elif name in _ID_TITLES:
+            results[name] = Column(_ID_TITLES[name], values, are_ids=True)
+            results[_ID_TITLES[name]] = results[name]
+        elif values.ndim == 1 and values.dtype.kind != "c":
+            results[name] = Column(name, values)
+    if "volume" in results:  # files have zeros for the NaN of open cells
+        results["volume"] = Column("volume", per_atom["volumes"])
+    return results
+
+
+def subject_of(found: Any) -> Subject:
+    """The one configuration of a result or of bare atoms."""
+    if isinstance(found, Classification):
+        results = {
+            "structure": structure_column(found.labels, found._labelled.legend),
+            "coordination": Column("coordination", found.coordination),
+        }
+    elif isinstance(found, GrainResult):
+        results = {
+            "structure": structure_column(found._labels, STANDARD_LEGEND),
+            "grain": Column("grain", found.ids, are_ids=True),
+        }
+    else:
+        return _subject_of_atoms(found)
+    return Subject(found._kept.frame, found._kept.selected, results, found._kept.columns)
+
+
+def _subject_of_atoms(atoms: Any) -> Subject:
+    refusal = TypeError(
+        "A picture needs the result of classify or grains, a trajectory analysis, or atoms, not "
+        f"{type(atoms).__name__}. For any other result, pass the atoms and color=values. For bare positions, pass "
+        "classify(positions, cell=...) or load(positions, cell=...)."
+    )
+    if is_array(atoms):
+        raise refusal
+    try:
+        frame, _ = configuration(atoms, None, None)
+    except TypeError:
+        raise refusal from None
+    return Subject(frame, inputs=scalars_of(atoms))
+
+
+def subject_of_entry(entry: Entry, method: Method) -> Subject:
+    """A frame that a command has read and analysed."""
+    snapshot = entry.snapshot
+    assert snapshot is not None
+    names: dict[str, Any] = {"type": snapshot.types, "element": snapshot.species}
+    columns = {name: values for name, values in (names | snapshot.columns).items() if np.ndim(values) == 1}
+    inputs = {name: as_text(values) if values.dtype.kind == "S" else values for name, values in columns.items()}
+    per_atom = entry.record.per_atom
+    return Subject(
+        snapshot.frame(), per_atom.get("selected"), results_of(method, per_atom), inputs, f"frame {entry.number}"
+    )
+
+
+class Run:
+    """The analysed frames of a trajectory analysis. Their positions are read again from the trajectory.
+
+    Use it in a ``with`` statement, which puts the trajectory back at the user's frame.
+    """
+
+    def __init__(self, analysis: TrajectoryAnalysis) -> None:
+        analysis._finished_series()
+        if not analysis._per_atom_names:
+            raise InputError(
+                f"This {type(analysis).__name__} has kept no per-atom results to draw. Run it with keep_labels=True "
+                "or keep_values=True, or pass the atoms themselves."
+            )
+        self._analysis = analysis
+        self._atoms = analysis._group.universe.atoms if analysis._updating else analysis._group
+        self.numbers: list[int] = analysis.frames.tolist()
+        self.n_atoms = len(self._atoms)
+
+    def __enter__(self) -> Self:
+        self._users_frame = self._analysis._trajectory.ts.frame
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._move_to(self._users_frame)
+
+    def _move_to(self, number: int) -> Any:
+        """The timestep of a frame, which is read only if the trajectory is elsewhere."""
+        trajectory = self._analysis._trajectory
+        return trajectory.ts if trajectory.ts.frame == number else trajectory[number]
+
+    def row_of(self, number: Any) -> int:
+        """The row in the results of a frame's number. A negative one counts from the last analysed frame."""
+        if isinstance(number, Integral) and -len(self.numbers) <= int(number) < 0:
+            return int(number) + len(self.numbers)
+        if isinstance(number, Integral) and number in self.numbers:
+            return self.numbers.index(int(number))
+        raise InputError(
+            f"Frame {number!r} is not among the {len(self.numbers)} analysed frames, which go from {self.numbers[0]} "
+            f"to {self.numbers[-1]}. Give one of the analysis's `frames`, or -1 for the last."
+        )
+
+    def rows_of(self, frames: Any) -> list[int]:
+        """The rows for one or more numbers of frames, for a slice of the analysed frames, or for None, which is all."""
+        if frames is None or isinstance(frames, slice):
+            rows = list(range(len(self.numbers))[frames or slice(None)])
+        else:
+            rows = [self.row_of(number) for number in (frames if isinstance(frames, Iterable) else [frames])]
+        if not rows:
+            raise InputError(f"frames={frames!r} chooses none of the {len(self.numbers)} analysed frames.")
+        return rows
+
+    def subjects(self, rows: list[int]) -> Iterator[Subject]:
+        """Some of the frames, each of which is valid until the next one is read."""
+        return map(self._subject, rows)
+
+    def _subject(self, row: int) -> Subject:
+        analysis = self._analysis
+        number = self.numbers[row]
+        timestep = self._move_to(number)
+        snapshot = analysis._boundaries.geometry(timestep, self._atoms.positions)
+        frame = with_dimensions(snapshot, analysis.dimensions, None).frame()
+        per_atom = {name: analysis.results[name][row] for name in analysis._per_atom_names}
+        results = results_of(analysis._method, per_atom)
+        inputs = scalars_of(self._atoms)
+        return Subject(frame, per_atom.get("selected"), results, inputs, f"frame {number}", (row, len(self.numbers)))
