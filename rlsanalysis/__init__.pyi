@@ -2,6 +2,7 @@
 
 from . import plot as plot
 from ._version import __version__ as __version__
+from .analysis.combining.combined import Combined as Combined
 from .analysis.distributed import DistributedBackend as DistributedBackend
 from .calculator import RLSCalculator as RLSCalculator
 from .domains.faults import PlanarFault as PlanarFault

@@ -1,4 +1,4 @@
 """Apply any method to one configuration (`single`), or to a trajectory (`base`, `loop` and `distributed`).
 
-`advice` suggests better options on the way.
+`combining` applies several in one pass, and `advice` suggests better options on the way.
 """

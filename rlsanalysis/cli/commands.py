@@ -18,11 +18,17 @@ class Listed(NamedTuple):
     """The module and the name of a `Method`, whose options become the flags, or of a command with flags of its own."""
     summary: str
     """The first line of its help."""
+    method: str | None = None
+    """For a command with flags of its own, the `Method` that stands for it in `run`, if it has one."""
 
 
 COMMANDS = {
     "centrosymmetry": Listed("rlsanalysis.methods.centrosymmetry:Csp", "Compute the centrosymmetry parameter."),
-    "classify": Listed("rlsanalysis.cli.classify:classify", "Find the crystal structure that each atom sits in."),
+    "classify": Listed(
+        "rlsanalysis.cli.classify:classify",
+        "Find the crystal structure that each atom sits in.",
+        method="rlsanalysis.methods.rls:Rls",
+    ),
     "cna": Listed("rlsanalysis.methods.cna:Cna", "Label each atom by common neighbour analysis."),
     "cnp": Listed("rlsanalysis.methods.cnp:Cnp", "Compute the common neighbourhood parameter."),
     "demo": Listed("rlsanalysis.cli.demo:demo", "Analyse a melting fcc metal, with and without denoising."),
@@ -30,6 +36,7 @@ COMMANDS = {
     "hexatic": Listed("rlsanalysis.methods.hexatic:HexaticOrder", "Compute the hexatic order parameter of a layer."),
     "planar-faults": Listed("rlsanalysis.methods.faults:FaultSearch", "Find stacking faults and twin planes in fcc."),
     "report": Listed("rlsanalysis.cli.report:report", "Write one self-contained HTML page of figures and tables."),
+    "run": Listed("rlsanalysis.cli.run:run", "Apply several methods in one pass, and write one output."),
     "short-range-order": Listed(
         "rlsanalysis.methods.short_range_order:ChemicalOrder", "Compute the chemical short-range order of an alloy."
     ),
@@ -40,12 +47,20 @@ COMMANDS = {
 }
 
 
+def method_of(name: str) -> Any:
+    """The class of the `Method` that a command applies, or None if there is no such command or method."""
+    if name not in COMMANDS:
+        return None
+    found = pkgutil.resolve_name(COMMANDS[name].method or COMMANDS[name].home)
+    return None if isinstance(found, click.Command) else found
+
+
 def _load(name: str) -> click.Command:
     """Import a command or its method, and give it its help."""
     listed = COMMANDS[name]
     found = pkgutil.resolve_name(listed.home)
     if isinstance(found, click.Command):
-        command = click.Command(name, params=found.params, callback=found.callback)
+        command = type(found)(name, params=found.params, callback=found.callback)
     else:
         from rlsanalysis.cli.stream import command_for
 
