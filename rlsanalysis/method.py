@@ -87,7 +87,7 @@ class Method(Options, ABC, Generic[Result]):
         """The method with what it takes from a trajectory's first frame filled in."""
         return self.with_values(cutoff=once(automatic_cutoff, first, n_threads), cutoff_was_found=True)
 
-    def mapped(self, change: "Callable[[Any], Any]") -> Self:
+    def mapped(self, change: Callable[[Any], Any]) -> Self:
         """The method after a change, which a method that consists of several passes on to each of them."""
         return change(self)
 

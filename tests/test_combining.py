@@ -264,6 +264,17 @@ def test_shared_columns_are_written_once(command, tmp_path):
     assert names[5:] == ["StructureType", "grain_ids", "planar_fault", "coarse_grain_ids"]
 
 
+def test_selections_know_the_results_of_all_members():
+    universe = load(FAULTS)
+    members = RLS(universe, denoise=True), CNA(universe), PlanarFaults(universe, denoise=True), CNP(universe)
+    keywords = Combined(*members, raw=RLS(universe)).run().add_to_universe()
+    assert keywords == ["structure", "cna_structure", "planar_fault", "cnp", "raw_structure"]
+    for keyword, member in zip(("structure", "cna_structure"), members, strict=False):
+        assert len(universe.select_atoms(f"{keyword} hcp")) == member.results.counts["hcp"][0] > 0
+    assert members[1].add_to_universe(prefix="own_") == ["own_structure"]
+    assert len(universe.select_atoms("own_structure hcp")) == members[1].results.counts["hcp"][0]
+
+
 def test_a_member_keeps_only_what_it_was_asked_to():
     universe = load(MELT_FCC)
     rls = RLS(universe, keep_labels=False)

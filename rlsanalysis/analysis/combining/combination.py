@@ -99,17 +99,36 @@ class Combination(Method[dict[str, Any]]):
             if positions is not None:
                 columns |= {f"denoised_{axis}": values for axis, values in zip("xyz", positions.T, strict=True)}
             offers += _array_offers(member, columns)
-        results = merged(offers, self.named, favoured=self._labels_for_viewers(offers))
-        return {str(name): offer.value for name, offer in results.items()}
+        return self._per_atom_values(offers, "labels")
 
-    def _labels_for_viewers(self, offers: list[Offer]) -> Offer | None:
-        """The labels that keep their plain name in any case, and so become the structure types and the colours."""
-        understood = (STANDARD_LEGEND.name_of, self.legend.name_of)
-        for offer in offers:
-            if offer.name == "labels" and offer.member not in self.named:
-                if self.members[offer.member].legend.name_of in understood:
-                    return offer
-        return None
+    def keywords(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        offers = []
+        for member, method in self.members.items():
+            if own := part_of(per_atom, member):
+                offers += _array_offers(member, method.keywords(own))
+        return self._per_atom_values(offers, "structure")
+
+    def _per_atom_values(self, offers: list[Offer], structures: str) -> dict[str, np.ndarray]:
+        """Merge columns. The first that is called `structures` stays so, since viewers and selections look for it."""
+        favoured = None
+        for index, offer in enumerate(offers):
+            if offer.name != structures or offer.member in self.named:
+                continue
+            if not self.members[offer.member].legend.name_of.items() <= self.legend.name_of.items():
+                # Under the plain name, these labels would be taken for another member's structures.
+                offers[index] = offer._replace(name=f"{offer.member}_{structures}")
+            elif favoured is None:
+                favoured = offer
+        return {str(name): offer.value for name, offer in merged(offers, self.named, favoured).items()}
+
+    def label_names(self) -> dict[str, dict[int, str]]:
+        """Under every keyword that a member's labels may get."""
+        names: dict[str, dict[int, str]] = {}
+        for member, method in self.members.items():
+            for keyword, own in method.label_names().items():
+                names[f"{member}_{keyword}"] = own
+                names[keyword] = own | names.get(keyword, {})
+        return names | {"structure": names.get("structure", {}) | self.legend.name_of}
 
     def table_row(self, summary: dict[str, Any]) -> dict[str, Any]:
         common = {}
