@@ -11,7 +11,7 @@ import numpy as np
 import pandas
 import pytest
 from distributed import Client, LocalCluster
-from samples import CASES, MELT_FCC, snapshot_path
+from samples import CASES, MELT_FCC, snapshot, snapshot_path
 
 import rlsanalysis
 from rlsanalysis import (
@@ -86,6 +86,28 @@ def client():
         yield connection
 
 
+@pytest.fixture(scope="module")
+def alloy(tmp_path_factory):
+    """A dump of a warm alloy in three frames, with each atom's energy and with its lines out of order."""
+    rng = np.random.default_rng(0)
+    text = ""
+    for step in range(3):
+        atoms = snapshot("emb_melt_fcc", step)
+        box = "".join(f"0 {length}\n" for length in atoms.cell.lengths())
+        text += f"ITEM: TIMESTEP\n{step}\nITEM: NUMBER OF ATOMS\n{len(atoms)}\nITEM: BOX BOUNDS pp pp pp\n{box}"
+        text += "ITEM: ATOMS id type x y z c_pe\n"
+        for index in rng.permutation(len(atoms)):
+            x, y, z = atoms.positions[index]
+            text += f"{index + 1} {index % 2 + 1} {x:g} {y:g} {z:g} {energy_of(index + 1):g}\n"
+    path = tmp_path_factory.mktemp("alloy") / "alloy.dump"
+    path.write_text(text)
+    return path
+
+
+def energy_of(ids):
+    return -3 - ids / 1000
+
+
 @pytest.fixture
 def calls(monkeypatch):
     """Counts the calls of the work that can be shared."""
@@ -109,8 +131,8 @@ def calls(monkeypatch):
 
 
 @pytest.mark.parametrize("select", [None, "prop x < 6"])
-def test_every_analysis_has_the_results_of_its_own_run(select, tmp_path):
-    universe = load(MELT_FCC)
+def test_every_analysis_has_the_results_of_its_own_run(select, alloy, tmp_path):
+    universe = load(alloy)
     members = [kind(universe, select=select) for kind in CLASSES]
     combined = Combined(*members).run(frames=[0, 2])
     assert len(members) > 12
@@ -205,16 +227,41 @@ def test_one_dump_has_the_columns_of_three(selection, command, tmp_path):
     assert set(together.columns) == names >= {"StructureType", "q6", "volume"}
 
 
-def test_every_command_and_every_output(command, tmp_path):
+def check_beside_energies(path, alloy):
+    """Read the last frame with ASE, and compare it with the input and with the functions."""
+    written = ase.io.read(path, -1, format="lammps-dump-text")
+    columns = columns_of(path)
+    first = ase.io.read(alloy, 0, format="lammps-dump-text")
+    assert np.allclose(written.arrays["c_pe"].ravel(), energy_of(np.arange(1, 2049)))
+    assert np.allclose(columns.c_pe, energy_of(columns.id))
+    assert np.array_equal(columns.StructureType, rlsanalysis.classify(first, denoise=True).labels)
+    assert np.allclose(columns.q6, rlsanalysis.steinhardt(first, degrees=6).q[:, 0], atol=1e-4)
+    assert np.allclose(columns.volume, rlsanalysis.tessellate(first).volumes, atol=1e-4)
+
+
+def test_labels_q6_and_volumes_beside_the_energies_from_python(alloy, tmp_path):
+    u = load(alloy)
+    combined = Combined(RLS(u, denoise=True), Steinhardt(u, degrees=6), Voronoi(u)).run()
+    combined.save(tmp_path / "out.dump", keep_columns=True)
+    check_beside_energies(tmp_path / "out.dump", alloy)
+
+
+def test_labels_q6_and_volumes_beside_the_energies_from_the_command(alloy, command, tmp_path):
+    methods = ["-m", "classify --denoise", "-m", "steinhardt --degrees 6", "-m", "voronoi"]
+    command("run", alloy, *methods, "--keep-columns", "-o", tmp_path / "out.dump")
+    check_beside_energies(tmp_path / "out.dump", alloy)
+
+
+def test_every_command_and_every_output(command, alloy, tmp_path):
     methods = [name for name in COMMANDS if method_of(name) and name != "hexatic"]
     outputs = [word for suffix in ("dump", "xyz", "csv", "npz") for word in ("-o", tmp_path / f"out.{suffix}")]
-    code, output, messages = command("run", MELT_FCC, "--frames", "0", *flags(*methods), *outputs, "--json")
+    code, output, messages = command("run", alloy, "--frames", "0", *flags(*methods), *outputs, "--json")
     assert code == 0, messages
     printed = json.loads(output)
     saved = load_results(tmp_path / "out.npz")
     atoms = ase.io.read(tmp_path / "out.xyz")
     table = pandas.read_csv(tmp_path / "out.csv")
-    alone = CNP(load(MELT_FCC)).run(stop=1).results
+    alone = CNP(load(alloy)).run(stop=1).results
     assert printed["cnp_mean"] == saved.cnp_mean[0] == pytest.approx(table.cnp_mean[0]) == pytest.approx(alone.mean[0])
     assert np.allclose(atoms.arrays["cnp"], alone.cnp[0], rtol=1e-4)
     assert np.allclose(columns_of(tmp_path / "out.dump").cnp, alone.cnp[0], rtol=1e-4)

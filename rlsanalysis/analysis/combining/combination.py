@@ -131,11 +131,14 @@ class Combination(Method[dict[str, Any]]):
         return names | {"structure": names.get("structure", {}) | self.legend.name_of}
 
     def table_row(self, summary: dict[str, Any]) -> dict[str, Any]:
-        common = {}
+        common: dict[str, int] = {}
         offers = []
         for member, method in self.members.items():
             row = dict(method.table_row(part_of(summary, member)))
-            common |= {name: row.pop(name) for name in _COMMON_COLUMNS if name in row}
+            for name in _COMMON_COLUMNS:
+                if name in row:
+                    count = row.pop(name)
+                    common[name] = min(count, common.get(name, count))  # some members count only the selected atoms
             offers += self._number_offers(member, row)
         if "atoms" in common:
             common.pop("n_atoms", None)
