@@ -193,14 +193,35 @@ def test_a_table(tmp_path):
     assert arrays["Kind"].tolist() == ["small", "big one"]
 
 
-def test_a_format_that_mdanalysis_reads(tmp_path):
+@pytest.mark.filterwarnings("ignore::UserWarning:MDAnalysis")
+@pytest.mark.parametrize("name", ["a.trr", "a.gro", "a.ncdf"])
+def test_velocities_in_files_that_mdanalysis_writes(tmp_path, name):
     universe = MDAnalysis.Universe.empty(2, trajectory=True, velocities=True, forces=True)
     universe.dimensions = [9, 9, 9, 90, 90, 90]
     universe.atoms.positions = universe.atoms.velocities = [[1, 2, 3], [4, 5, 6]]
-    universe.atoms.write(tmp_path / "a.trr")
-    np.testing.assert_allclose(
-        load(tmp_path / "a.trr", keep_columns=True).atoms.velocities, [[1, 2, 3], [4, 5, 6]], 1e-6
-    )
+    universe.atoms.write(tmp_path / name, **({"velocities": True} if name == "a.ncdf" else {}))
+    np.testing.assert_allclose(load(tmp_path / name, keep_columns=True).atoms.velocities, [[1, 2, 3], [4, 5, 6]], 1e-6)
+
+
+def test_a_cfg_file(tmp_path):
+    cell = "".join(f"H0({i},{j}) = {9 * (i == j)} A\n" for i in (1, 2, 3) for j in (1, 2, 3))
+    settings = ".NO_VELOCITY.\nentry_count = 5\nauxiliary[0] = id\nauxiliary[1] = c_PE\n"
+    text = f"Number of particles = 2\n{cell}{settings}63.5\nCu\n0.5 0.5 0.5 2 -3.25\n0 0 0 1 -3.5\n"
+    assert arrays_in(written(tmp_path / "a.cfg", text))["c_PE"].tolist() == [-3.5, -3.25]
+
+
+def test_a_gsd_file(tmp_path):
+    hoomd = pytest.importorskip("gsd.hoomd")
+    frame = hoomd.Frame()
+    frame.configuration.box = [9, 9, 9, 0, 0, 0]
+    frame.particles.N = 2
+    frame.particles.position = frame.particles.velocity = frame.particles.image = [[1, 2, 3], [0, 1, 2]]
+    frame.log["particles/energies"] = np.array([-1.5, -2.5])
+    with hoomd.open(tmp_path / "a.gsd", "w") as file:
+        file.append(frame)
+    universe = load(tmp_path / "a.gsd", keep_columns=True)
+    assert universe.trajectory.ts.data["column_names"] == ("velocity", "ix", "iy", "iz", "energies")
+    assert universe.atoms.velocities.tolist() == [[1, 2, 3], [0, 1, 2]]
 
 
 def test_a_reader_that_has_no_columns_says_so(tmp_path):

@@ -279,6 +279,12 @@ def test_ase_atoms_are_saved_with_their_calculators_results(tmp_path):
         found.save(tmp_path / "out.xyz")
 
 
+def test_text_in_a_dump_is_written_with_a_warning(tmp_path):
+    with pytest.warns(InputWarning, match="'site' holds text"):
+        save(tmp_path / "out.dump", CRYSTAL, site=["corner"] * len(CRYSTAL))
+    assert first_atom(tmp_path / "out.dump")["site"] == "corner"
+
+
 def test_named_arrays_of_every_kind(tmp_path):
     n_atoms = len(CRYSTAL)
     tensor = np.arange(9.0 * n_atoms).reshape(-1, 3, 3) / 7

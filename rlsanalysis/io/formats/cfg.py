@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from rlsanalysis.errors import InputError
+from rlsanalysis.io.snapshots.columns import PerAtom, collected
 from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, PERIODIC, Snapshot, as_bytes
 from rlsanalysis.io.sources.foreign import ForeignSource
+from rlsanalysis.io.text.columns import REAL, from_words
 from rlsanalysis.io.text.numbers import checked_numbers, header_number
 
 _FRAME_START = re.compile(r"^[ \t]*number of particles[ \t]*=[ \t]*(\d+)", re.IGNORECASE | re.MULTILINE)
@@ -16,6 +18,8 @@ _COMMENT = re.compile(r"#.*")
 
 class CfgSource(ForeignSource):
     """One configuration, or several in a row. Atoms are sorted by id, if there is such a column."""
+
+    reads_columns = True
 
     def __init__(self, path: Path) -> None:
         super().__init__(path, "cfg", text=True)
@@ -41,13 +45,30 @@ class CfgSource(ForeignSource):
         table = np.loadtxt(rows, bytes, ndmin=2)
         fractions = checked_numbers(table[:, :3], "a reduced coordinate")
         n_columns = int(settings["entry_count"]) if "entry_count" in settings else table.shape[1]
-        auxiliary = [name.lower() for key, name in settings.items() if key.startswith("auxiliary[")]
+        auxiliary = [name.lower() for name in _auxiliary_names(settings)]
         ids = None
         if "id" in auxiliary:
             column = n_columns - len(auxiliary) + auxiliary.index("id")
             ids = checked_numbers(table[:, column], "an atom id").astype(np.int64)
         species = as_bytes(names) if all(names) else None
-        return Snapshot(fractions @ cell, cell, PERIODIC, ids=ids, species=species).sorted_by_id()
+        columns = _other_columns(table[:, 3:n_columns], _auxiliary_names(settings)) if self.keeps_columns else {}
+        return Snapshot(fractions @ cell, cell, PERIODIC, ids=ids, species=species, columns=columns).sorted_by_id()
+
+
+def _auxiliary_names(settings: dict[str, str]) -> list[str]:
+    return [name for key, name in settings.items() if key.startswith("auxiliary[")]
+
+
+def _other_columns(table: np.ndarray, auxiliary: list[str]) -> PerAtom:
+    """The words after the coordinates as columns. The format's velocities are in fractions of the cell vectors."""
+    first_auxiliary = table.shape[1] - len(auxiliary)
+    named = []
+    if first_auxiliary == 3:
+        named.append(("reduced_velocities", from_words(table[:, :3].ravel(), "velocity", REAL).reshape(-1, 3)))
+    for column, name in enumerate(auxiliary, first_auxiliary):
+        if name.lower() != "id":
+            named.append((name, from_words(table[:, column], name)))
+    return collected(named)
 
 
 def _split(text: str) -> tuple[dict[str, str], list[str], list[str]]:

@@ -7,12 +7,19 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.io.errors import FileError
+from rlsanalysis.io.snapshots.columns import IMAGE_FLAGS, PerAtom, collected
 from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, Snapshot, as_bytes
 from rlsanalysis.io.sources.foreign import ForeignSource
+
+# The other values that the schema has for each particle, and those whose names would mislead other programs.
+_PROPERTIES = ("velocity", "charge", "mass", "diameter", "body", "moment_inertia", "orientation", "angmom", "image")
+_CLEARER_NAMES = {"orientation": "orientation_wxyz"}  # OVITO's orientation has w last
 
 
 class GsdSource(ForeignSource):
     """Needs the `gsd` extra."""
+
+    reads_columns = True
 
     def __init__(self, path: Path) -> None:
         super().__init__(path, "gsd", text=False)
@@ -55,7 +62,26 @@ class GsdSource(ForeignSource):
         # The positions keep their type, which tells the methods how precise they are.
         positions = np.array(particles.position)
         types = as_bytes(particles.types)[particles.typeid]
-        return replace(self.box(index), positions=positions, types=types).without_placeholder_cell(self.name)
+        columns = self._other_columns(index) if self.keeps_columns else {}
+        snapshot = replace(self.box(index), positions=positions, types=types, columns=columns)
+        return snapshot.without_placeholder_cell(self.name)
+
+    def _other_columns(self, index: int) -> PerAtom:
+        """The particles' properties that the file stores, without the schema's defaults, and those that it logs."""
+        frame = self._reader[index]
+        named: list[tuple[str, np.ndarray]] = []
+        for name in _PROPERTIES:
+            if not any(self._reader.file.chunk_exists(number, f"particles/{name}") for number in (index, 0)):
+                continue
+            values = np.array(getattr(frame.particles, name))
+            if name == "image":
+                named += zip(IMAGE_FLAGS, values.T, strict=True)
+            else:
+                named.append((_CLEARER_NAMES.get(name, name), values))
+        for name, values in frame.log.items():
+            if name.startswith("particles/") and len(values) == frame.particles.N:
+                named.append((name.removeprefix("particles/"), np.array(values)))
+        return collected(named)
 
 
 def dimensions_in_mdanalysis(cell: np.ndarray) -> np.ndarray:

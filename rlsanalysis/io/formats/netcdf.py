@@ -10,6 +10,7 @@ from ase.data import chemical_symbols
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.errors import FileError
 from rlsanalysis.io.snapshots.cells import cell_from_dimensions
+from rlsanalysis.io.snapshots.columns import ALREADY_UNWRAPPED, IMAGE_FLAGS, PerAtom, set_aside
 from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes, periodic_where_given
 from rlsanalysis.io.sources.foreign import ForeignSource
 from rlsanalysis.io.text.streams import PlainCopy
@@ -23,6 +24,8 @@ _COORDINATES = ("coordinates", "unwrapped_coordinates", "scaled_coordinates")  #
 
 class NetcdfSource(ForeignSource):
     """A direction is periodic if the cell has a length in it. Atoms are sorted by id, if they have one."""
+
+    reads_columns = True
 
     def __init__(self, path: Path) -> None:
         self._shortened = False
@@ -96,8 +99,25 @@ class NetcdfSource(ForeignSource):
             if not all(pbc):
                 raise InputError("scaled coordinates need the cell's length in every direction. Dump x y z.")
             positions = positions @ cell + origin
-        snapshot = Snapshot(positions, cell, pbc, origin, **self._identities(index), **self._clock(index))
+        columns = self._other_columns(index) if self.keeps_columns else {}
+        snapshot = Snapshot(
+            positions, cell, pbc, origin, columns=columns, **self._identities(index), **self._clock(index)
+        )
         return snapshot.sorted_by_id().without_placeholder_cell(self.name)
+
+    def _other_columns(self, index: int) -> PerAtom:
+        """The other variables that have numbers for each atom."""
+        columns = {}
+        for name, variable in self._reader.variables.items():
+            axes = [axis for axis in variable.dimensions if axis != "frame"]
+            if axes[:1] != ["atom"] or name in (self._coordinates_name(), "id", "atom_types", "type"):
+                continue
+            values: Any = self._stored(name, index)
+            if values.dtype.kind in "iuf":
+                columns[name] = self._scaled(name, index) if hasattr(variable, "scale_factor") else values
+        if self._coordinates_name() == "unwrapped_coordinates":
+            return set_aside(columns, IMAGE_FLAGS, ALREADY_UNWRAPPED)
+        return columns
 
     def _program(self) -> str:
         """The name of the program that wrote the file."""

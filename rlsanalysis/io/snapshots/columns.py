@@ -37,6 +37,8 @@ QUANTITIES = (
     Quantity(("Orientation.X", "Orientation.Y", "Orientation.Z", "Orientation.W"), ("orientation",)),
 )
 IMAGE_FLAGS = ("ix", "iy", "iz")
+#: Why image flags are not kept under their own names beside unwrapped positions.
+ALREADY_UNWRAPPED = "the positions are already unwrapped, and image flags would move the atoms a second time"
 SCALED_COORDINATES = ("xs", "ys", "zs", "xsu", "ysu", "zsu")
 
 

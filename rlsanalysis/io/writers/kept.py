@@ -5,11 +5,13 @@ The atoms and their results keep their names. A column of the input that would s
 
 import math
 import re
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 import numpy as np
 
+from rlsanalysis.errors import InputWarning
 from rlsanalysis.io.snapshots.columns import QUANTITIES, PerAtom, free_name, names_holding, warn_of_new_names
 from rlsanalysis.io.writers.exact import spelt_exactly
 
@@ -36,6 +38,10 @@ def kept_in_dump(columns: PerAtom, taken: Iterable[str]) -> PerAtom:
         numbered = [name] if len(parts) == 1 else [f"{name}[{index + 1}]" for index in range(len(parts))]
         named += zip(usual_names.get(name, numbered), parts, strict=True)
     fitting = _with_fitting_names(named, _NOT_IN_DUMP, taken)
+    for name, values in fitting.items():
+        if values.dtype.kind == "S" and name != "element":
+            message = f"The column {name!r} holds text, so OVITO and ASE may refuse the dump. For them, write .xyz."
+            warnings.warn(message, InputWarning, stacklevel=1)
     return {name: spelt_exactly(values) for name, values in fitting.items()}
 
 

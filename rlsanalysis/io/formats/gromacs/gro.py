@@ -12,6 +12,7 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.io.adapters.mdanalysis_internals import topology_of
 from rlsanalysis.io.errors import quoted, unexpected, warn_about
 from rlsanalysis.io.formats.gromacs.box import ANGSTROMS_PER_NANOMETRE, cell_of_box
+from rlsanalysis.io.snapshots.columns import PerAtom
 from rlsanalysis.io.snapshots.elements import AMINO_ACIDS, species_of
 from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, Snapshot, as_bytes, as_text, decode, periodic_where_given
 from rlsanalysis.io.sources.text_source import COUNT_LINE, Header, TextSource
@@ -36,6 +37,7 @@ class GroSource(TextSource):
     """Lengths are converted to Å, as MDAnalysis converts those of XTC and TRR files."""
 
     _FRAME_START = COUNT_LINE
+    reads_columns = True
     _latest_species: tuple[bytes, np.ndarray] | None = None
 
     def _header(self, lines: Lines) -> Header:
@@ -74,6 +76,7 @@ class GroSource(TextSource):
             cell=cell,
             pbc=periodic_where_given(cell),
             species=self._species(atoms),
+            columns=_velocities(atoms) if self.keeps_columns else {},
         )
 
     def _species(self, atoms: list[bytes]) -> np.ndarray:
@@ -164,6 +167,21 @@ def _positions(atoms: list[bytes]) -> np.ndarray:
     if np.isnan(positions).any():
         raise _misplaced(atoms, int(np.isnan(positions).any(axis=1).argmax()))
     return positions
+
+
+def _velocities(atoms: list[bytes]) -> PerAtom:
+    """The velocities in Å/ps, if the rows have them. Their fields follow the coordinates, and are as wide."""
+    points = [match.start() for match in re.finditer(rb"\.", b"".join(atoms[:1])[_FIRST_COORDINATE:])]
+    if len(points) < 6:
+        return {}
+    width = points[1] - points[0]
+    start = _FIRST_COORDINATE + 3 * width
+    values = numbers_in(_columns(atoms, slice(start, start + 3 * width)).view(f"S{width}").reshape(-1, 3))
+    if np.isnan(values).any():
+        row = int(np.isnan(values).any(axis=1).argmax())
+        raise InputError(f"atom row {row + 1} of {len(atoms)} lacks a velocity. Fix it, or do not keep the columns.")
+    # No field has as many decimals as characters, so this removes only the error of the multiplication.
+    return {"velocities": (values * ANGSTROMS_PER_NANOMETRE).round(width)}
 
 
 def _check_alignment(atoms: list[bytes], fields: np.ndarray, points: list[int]) -> None:

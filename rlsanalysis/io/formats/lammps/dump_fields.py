@@ -10,7 +10,7 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Periodicity
-from rlsanalysis.io.snapshots.columns import IMAGE_FLAGS, set_aside
+from rlsanalysis.io.snapshots.columns import ALREADY_UNWRAPPED, IMAGE_FLAGS, set_aside
 from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, Snapshot
 from rlsanalysis.io.text.columns import BY_LOOK, REAL, Field, read_fields
 from rlsanalysis.io.text.numbers import header_number
@@ -87,8 +87,7 @@ def with_coordinates(box: Snapshot, coordinates: np.ndarray, layout: Layout) -> 
         scaled = [*scaled, False]
         box = replace(box, dimensions=2)
     positions = _cartesian(coordinates, scaled, box) if any(scaled) else np.ascontiguousarray(coordinates)
-    reason = "the positions are already unwrapped, and image flags would move the atoms a second time"
-    columns = set_aside(box.columns, layout.flags_already_applied, reason)
+    columns = set_aside(box.columns, layout.flags_already_applied, ALREADY_UNWRAPPED)
     return replace(box, positions=positions, columns=columns).sorted_by_id()
 
 
