@@ -1,6 +1,7 @@
 """Configurations for the tests, read with ASE so that they do not depend on this package's readers."""
 
 import gzip
+import re
 from pathlib import Path
 
 import ase.io
@@ -113,3 +114,10 @@ def polycrystal(kind, side, rotations, noise):
         np.arange(len(points)), cKDTree(points, boxsize=side).query_pairs(0.7, output_type="ndarray")[:, 1]
     )
     return Atoms(positions=points[kept] + rng.normal(0, noise, (len(kept), 3)), cell=[side] * 3, pbc=True), owners[kept]
+
+
+def run_example_with(library):
+    """Run the example of docs/other_programs.md that needs an optional library."""
+    page = (Path(__file__).parents[1] / "docs" / "other_programs.md").read_text()
+    (example,) = re.findall(rf"^```py\n(from {library}.*?)^```", page, re.MULTILINE | re.DOTALL)
+    exec(example, {})

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from rlsanalysis.frame import PbcOption
 from rlsanalysis.io.opening.inputs import FramesOption, open_source
 from rlsanalysis.io.snapshots.ase_atoms import FILES_OF_ATOMS, atoms_of
+from rlsanalysis.io.snapshots.mdanalysis_atoms import rename
 from rlsanalysis.io.sources.composite import Chosen
 from rlsanalysis.options.docstrings import documented
 from rlsanalysis.options.kinds import checked_flag
@@ -23,9 +24,11 @@ def load(
     cell: Any = None,
     frames: FramesOption = None,
     dimensions: int | None = None,
+    types: Any = None,
+    dt: float | None = None,
     keep_columns: bool = False,
 ) -> "Universe":
-    """Open anything that MDAnalysis or ASE reads as a Universe, whose frames are read as they are needed.
+    """Open files, arrays or another library's atoms as a Universe, whose frames are read as they are needed.
 
     Returns
     -------
@@ -60,13 +63,24 @@ def load(
     >>> slab = load(sample("al_crystal_1.0"), pbc=(True, True, False))
     >>> slab.trajectory.ts.data["pbc"]
     (True, True, False)
+
+    Make a trajectory of an array of shape (n_frames, n_atoms, 3), with 0.5 between the frames.
+
+    >>> positions = universe.trajectory.timeseries(order="fac")
+    >>> [ts.time for ts in load(positions, cell=12.7, dt=0.5).trajectory]
+    [0.0, 0.5, 1.0, 1.5]
     """
     from rlsanalysis.io.universes.universe import universe_of
 
-    source = open_source(inputs, format, pbc, cell, frames, dimensions)
+    source = open_source(inputs, format, pbc, cell, frames, dimensions, types=types, dt=dt)
     source.keep_columns(checked_flag("keep_columns", keep_columns))
     source.check_whole()
-    return universe_of(source)
+    universe = universe_of(source)
+    if types is not None and source.topology() is not None:
+        rename(universe, universe.trajectory.first)
+    if dt is not None:
+        universe.trajectory.measure_dt()
+    return universe
 
 
 @documented()
@@ -77,6 +91,8 @@ def iter_frames(
     cell: Any = None,
     frames: FramesOption = None,
     dimensions: int | None = None,
+    types: Any = None,
+    dt: float | None = None,
     keep_columns: bool = False,
 ) -> Iterator["Atoms"]:
     """Read frames one at a time, as ASE Atoms. The number of atoms may change between them.
@@ -107,7 +123,7 @@ def iter_frames(
     >>> [atoms.info["frame"] for atoms in iter_frames(sample("emb_melt_fcc"), frames=[0, -1])]
     [0, 6]
     """
-    source = open_source(inputs, format, pbc, cell, frames, dimensions)
+    source = open_source(inputs, format, pbc, cell, frames, dimensions, types=types, dt=dt)
     source.keep_columns(checked_flag("keep_columns", keep_columns))
     return _numbered_atoms(source)
 

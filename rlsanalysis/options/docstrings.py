@@ -46,6 +46,20 @@ def documented(options: type[Options] = Options) -> Callable[[Public], Public]:
     return add_sections
 
 
+def with_parameters(options: dict[str, Option]) -> Callable[[Public], Public]:
+    """Add the section Parameters to the docstring of a class that takes these options as ``**options``."""
+
+    def add_section(public: Public) -> Public:
+        if public.__doc__ is not None:
+            keyword = inspect.Parameter.KEYWORD_ONLY
+            parameters = [inspect.Parameter(name, keyword, default=option.default) for name, option in options.items()]
+            entries = [_entry(parameter, options[parameter.name]) for parameter in parameters]
+            public.__doc__ = _inserted(inspect.cleandoc(public.__doc__), _ANY_HEADING, "Parameters", "\n".join(entries))
+        return public
+
+    return add_section
+
+
 def _entry(parameter: inspect.Parameter, option: Option) -> str:
     """One parameter, in NumPy's style."""
     name = parameter.name

@@ -89,11 +89,14 @@ SHARED = {
     ),
     "inputs": Option(
         None,
-        Kind("str, path, ase.Atoms, or list of those"),
+        Kind("str, path, ase.Atoms, array_like, Pipeline, Structure, or list of those"),
         'A file; a topology and then its trajectory; several files or a pattern such as ``"dump.*"``, taken in '
         "numeric order; ASE Atoms, one or a list; or an ASE Trajectory, whole or sliced. Files may be compressed "
         'with gzip, bzip2, xz or Zstandard. As in ASE, ``"run.xyz@-1"`` and ``"run.xyz@::10"`` pick frames. '
-        'LAMMPS\'s per-processor files, such as ``"dump.%"``, are joined into whole frames.',
+        'LAMMPS\'s per-processor files, such as ``"dump.%"``, are joined into whole frames. Also arrays of '
+        "positions, of shape (n_frames, n_atoms, 3) or one for each frame, which need ``pbc=False`` or a `cell`, "
+        "fixed or for each frame; an OVITO pipeline, whose frames are computed as they are needed; and OVITO "
+        "DataCollections, pymatgen structures or a LAMMPS instance.",
     ),
     "format": Option(
         None,
@@ -111,6 +114,13 @@ SHARED = {
         Kind("array_like or dict"),
         "Each atom's type, as a whole number or a name, in place of the input's own types and elements. A dictionary "
         "such as ``{1: 'Cu', 2: 'Zr'}`` names the types that the input has. Selections and radii can refer to them.",
+    ),
+    "dt": Option(
+        None,
+        Kind("float"),
+        "The length of one timestep if the input numbers its timesteps, as a LAMMPS dump does, and otherwise the "
+        "interval between its frames. A frame's time is then `dt` times its timestep, or times its number in the "
+        "input, in place of any time that the input has.",
     ),
     "frames": Option(
         None,

@@ -19,9 +19,16 @@ from rlsanalysis.io.arguments.selection import (
     warn_of_empty_selection,
 )
 from rlsanalysis.io.arguments.species import with_species
-from rlsanalysis.io.objects.arrays import snapshot_of_array
+from rlsanalysis.io.objects.arrays import snapshot_of_array, unstated_boundaries
 from rlsanalysis.io.objects.overrides import with_boundaries, with_types
-from rlsanalysis.io.objects.recognition import is_array, is_ase, is_mdanalysis
+from rlsanalysis.io.objects.recognition import (
+    converter_for,
+    is_ase,
+    is_mdanalysis,
+    is_pipeline,
+    lacks_a_cell,
+    n_axes_of,
+)
 from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes
 from rlsanalysis.method import Method
 
@@ -113,8 +120,18 @@ def _geometry(atoms: Any, cell: Any, pbc: PbcOption) -> Snapshot:
         return with_boundaries(geometry_of(atoms), cell, pbc)
     if is_mdanalysis(atoms):
         return _geometry_of_group(atoms, cell, pbc)
-    if is_array(atoms):
+    if convert := converter_for(atoms):
+        snapshot = convert(atoms)
+        if cell is None and pbc is None and lacks_a_cell(atoms):
+            raise unstated_boundaries()
+        return with_boundaries(snapshot, cell, pbc)
+    if n_axes_of(atoms) or isinstance(atoms, np.ndarray):
         return snapshot_of_array(atoms, cell, pbc)
+    if is_pipeline(atoms):
+        raise TypeError(
+            "Expected one frame, not a whole OVITO pipeline. Give pipeline.compute(frame) or, to analyse every frame "
+            "with a class such as RLS, rlsanalysis.load(pipeline)."
+        )
     if isinstance(atoms, str | os.PathLike):
         raise TypeError(f"Expected atoms, not the name of a file. Open it with rlsanalysis.load({os.fspath(atoms)!r}).")
     raise TypeError(

@@ -12,8 +12,9 @@ from rlsanalysis.frame import PbcOption, checked_dimensions
 from rlsanalysis.io.arguments.configuration import Given, trajectory_of
 from rlsanalysis.io.arguments.dimensions import with_dimensions
 from rlsanalysis.io.objects.overrides import with_types
-from rlsanalysis.io.objects.recognition import is_ase, is_mdanalysis
+from rlsanalysis.io.objects.recognition import columns_in, is_ase, is_lammps, is_mdanalysis, is_ovito_data
 from rlsanalysis.io.snapshots.snapshot import Snapshot
+from rlsanalysis.runtime.messages import warn_caller
 
 # How many atoms, besides the sum over all, tell whether the atoms have been put in another order.
 _N_PROBES = 64
@@ -48,6 +49,9 @@ class Origin:
             from rlsanalysis.io.universes.contents import files_of
 
             return files_of(self._atoms.universe)
+        if is_ovito_data(self._atoms):
+            name = self._atoms.attributes.get("SourceFile")
+            return [name] if name else []
         from rlsanalysis.io.snapshots.ase_atoms import FILES_OF_ATOMS
 
         return list(getattr(self._atoms, FILES_OF_ATOMS, ()))
@@ -64,7 +68,7 @@ class Origin:
             if is_mdanalysis(self._atoms):
                 snapshot = self._snapshot_of_group(keep_columns)
             else:
-                snapshot = replace(given.snapshot, columns=self._columns(given.snapshot) if keep_columns else {})
+                snapshot = replace(given.snapshot, columns=self._columns() if keep_columns else {})
         return with_dimensions(snapshot, self._dimensions, None)
 
     @contextlib.contextmanager
@@ -88,13 +92,15 @@ class Origin:
             whole = contents.snapshot(Given(universe, self._cell, self._pbc, None).geometry)
         return with_types(atoms_in_group(whole, self._atoms), self._types)
 
-    def _columns(self, snapshot: Snapshot) -> dict[str, np.ndarray]:
+    def _columns(self) -> dict[str, np.ndarray]:
         """The other columns of anything but a Universe."""
         if is_ase(self._atoms):
             from rlsanalysis.io.snapshots.ase_atoms import columns_of
 
             return columns_of(self._atoms)
-        return snapshot.columns
+        if is_lammps(self._atoms):
+            warn_caller("Only positions, ids and types are read from a LAMMPS instance, so no column is kept.")
+        return columns_in(self._atoms)
 
 
 def _nothing() -> None:

@@ -3,14 +3,11 @@
 from typing import Any
 
 import numpy as np
-from ase.data import chemical_symbols
 
 from rlsanalysis.frame import Frame
-from rlsanalysis.io.snapshots.elements import atomic_numbers_of
 from rlsanalysis.io.snapshots.snapshot import Snapshot, as_text
 from rlsanalysis.method import Method
 
-_SYMBOLS = np.array(chemical_symbols)
 # What ASE and `load` call an atom that has no name.
 _UNNAMED = b"X"
 
@@ -24,11 +21,15 @@ def with_species(frame: Frame, atoms: Any, method: Method | None) -> Frame:
 
 def species_in(snapshot: Snapshot) -> np.ndarray | None:
     """The elements if every atom has one, and otherwise the types or, failing those, the names."""
+    from ase.data import chemical_symbols
+
+    from rlsanalysis.io.snapshots.elements import atomic_numbers_of
+
     names = snapshot.species
     if names is not None:
         numbers = atomic_numbers_of(names)
         if numbers.all() and not _are_types_in_disguise(numbers, snapshot.types):
-            return _SYMBOLS[numbers]
+            return np.array(chemical_symbols)[numbers]
     if snapshot.types is not None:
         return as_text(snapshot.types).astype(str)
     if names is None or (names == _UNNAMED).all():
@@ -40,7 +41,8 @@ def _are_types_in_disguise(numbers: np.ndarray, types: np.ndarray | None) -> boo
     """Whether the atomic numbers are just the types. ASE reads LAMMPS's types 1 and 2 as hydrogen and helium."""
     if types is None or len(types) == 0 or types[0] != b"%d" % numbers[0]:
         return False
-    return bool((types == numbers.astype(bytes)).all())
+    count_from_one = np.bincount(numbers)[1:].all()  # otherwise the types were named after the elements
+    return bool(count_from_one and (types == numbers.astype(bytes)).all())
 
 
 def _species_in_group(group: Any) -> np.ndarray | None:

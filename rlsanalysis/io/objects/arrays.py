@@ -8,6 +8,7 @@ import numpy as np
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import PbcOption
 from rlsanalysis.io.objects.overrides import with_boundaries
+from rlsanalysis.io.snapshots.precision import in_original_precision
 from rlsanalysis.io.snapshots.snapshot import Snapshot
 from rlsanalysis.runtime.messages import warn_caller
 
@@ -19,7 +20,7 @@ _MUCH_LONGER_THAN_ONE = 2.0
 
 def snapshot_of_array(positions: Any, cell: Any, pbc: PbcOption) -> Snapshot:
     """Positions with the boundaries that the user states. Two columns are a two-dimensional system."""
-    points = _checked_positions(positions)
+    points = in_original_precision(_checked_positions(positions))
     if points.shape[1] == 2:
         level = np.zeros((len(points), 3), points.dtype)
         level[:, :2] = points
@@ -28,11 +29,7 @@ def snapshot_of_array(positions: Any, cell: Any, pbc: PbcOption) -> Snapshot:
         bare = Snapshot(points)
     snapshot = with_boundaries(bare, cell, pbc)
     if pbc is None and not any(snapshot.pbc):
-        raise InputError(
-            "Are these positions periodic? An array does not say, and the answer changes the results at the "
-            "boundaries. For a periodic box, add cell=[Lx, Ly, Lz], or the three cell vectors as rows. For an "
-            "isolated particle, add pbc=False."
-        )
+        raise unstated_boundaries()
     if _look_fractional(snapshot):
         warn_caller(
             "All coordinates lie between 0 and 1, in a much larger cell. If they are fractional, give Cartesian "
@@ -43,7 +40,16 @@ def snapshot_of_array(positions: Any, cell: Any, pbc: PbcOption) -> Snapshot:
     return snapshot
 
 
-def as_numbers(positions: Any) -> np.ndarray:
+def unstated_boundaries() -> InputError:
+    """The question for atoms that come without a cell, when the user has given neither `cell` nor `pbc`."""
+    return InputError(
+        "Are these positions periodic? They come without a cell, and the answer changes the results at "
+        "the boundaries. For a periodic box, add cell=[Lx, Ly, Lz], or the three cell vectors as rows. For an "
+        "isolated particle, add pbc=False."
+    )
+
+
+def _as_numbers(positions: Any) -> np.ndarray:
     """An array of floats of any shape. Single precision is kept, so that the methods allow for its rounding."""
     if np.ma.is_masked(positions):
         raise InputError("Some positions are masked. Leave those atoms out of the array.")
@@ -53,15 +59,12 @@ def as_numbers(positions: Any) -> np.ndarray:
             raise TypeError(points.dtype)
         return points.astype(np.float32 if points.dtype == np.float32 else np.float64, copy=False)
     except (TypeError, ValueError):
-        raise InputError(
-            "Positions must be real numbers, in one row of x, y and z for each atom. For a list of files or of "
-            "frames, use rlsanalysis.load or rlsanalysis.iter_frames."
-        ) from None
+        raise InputError("Positions must be real numbers, in one row of x, y and z for each atom.") from None
 
 
 def _checked_positions(positions: Any) -> np.ndarray:
     """An array of shape (n_atoms, 3) or (n_atoms, 2)."""
-    points = as_numbers(positions)
+    points = _as_numbers(positions)
     if points.size == 0:
         raise InputError("There are no atoms to analyse: the array of positions is empty.")
     if points.ndim == 2 and points.shape[1] in (2, 3):

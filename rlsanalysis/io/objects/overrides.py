@@ -41,7 +41,7 @@ def checked_flags(pbc: Any, is_planar: bool) -> Periodicity:
     return periodicity(pbc)
 
 
-def vectors_and_origin(cell: Any, is_planar: bool) -> tuple[np.ndarray, np.ndarray | None]:
+def vectors_and_origin(cell: Any, is_planar: bool = False) -> tuple[np.ndarray, np.ndarray | None]:
     """The vectors as rows, and the corner of the cell if this way of writing it has one."""
     try:
         values = np.array(getattr(cell, "matrix", cell), dtype=float)  # pymatgen's Lattice has a matrix
@@ -55,7 +55,7 @@ def vectors_and_origin(cell: Any, is_planar: bool) -> tuple[np.ndarray, np.ndarr
         return _planar_vectors(values), None
     if values.size == 6:
         _check_angles(values.ravel())
-    return checked_cell(values.tolist()), None
+    return checked_cell(values if hasattr(cell, "matrix") else cell), None
 
 
 def _box_between(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -85,8 +85,9 @@ def _planar_vectors(values: np.ndarray) -> np.ndarray:
 def _check_angles(values: np.ndarray) -> None:
     """Refuse six numbers that follow another convention than three lengths and three angles in degrees."""
     angles = values[3:]
-    is_angle = (angles > 0) & (angles < 180)
-    if np.abs(angles).max() <= math.pi or not is_angle.all():
+    are_radians_or_tilts = values[:3].all() and np.abs(angles).max() <= math.pi
+    are_bounds = (values[::2] < values[1::2]).all() and not ((angles > 0) & (angles < 180)).all()
+    if are_radians_or_tilts or are_bounds:
         raise InputError(
             f"cell={values.tolist()} is not valid: six numbers are three lengths and three angles in degrees. For a "
             "box with tilt factors, give its three vectors as rows. For bounds, give [[xlo, xhi], [ylo, yhi], "

@@ -15,14 +15,19 @@ from rlsanalysis.io.adapters.ase_internals import file_behind
 from rlsanalysis.io.errors import FileError, UnreadCell, describe
 from rlsanalysis.io.formats.lammps.dump_pieces import assembled
 from rlsanalysis.io.formats.lammps.dump_plane import Dump
+from rlsanalysis.io.objects.arrays import unstated_boundaries
+from rlsanalysis.io.objects.overrides import vectors_and_origin
+from rlsanalysis.io.objects.recognition import converter_for, is_ase, is_pipeline, lacks_a_cell, n_axes_of
 from rlsanalysis.io.opening.detect import detect_format, open_file
 from rlsanalysis.io.opening.file_names import Files, files_named, numeric_order
 from rlsanalysis.io.opening.format_names import checked_format
 from rlsanalysis.io.opening.topology import TopologyFile, WithTopology
-from rlsanalysis.io.snapshots.cells import checked_cell
+from rlsanalysis.io.sources.arrays import ArraySource
 from rlsanalysis.io.sources.composite import Chosen, Joined
+from rlsanalysis.io.sources.pipeline import PipelineSource
 from rlsanalysis.io.sources.source import Source
 from rlsanalysis.io.text.numbers import with_numbers_masked
+from rlsanalysis.options.kinds import HUGE, TINY, checked_number
 
 FramesOption = int | slice | Sequence[int] | Sequence[bool] | None
 
@@ -37,24 +42,43 @@ def open_source(
     cell: Any = None,
     frames: FramesOption = None,
     dimensions: int | None = None,
+    *,
+    types: Any = None,
+    dt: float | None = None,
 ) -> Chosen:
-    """The frames of some files, or of some ASE Atoms, with the overrides applied."""
-    flags = None if pbc is None else periodicity(pbc)
-    vectors = None if cell is None else checked_cell(cell)
+    """The frames of some files, or of atoms in memory, with the overrides applied."""
     dimensions = checked_dimensions(dimensions)
-    items = [item for given in inputs for item in _items(given)]
+    dt = None if dt is None else checked_number("dt", dt, TINY, HUGE)
+    is_one_stack = len(inputs) == 1 and n_axes_of(inputs[0]) == 3
+    items = inputs[0] if is_one_stack else [item for given in inputs for item in _items(given)]
+    if is_one_stack or (items and all(n_axes_of(item) for item in items)):
+        arrays = ArraySource(items, cell, pbc)
+        chosen = _chosen_numbers(range(len(arrays)), frames, arrays.name)
+        return Chosen(arrays, None, None, chosen, dimensions, types=types, dt=dt)
     if not items:
-        raise InputError("There is nothing to read. Give a file name, or ASE Atoms.")
+        raise InputError("There is nothing to read. Give a file name, ASE Atoms, or arrays of positions.")
+    flags = None if pbc is None else periodicity(pbc)
+    vectors, origin = (None, None) if cell is None else vectors_and_origin(cell)
     if all(isinstance(item, str | os.PathLike | Files) for item in items):
         named = [item if isinstance(item, Files) else files_named(item) for item in items]
         with contextlib.nullcontext() if cell is None else _without_hints_about_the_cell():
             source, numbers = _open_files(named, format, dimensions)
     else:
-        from rlsanalysis.io.sources.in_memory import AtomsSource
-
-        source = AtomsSource(items)
+        source = _open_objects(items, has_boundaries=cell is not None or pbc is not None)
         numbers = range(len(source))
-    return Chosen(source, flags, vectors, _chosen_numbers(numbers, frames, source.name), dimensions)
+    chosen = _chosen_numbers(numbers, frames, source.name)
+    return Chosen(source, flags, vectors, chosen, dimensions, origin=origin, types=types, dt=dt)
+
+
+def _open_objects(items: list[Any], has_boundaries: bool) -> Source:
+    """An OVITO pipeline, or some configurations. `has_boundaries` tells whether the user has given any."""
+    from rlsanalysis.io.sources.in_memory import AtomsSource
+
+    if len(items) == 1 and is_pipeline(items[0]):
+        return PipelineSource(items[0], needs_a_cell=not has_boundaries)
+    if not has_boundaries and any(map(lacks_a_cell, items)):
+        raise unstated_boundaries()
+    return AtomsSource(items)
 
 
 def _without_hints_about_the_cell() -> Any:
@@ -63,16 +87,21 @@ def _without_hints_about_the_cell() -> Any:
 
 
 def _items(given: Any) -> Iterable[Any]:
-    """The names or the Atoms in one argument. An open ASE trajectory, whole or sliced, is read again from its file."""
-    if isinstance(given, str | os.PathLike) or hasattr(given, "get_chemical_symbols"):
+    """The names or the frames in one argument. An open ASE trajectory, whole or sliced, is read again from its file."""
+    if isinstance(given, str | os.PathLike) or is_ase(given) or is_pipeline(given) or converter_for(given):
         return [given]
+    if n_axes := n_axes_of(given):
+        return given if n_axes == 3 else [given]
     if trajectory := file_behind(given):
         name, frames = trajectory
         return [name] if frames is None else [Files([Path(name)], frames)]
     if type(given).__module__ == "ase.io.trajectory":  # a slice can be indexed, but does not count as iterable
         return list(given)
     if not isinstance(given, Iterable) or hasattr(given, "read"):
-        raise InputError(f"A {type(given).__name__} cannot be loaded. Give a file name, or ASE Atoms.")
+        raise InputError(
+            f"A {type(given).__name__} cannot be loaded. Give a file name, ASE Atoms, arrays of positions, an OVITO "
+            "pipeline or pymatgen structures."
+        )
     return given
 
 

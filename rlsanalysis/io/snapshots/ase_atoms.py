@@ -1,6 +1,5 @@
 """Conversions between ASE's Atoms and snapshots."""
 
-import math
 import warnings
 from dataclasses import replace
 
@@ -11,14 +10,12 @@ from ase.data import chemical_symbols
 from rlsanalysis.errors import InputWarning
 from rlsanalysis.io.snapshots.columns import PerAtom, collected, set_aside
 from rlsanalysis.io.snapshots.elements import atomic_numbers_of
+from rlsanalysis.io.snapshots.precision import in_original_precision
 from rlsanalysis.io.snapshots.snapshot import Snapshot, as_bytes, as_column, as_text, is_numeric
 
 #: The attribute in which Atoms from `iter_frames` hold the paths of their files, so that no output replaces those.
 FILES_OF_ATOMS = "_rlsanalysis_files"
 _SYMBOLS = as_bytes(chemical_symbols)
-_FLOAT32_BITS = 24
-# Coordinates that are all multiples of this, such as integers and halves, fit float32 because they are exact.
-_EXACT_GRID = 2.0**-10
 # The arrays that hold what a snapshot has fields for.
 _OWN_ARRAYS = ("numbers", "positions", "id", "type")
 # A calculator's results for the whole system. Their lengths may equal the number of atoms by chance.
@@ -32,7 +29,7 @@ def geometry_of(atoms: ase.Atoms) -> Snapshot:
     if not (a and b and c):  # a vector that is not periodic has no meaning, so NaN is as good as none
         cell = np.where((atoms.pbc | np.isfinite(cell).all(axis=1))[:, None], cell, 0)
     origin = np.ravel(atoms.get_celldisp()).astype(float)
-    positions = _in_original_precision(atoms.positions)
+    positions = in_original_precision(atoms.positions)
     snapshot = Snapshot(positions, cell, (a, b, c), origin, dimensions=_stated_dimensions(atoms))
     if "residuenames" in atoms.arrays:  # ASE takes the CRYST1 1 1 1 of a PDB file for a real cell
         return snapshot.without_placeholder_cell("Atoms from a PDB file")
@@ -47,20 +44,6 @@ def _stated_dimensions(atoms: ase.Atoms) -> int | None:
     if stated == 2 and atoms.pbc.all():
         return None
     return int(stated)
-
-
-def _in_original_precision(positions: np.ndarray) -> np.ndarray:
-    """The same values as float32 if they were widened from that, so that the methods allow for its rounding."""
-    if len(positions) == 0:
-        return positions
-    for coordinate in positions[-1].tolist():  # one atom settles nearly every case
-        mantissa, _ = math.frexp(coordinate)
-        if not (mantissa * 2**_FLOAT32_BITS).is_integer():
-            return positions
-    with np.errstate(over="ignore", invalid="ignore"):
-        narrow = positions.astype(np.float32)
-        was_rounded = (narrow == positions).all() and (positions % _EXACT_GRID).any()
-    return narrow if was_rounded else positions
 
 
 def snapshot_of(atoms: ase.Atoms, keep_columns: bool = False) -> Snapshot:

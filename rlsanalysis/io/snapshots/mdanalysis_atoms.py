@@ -21,3 +21,13 @@ def add_names(universe: Any, snapshot: Snapshot) -> None:
     universe.add_TopologyAttr("masses", atomic_masses[numbers])
     if numbers.any():
         universe.add_TopologyAttr("elements", np.array(["", *chemical_symbols[1:]], object)[numbers])
+
+
+def rename(universe: Any, snapshot: Snapshot) -> None:
+    """Replace the types, names and elements of a topology. Its residues, bonds and masses stay."""
+    columns = [as_text(column) for column in (snapshot.types, snapshot.species) if column is not None]
+    elements = np.array(["", *chemical_symbols[1:]], object)[element_numbers(snapshot)]
+    for attribute, values in (("types", columns[0]), ("names", columns[-1]), ("elements", elements)):
+        if not hasattr(universe.atoms, attribute):
+            universe.add_TopologyAttr(attribute)
+        setattr(universe.atoms, attribute, values)

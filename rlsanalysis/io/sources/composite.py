@@ -2,6 +2,7 @@
 
 import bisect
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,13 +11,18 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Periodicity
+from rlsanalysis.io.errors import warn_about
+from rlsanalysis.io.objects.overrides import with_types
 from rlsanalysis.io.snapshots.columns import IMAGE_FLAGS, SCALED_COORDINATES, set_aside
 from rlsanalysis.io.snapshots.snapshot import PERIODIC, Snapshot, periodic_where_given
 from rlsanalysis.io.sources.source import Source
 
+# Files keep times in single precision, or with few digits.
+_SAME_TIME = 1e-4
+
 
 class Chosen(Source):
-    """Some of a source's frames, with another periodicity, cell or number of dimensions."""
+    """Some of a source's frames, with another periodicity, cell or number of dimensions, or other types or times."""
 
     def __init__(
         self,
@@ -25,15 +31,23 @@ class Chosen(Source):
         cell: np.ndarray | None,
         numbers: Sequence[int],
         dimensions: int | None,
+        *,
+        origin: np.ndarray | None = None,
+        types: Any = None,
+        dt: float | None = None,
     ) -> None:
         self._source = source
         self._pbc = pbc
         self._cell = cell
         self._dimensions = dimensions
+        self._origin = origin
+        self._types = types
+        self._dt = dt
         self.numbers = numbers
         """Each frame's number in the files."""
         self.name = source.name
         self.paths = source.paths
+        self.can_be_pickled = source.can_be_pickled
         self._latest: tuple[int, Snapshot] | None = None
         self.atom_counts = [source.atom_counts[number] for number in numbers]
 
@@ -59,7 +73,9 @@ class Chosen(Source):
         if self._latest is None or self._latest[0] != index:  # the first frame is asked for more than once
             self._latest = None  # two large frames need not be held at once
             self._latest = index, self._source.read(self.numbers[index])
-        snapshot = self._latest[1]
+        snapshot = with_types(self._latest[1], self._types)
+        if self._dt is not None:
+            snapshot = self._timed(snapshot, self.numbers[index], self._dt)
         if self._dimensions is not None:
             snapshot = replace(snapshot, dimensions=self._dimensions)
         if self._cell is not None:
@@ -70,9 +86,24 @@ class Chosen(Source):
                 reason = "the cell that they refer to has been replaced"
                 columns = set_aside(columns, IMAGE_FLAGS + SCALED_COORDINATES, reason)
             snapshot = replace(snapshot, cell=self._cell, pbc=pbc, columns=columns)
+        if self._origin is not None:
+            snapshot = replace(snapshot, origin=self._origin)
         if self._pbc is not None and any(self._pbc) and not snapshot.cell.any():
             raise InputError("there is no cell to be periodic in. Give one with the cell option.")
         return snapshot if self._pbc is None else replace(snapshot, pbc=self._pbc)
+
+    def _timed(self, snapshot: Snapshot, number: int, dt: float) -> Snapshot:
+        """The snapshot at `dt` times its timestep or, if it has none, times its number."""
+        if snapshot.timestep is None:
+            return replace(snapshot, time=number * dt)
+        time = snapshot.timestep * dt
+        if snapshot.time is not None and not math.isclose(time, snapshot.time, rel_tol=_SAME_TIME):
+            message = (
+                "its own times are replaced by dt times the timestep, since dt is the length of one timestep and not "
+                "the interval between frames. Leave dt out to keep them."
+            )
+            warn_about(self.name, message)
+        return replace(snapshot, time=time)
 
     def topology(self) -> Any:
         return self._source.topology()

@@ -25,6 +25,7 @@ class Source(ABC):
     """Whether the reader can give the other per-atom columns, or the format has none."""
     keeps_columns = False
     """Whether it has been asked to, through `keep_columns`."""
+    can_be_pickled = True
     damage: InputError | None = None
     """Why the last frame, and anything after it, cannot be read."""
     open_substitute: "Callable[[], Source | None] | None" = None

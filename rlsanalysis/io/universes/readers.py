@@ -50,14 +50,14 @@ class SourceReader(ProtoReader):
         super().__init__()
         if len(set(source.atom_counts)) > 1:
             raise varying_count_error(source.name, source.atom_counts)
-        if source.atom_counts[0] == 0:
+        self.first = source.read(0)
+        self.n_atoms = len(self.first.positions)
+        if self.n_atoms == 0:
             raise InputError(f"{source.name}: there are no atoms to analyse.")
         self.source = source
         self.n_frames = len(source)
-        self.n_atoms = source.atom_counts[0]
         self.filename = str(source.paths[-1]) if source.paths else source.name
         self.ts = Timestep(self.n_atoms, dt=1.0)
-        self.first = source.read(0)
         self._exposes_columns = source.keeps_columns
         self._given_box: np.ndarray | None = None
         self._fill_timestep(0, self.first)
@@ -71,6 +71,8 @@ class SourceReader(ProtoReader):
         if ts.data["dimensions_as_read"] is None:
             self._given_box = None if ts.dimensions is None else ts.dimensions.copy()
         snapshot = self.first if frame == 0 else self.source.read(frame)
+        if len(snapshot.positions) != self.n_atoms:  # a pipeline's frames are not counted in advance
+            raise varying_count_error(self.source.name, [self.n_atoms] * frame + [len(snapshot.positions)])
         if not all(_same(getattr(snapshot, name), getattr(self.first, name)) for name in IDENTITIES):
             warnings.warn(
                 f"{self.source.name}: the atoms' ids or types change between frames, but a Universe keeps those of "
@@ -104,6 +106,12 @@ class SourceReader(ProtoReader):
             ts.data["step"] = snapshot.timestep
         if self._exposes_columns:
             expose_columns(ts, snapshot, box.rotation)
+
+    def measure_dt(self) -> None:
+        """Set MDAnalysis's `dt`, the interval between frames, from the times of the first two."""
+        if self.n_frames > 1:
+            numbers = self.source.numbers
+            self.ts.dt = self.source.read(1).clock(numbers[1]) - self.first.clock(numbers[0])
 
     def _read_next_timestep(self, ts: Timestep | None = None) -> Timestep:
         if self.ts.frame + 1 >= self.n_frames:
@@ -175,6 +183,12 @@ class StoredReader(MemoryReader):
         if ts.dimensions is None and ts.data["dimensions_as_read"] is None:
             ts.dimensions = given_box
         return ts
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker process needs only the frames, so a source that cannot go with them stays behind."""
+        if self.source is None or self.source.can_be_pickled:
+            return vars(self)
+        return {**vars(self), "source": None}
 
     def copy(self) -> "StoredReader":
         duplicate = super().copy()
