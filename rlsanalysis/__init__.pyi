@@ -49,4 +49,5 @@ from .methods.steinhardt import steinhardt as steinhardt
 from .methods.voronoi import Voronoi as Voronoi
 from .methods.voronoi import tessellate as tessellate
 from .structures import Structure as Structure
+from .template import Template as Template
 from .viewer import view as view

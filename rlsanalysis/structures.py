@@ -1,14 +1,16 @@
 """The table of structures, from which every label, name, colour and criterion derives.
 
 A new built-in structure is one row of `BUILT_IN`. It needs a member of `Structure` only if code is to refer to it
-by name. A structure that is not built in is a `Definition` too, which is passed along with the names in the option
-``structures``.
+by name. A structure that is not built in, such as a `Template`, becomes a `Definition` too, and is passed along with
+the names in the option ``structures``.
 
 Every result lists the `STANDARD` structures, whether or not they were looked for, and any other structure only if it
 was. The `Legend` of a result is that list. Whatever turns labels into names, colours or coverages asks the legend.
 """
 
 import functools
+import re
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
@@ -23,8 +25,11 @@ Color = tuple[float, float, float]
 N_LABELS = 128
 #: The open lattices that the method knows all have as many second neighbours as fcc has first ones.
 N_SECOND_NEIGHBORS = 12
-# These stand for groups of structures, in options and in results.
-_RESERVED_NAMES = ("all", "crystal")
+#: The first label of the user's own templates. Those below it are kept for built-in structures.
+FIRST_FREE_LABEL = 64
+#: These stand for groups of structures, or for other columns of the tables.
+RESERVED_NAMES = ("all", "crystal", "frame", "time", "atoms", "n_atoms", "cutoff", "coverage", "dimensions")
+_NAME = re.compile(r"[^\W\d_][\w-]*")
 
 
 class Structure(IntEnum):
@@ -112,9 +117,15 @@ class Definition:
     name: str
     color: Color = field(hash=False)
     criterion: Criterion | None = field(hash=False)
-    """None if no neighbour graph identifies the structure."""
+    """None if no neighbour graph identifies the structure. Unless it is "other", a template does."""
     is_crystal: bool = True
     """Whether its atoms count towards the coverage "crystal"."""
+    blueprint: Any = None
+    """The user's template, as `matching` takes it. A built-in one is found there by its name."""
+
+    @property
+    def is_template(self) -> bool:
+        return self.criterion is None and self.label != Structure.OTHER
 
     def __post_init__(self) -> None:
         if not 0 <= self.label < N_LABELS:
@@ -122,11 +133,24 @@ class Definition:
                 f"The structure {self.name!r} cannot have the label {self.label}. Labels go from 1 to {N_LABELS - 1}, "
                 "so look for fewer structures at a time."
             )
-        if not self.name.isidentifier() or not self.name.islower() or self.name in _RESERVED_NAMES:
-            raise InputError(
-                f"A structure cannot be called {self.name!r}. Use lower-case letters, digits and underscores, "
-                f"begin with a letter, and avoid {' and '.join(map(repr, _RESERVED_NAMES))}."
-            )
+        check_name(self.name)
+
+
+class OwnStructure(ABC):
+    """A structure that is not built in. It gets its label from its place among those that are looked for."""
+
+    @abstractmethod
+    def definition(self, free_label: int) -> Definition:
+        """Its row, with the given label unless it has a fixed one."""
+
+
+def check_name(name: Any) -> None:
+    """Refuse a name that could not head a column, or stand in a selection."""
+    if not isinstance(name, str) or not _NAME.fullmatch(name) or name.lower() in RESERVED_NAMES:
+        raise InputError(
+            f"A structure cannot be called {name!r}. Use letters, digits, underscores and hyphens, begin with a "
+            f"letter, and avoid {', '.join(RESERVED_NAMES)}."
+        )
 
 
 _CUBOCTAHEDRON = Criterion({4: 12}, triangles=8, edge_sharing_pairs=0)
@@ -138,7 +162,8 @@ _SIMPLE_CUBIC = replace(_CUBOCTAHEDRON, open_lattice_bonds=6)
 _CUBIC_DIAMOND = replace(_CUBOCTAHEDRON, open_lattice_bonds=4)
 _HEX_DIAMOND = replace(_ANTICUBOCTAHEDRON, open_lattice_bonds=4)
 
-#: The structures that can be asked for by name. The colours are OVITO's.
+#: The structures that can be asked for by name.
+#: Labels never change. Up to graphene, they and the colours are OVITO's.
 BUILT_IN = (
     Definition(Structure.OTHER, "other", (0.95, 0.95, 0.95), None, is_crystal=False),
     Definition(Structure.FCC, "fcc", (0.4, 1.0, 0.4), _CUBOCTAHEDRON),
@@ -148,6 +173,31 @@ BUILT_IN = (
     Definition(Structure.SC, "sc", (160 / 255, 20 / 255, 254 / 255), _SIMPLE_CUBIC),
     Definition(Structure.CUBIC_DIAMOND, "cubic_diamond", (19 / 255, 160 / 255, 254 / 255), _CUBIC_DIAMOND),
     Definition(Structure.HEX_DIAMOND, "hex_diamond", (254 / 255, 137 / 255, 0.0), _HEX_DIAMOND),
+    # The templates of `matching.library`.
+    Definition(8, "graphene", (0.63, 0.47, 0.99), None),
+    Definition(9, "hexagonal_2d", (0.2, 0.7, 0.6), None),
+    Definition(10, "square_2d", (0.85, 0.45, 0.65), None),
+    Definition(11, "b2", (0.15, 0.45, 0.75), None),
+    Definition(12, "l12", (0.1, 0.6, 0.3), None),
+    Definition(13, "l10", (0.6, 0.7, 0.15), None),
+    Definition(14, "d019", (0.7, 0.15, 0.2), None),
+    Definition(15, "d022", (0.2, 0.75, 0.75), None),
+    Definition(16, "l21", (0.5, 0.65, 0.95), None),
+    Definition(17, "c14", (0.9, 0.45, 0.15), None),
+    Definition(18, "c15", (0.15, 0.6, 0.85), None),
+    Definition(19, "c36", (0.65, 0.35, 0.7), None),
+    Definition(20, "a15", (0.8, 0.6, 0.35), None),
+    Definition(21, "sigma", (0.85, 0.25, 0.6), None),
+    Definition(22, "omega", (0.55, 0.35, 0.2), None),
+    Definition(23, "b19p", (0.95, 0.6, 0.7), None),
+    Definition(24, "perovskite", (0.3, 0.3, 0.65), None),
+    Definition(25, "fluorite", (0.55, 0.85, 0.7), None),
+    Definition(26, "rutile", (0.75, 0.3, 0.1), None),
+    Definition(27, "anatase", (0.95, 0.7, 0.35), None),
+    Definition(28, "corundum", (0.6, 0.1, 0.4), None),
+    Definition(29, "spinel", (0.35, 0.5, 0.3), None),
+    Definition(30, "quartz", (0.45, 0.75, 0.95), None),
+    Definition(31, "cristobalite", (0.75, 0.65, 0.9), None),
 )
 
 #: The structures that every result lists. Users' tables and files rely on it, so this does not grow.
@@ -173,7 +223,7 @@ class Legend:
     @property
     def colors(self) -> dict[str, Color]:
         """Each structure's colour, by name."""
-        return {row.name: COLORS.get(row.name, row.color) for row in self._rows}
+        return {row.name: row.color if row.blueprint else COLORS.get(row.name, row.color) for row in self._rows}
 
     @functools.cached_property
     def palette(self) -> list[Color]:
@@ -200,31 +250,38 @@ STANDARD_LEGEND = legend_for(())
 
 
 def checked_structures(given: Any) -> tuple[Definition, ...]:
-    """The rows, in order of their labels, for "all" or for one or more names, labels and definitions."""
+    """The rows, in order of their labels, for one or more names, labels, definitions and templates.
+
+    "all" stands for the standard structures. The user's templates are numbered in the order in which they come.
+    """
     is_several = isinstance(given, Iterable) and not isinstance(given, str)
     items = list(given) if is_several else [given]
-    keys = [item.lower() if isinstance(item, str) else item for item in items]
-    if keys == ["all"]:
-        return tuple(row for row in STANDARD if row.criterion)
-    rows = [row for row in map(_row_for, keys) if row and row.criterion]
-    if not keys or len(rows) < len(keys):
-        names = ", ".join(row.name for row in BUILT_IN if row.criterion)
-        raise InputError(f"structures={given!r} is not valid: give 'all', or some of {names}.")
-    if any(isinstance(key, Definition) for key in keys):
-        _check_distinct((*BUILT_IN, *rows))
-    return _in_order(rows)
+    rows: list[Definition | None] = []
+    for item in items:
+        if isinstance(item, OwnStructure):
+            n_own = sum(row is not None and row.label >= FIRST_FREE_LABEL for row in rows)
+            rows.append(item.definition(FIRST_FREE_LABEL + n_own))
+        elif isinstance(item, str) and item.lower() == "all":
+            rows += [row for row in STANDARD if row.criterion]
+        else:
+            rows.append(_row_for(item.lower() if isinstance(item, str) else item))
+    known = [row for row in rows if row is not None and row != BUILT_IN[Structure.OTHER]]
+    if not rows or len(known) < len(rows):
+        names = ", ".join(row.name for row in BUILT_IN[1:])
+        raise InputError(
+            f"structures={given!r} is not valid: give 'all', or some of {names}. For a crystal of your own, give "
+            "Template(file) (--template FILE)."
+        )
+    _check_distinct((*STANDARD, *known))
+    return _in_order(known)
 
 
 def _row_for(key: Any) -> Definition | None:
-    """The row for a name, a label or a definition, or None if there is none."""
     if isinstance(key, Definition):
         return key
-    if not isinstance(key, (str, int)):
+    if not isinstance(key, str | int):
         return None
-    for row in BUILT_IN:
-        if key == row.name or key == row.label:
-            return row
-    return None
+    return next((row for row in BUILT_IN if key in (row.name, row.label)), None)
 
 
 def _check_distinct(rows: Iterable[Definition]) -> None:

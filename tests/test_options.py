@@ -87,7 +87,7 @@ def test_a_class_takes_every_option_of_its_method(name):
     assert keywords_of(ON_ATOMS[name]).keys() - SHARED.keys() == method.declared().keys()
 
 
-@pytest.mark.parametrize("name", sorted(COMMANDS.keys() - {"demo"}))
+@pytest.mark.parametrize("name", sorted(COMMANDS.keys() - {"structures", "demo"}))
 def test_commands_have_the_declared_help(name):
     command = commands.get_command(click.Context(commands), name)
     flags = {flag.name: flag for flag in command.params}

@@ -17,7 +17,7 @@ PAGES = [
 LAYERS = [
     "_version", "errors", "display", "structures", "lattice", "frame", "runtime", "geometry", "voronoi", "graph",
     "matching", "order", "domains", "options", "record", "sharing", "method", "io", "analysis", "methods",
-    "calculator", "ovito", "emb", "scene", "plot", "viewer", "cli",
+    "calculator", "template", "ovito", "emb", "scene", "plot", "viewer", "cli",
 ]  # fmt: skip
 ROOMS_OF_IO = [
     "errors", "adapters", "snapshots", "objects", "text", "sources", "formats", "opening", "universes", "arguments",

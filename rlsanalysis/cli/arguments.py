@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from rlsanalysis.cli.template_flag import with_template_flag
 from rlsanalysis.options.declaration import Kind, Option
 from rlsanalysis.options.shared import SHARED
 
@@ -53,7 +54,11 @@ def flags_for(options: Mapping[str, Option], names: Iterable[str] | None = None)
     """The flags of some options or, by default, of all that can be written as text."""
     if names is None:
         names = [name for name, option in options.items() if option.kind.parse]
-    return [flag_for(name, options[name]) for name in names]
+    flags: list[click.Parameter] = []
+    for name in names:
+        flag = flag_for(name, options[name])
+        flags += with_template_flag(flag) if name == "structures" else [flag]
+    return flags
 
 
 def input_flags() -> list[click.Parameter]:

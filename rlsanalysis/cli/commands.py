@@ -34,6 +34,9 @@ COMMANDS = {
     "demo": Listed("rlsanalysis.cli.demo:demo", "Analyse a melting fcc metal, with and without denoising."),
     "grains": Listed("rlsanalysis.methods.grains:GrainSearch", "Find grains, and each atom's lattice orientation."),
     "hexatic": Listed("rlsanalysis.methods.hexatic:HexaticOrder", "Compute the hexatic order parameter of a layer."),
+    "identify": Listed(
+        "rlsanalysis.cli.structures:identify_structures", "Report which built-in crystals the last frame holds."
+    ),
     "planar-faults": Listed("rlsanalysis.methods.faults:FaultSearch", "Find stacking faults and twin planes in fcc."),
     "report": Listed("rlsanalysis.cli.report:report", "Write one self-contained HTML page of figures and tables."),
     "run": Listed("rlsanalysis.cli.run:run", "Apply several methods in one pass, and write one output."),
@@ -43,6 +46,7 @@ COMMANDS = {
     "solid-clusters": Listed("rlsanalysis.methods.solid:SolidBonds", "Find solid-like atoms and their clusters."),
     "steinhardt": Listed("rlsanalysis.methods.steinhardt:BondOrder", "Compute Steinhardt's order parameters."),
     "view": Listed("rlsanalysis.cli.view:view", "Write an HTML page that shows the labelled atoms in 3D."),
+    "structures": Listed("rlsanalysis.cli.structures:list_structures", "List the built-in structures."),
     "voronoi": Listed("rlsanalysis.methods.voronoi:Tessellate", "Compute the Voronoi or radical tessellation."),
 }
 

@@ -91,10 +91,11 @@ def stream(
 
 def _hint_at_planar_methods(job: Job) -> None:
     """Explain why a search for three-dimensional structures finds none in a plane."""
-    if job.dimensions == 2 and 2 not in job.method.suited_dimensions:
+    if job.dimensions == 2 and 2 not in job.method.suited_dimensions and not job.method.needs_species:
         LOGGER.warning(
             "This system is two-dimensional, and the structures that this command looks for are not. The commands "
-            "hexatic and voronoi describe order in a plane.",
+            "hexatic and voronoi describe order in a plane, and --structures "
+            "hexagonal_2d,square_2d,graphene labels it.",
             extra={"topic": "two dimensions"},
         )
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlsanalysis.domains.vectors import inner, normalised
 from rlsanalysis.geometry.bonds import Bonds, offset
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.images import as_rows, times
+from rlsanalysis.geometry.vectors import inner, normalised
 from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import int64, kernel, step
 

@@ -29,7 +29,7 @@ from rlsanalysis.domains.stacking import (
     next_layer,
     rise,
 )
-from rlsanalysis.domains.vectors import opposite
+from rlsanalysis.geometry.vectors import opposite
 from rlsanalysis.runtime.jit import kernel, step
 from rlsanalysis.runtime.threads import over_range
 

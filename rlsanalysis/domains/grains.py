@@ -12,7 +12,7 @@ from rlsanalysis.domains.ellipsoids import fit_ellipsoids
 from rlsanalysis.domains.kept import KeepsAtoms
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.domains.segmentation import segment
-from rlsanalysis.domains.vectors import with_fixed_sign
+from rlsanalysis.geometry.vectors import with_fixed_sign
 from rlsanalysis.structures import NAMES
 
 

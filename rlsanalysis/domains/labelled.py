@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from rlsanalysis.geometry.grid import home_slots, to_atom_order
 from rlsanalysis.graph.tally import Covered
 from rlsanalysis.structures import Legend
 from rlsanalysis.voronoi.relevant import Relevant
+
+if TYPE_CHECKING:
+    from rlsanalysis.matching.contest import Recognised
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +52,8 @@ class LabelledFrame:
     """The neighbour lists from which an atom's graph can be built again."""
     n_threads: int
     """The number of threads for whatever is computed from this frame."""
+    recognised: "Recognised | None" = None
+    """If templates were looked for, their fits to the atoms as they were given."""
 
     @property
     def analysed_frame(self) -> Frame:

@@ -12,10 +12,10 @@ import numpy as np
 
 from rlsanalysis.domains.ideal import IN_CRYSTAL_AXES, IN_TRIANGLE_AXES
 from rlsanalysis.domains.rotations import BCC, FCC, HCP, nearest_rotation, set_row, smallest_equivalent
-from rlsanalysis.domains.vectors import Matrix, cross, inner, minus, normalised, plus, scaled
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.images import times
 from rlsanalysis.geometry.search import Shell, new_shell
+from rlsanalysis.geometry.vectors import Matrix, cross, inner, minus, normalised, plus, scaled
 from rlsanalysis.graph.labels import build_graph
 from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import int64, kernel, step

@@ -12,7 +12,7 @@ from rlsanalysis.domains.crystal import entries, mean_bond_lengths, neighbor
 from rlsanalysis.domains.faults import PlanarFault, fault_kinds, is_planar
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.domains.stacking import Layers, is_hcp_along, layer_normal
-from rlsanalysis.domains.vectors import with_fixed_sign
+from rlsanalysis.geometry.vectors import with_fixed_sign
 from rlsanalysis.runtime.jit import kernel
 from rlsanalysis.runtime.sets import flatten, join, ranked_by_size
 

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from rlsanalysis.domains.vectors import Matrix, cross, inner, plus, scaled
+from rlsanalysis.geometry.vectors import Matrix, cross, inner, plus, scaled
 from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
 from rlsanalysis.structures import Structure

@@ -11,7 +11,7 @@ import numpy as np
 
 from rlsanalysis.domains.crystal import Crystal, bond_direction, entries, neighbor
 from rlsanalysis.domains.rotations import FCC, HCP, c_axis, row
-from rlsanalysis.domains.vectors import inner
+from rlsanalysis.geometry.vectors import inner
 from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import routine, step
 

@@ -66,6 +66,33 @@ class Classification(Saveable, KeepsAtoms):
         return {name: count / n_selected for name, count in self.counts.items()}
 
     @property
+    def names(self) -> dict[int, str]:
+        """The name of each label that `counts` lists."""
+        return dict(self._labelled.legend.name_of)
+
+    @property
+    def sites(self) -> np.ndarray:
+        """Each atom's crystallographic site, as an index into its `Template.sites`, or -1 if no template labels it."""
+        recognised = self._labelled.recognised
+        return np.full(len(self.labels), -1, np.int16) if recognised is None else recognised.sites
+
+    @property
+    def misfit(self) -> np.ndarray:
+        """How far each atom's neighbours are from their places in its template, or NaN if no template labels it.
+
+        It is the root mean square distance, in units of the crystal's shortest bond, after the best rotation, scaling
+        and uniform strain.
+        """
+        recognised = self._labelled.recognised
+        return np.full(len(self.labels), np.nan, np.float32) if recognised is None else recognised.misfit
+
+    @property
+    def species(self) -> dict[str, dict[str, list[str]]]:
+        """For each template that was found, the sample's species on each of its sublattices."""
+        recognised = self._labelled.recognised
+        return {} if recognised is None else {found.structure.name: found.species for found in recognised.found}
+
+    @property
     def coordination_histogram(self) -> np.ndarray:
         """An array whose element k is the number of selected atoms with k relevant neighbours."""
         return np.bincount(self.coordination if self.selected is None else self.coordination[self.selected])

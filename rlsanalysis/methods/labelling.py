@@ -19,14 +19,15 @@ from rlsanalysis.geometry.surroundings import local_surroundings
 from rlsanalysis.graph.recognition import find_labels
 from rlsanalysis.graph.tally import tally
 from rlsanalysis.method import AUTOMATIC_CUTOFF_HELP, Method, Result, length_for
+from rlsanalysis.methods.templates import say_species, warn_of_static_distortion
 from rlsanalysis.options.declaration import Kind, option
 from rlsanalysis.options.kinds import FLAG, Cutoff, length, words_in
 from rlsanalysis.record import Record
 from rlsanalysis.sharing import once
-from rlsanalysis.structures import Definition, Legend, Structure, checked_structures, legend_for
+from rlsanalysis.structures import Definition, Legend, OwnStructure, Structure, checked_structures, legend_for
 
 DEFAULT_STRUCTURES = ("fcc", "hcp", "bcc", "ico")
-StructuresOption = str | Iterable[str | Structure]
+StructuresOption = str | OwnStructure | Iterable[str | Structure | OwnStructure]
 
 RLS_PAPER = (
     'I. Stankovic, M. Kröger and S. Hess, "Recognition and analysis of local structure in polycrystalline '
@@ -34,7 +35,7 @@ RLS_PAPER = (
 )
 
 _STRUCTURES = Kind(
-    "str or sequence of str",
+    "str, Template, or sequence of those",
     lambda name, value: checked_structures(value),
     parse=lambda text: words_in(text.lower()),
     metavar="NAMES",
@@ -61,13 +62,30 @@ class OnLabels(Method[Result]):
         "means 'adaptive'.",
     )
     structures: Any = option(
-        DEFAULT_STRUCTURES, _STRUCTURES, "The structures to look for. 'all' adds sc, cubic_diamond and hex_diamond."
+        DEFAULT_STRUCTURES,
+        _STRUCTURES,
+        "The structures to look for. 'all' stands for the default ones, sc, cubic_diamond and hex_diamond. Compounds "
+        "and other crystals are templates, such as c15 or perovskite. 'rlsanalysis structures' lists them.",
     )
 
     def check_together(self) -> dict[str, Any]:
-        if self.denoise and self.cutoff == "auto":
+        if any(structure.blueprint for structure in self.structures):
+            from rlsanalysis.matching.blueprint import refuse_twins
+
+            refuse_twins(self.structures)
+        # For templates the cutoff only decides the bonds, and a compound has no one length that suits all of them.
+        only_templates = all(structure.is_template for structure in self.structures)
+        if self.cutoff == "auto" and (self.denoise or only_templates):
             return {"cutoff": "adaptive"}
         return {}
+
+    @property
+    def has_templates(self) -> bool:
+        return any(structure.is_template for structure in self.structures)
+
+    @property
+    def needs_species(self) -> bool:
+        return self.has_templates
 
     @abstractmethod
     def analyse(self, labelled: LabelledFrame) -> Result:
@@ -88,14 +106,27 @@ class OnLabels(Method[Result]):
 
     def _label_and_advise(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> LabelledFrame:
         labelled = self.label(frame, selected, n_threads)
-        advise(self, labelled)
+        if labelled.recognised is not None:
+            say_species(labelled.recognised.found)
+        if self.denoise:
+            warn_of_static_distortion(labelled)
+        if not self.has_templates:  # the advice is about the standard structures
+            advise(self, labelled)
         return labelled
 
     def label(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> LabelledFrame:
         """Label the selected atoms of a frame."""
+        recognised = None
+        if self.has_templates:  # first, because the matcher needs the most memory
+            from rlsanalysis.matching.contest import recognise
+
+            recognised = recognise(frame, self.structures, selected, n_threads)
         analysed = frame.moved_to(once(denoised_positions, frame, n_threads)) if self.denoise else frame
         grid, cutoffs, cutoff = _grid_and_cutoffs(analysed, self.cutoff, n_threads)
         relevant, labels = find_labels(grid, cutoffs, self.structures, n_threads)
+        if recognised is not None:
+            by_template = recognised.labels[grid.atom]
+            labels = np.where(by_template == Structure.OTHER, labels, by_template)
         legend = self.legend
         tallied = tally(grid, relevant.bonds, labels, selected, legend, n_threads)
         return LabelledFrame(
@@ -112,6 +143,7 @@ class OnLabels(Method[Result]):
             crystal=Crystal(grid, relevant.bonds, labels, analysed.lattice.axes),
             relevant=relevant,
             n_threads=n_threads,
+            recognised=recognised,
         )
 
     @property
@@ -126,7 +158,10 @@ class OnLabels(Method[Result]):
     def options(self) -> dict[str, Any]:
         # The results files of all these methods have the same four keys, whether or not each is an option of theirs.
         labelling = {"cutoff": self.cutoff, "structures": None, "denoise": self.denoise, "keep_positions": False}
-        return labelling | super().options() | {"structures": self.structure_names}
+        options = labelling | super().options() | {"structures": self.structure_names}
+        if self.has_templates:
+            options["labels"] = dict(zip(self.legend.names, self.legend.labels, strict=True))
+        return options
 
 
 @dataclass(frozen=True, kw_only=True)

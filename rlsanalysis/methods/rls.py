@@ -46,12 +46,19 @@ class Rls(OnLabels[Classification]):
             "mean_coordination": mean_of(found.coordination, found.selected),
         }
         per_atom = {"labels": found.labels}
+        if self.has_templates:
+            per_atom |= {"sites": found.sites, "misfit": found.misfit}
         if self.keep_positions and found.denoised_positions is not None:
             per_atom["denoised_positions"] = found.denoised_positions
         return Record(summary, per_atom)
 
     def keywords(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         return {"structure": per_atom["labels"]}
+
+    def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        if "misfit" not in per_atom:
+            return dict(per_atom)
+        return per_atom | {"misfit": np.nan_to_num(per_atom["misfit"], nan=-1.0)}  # viewers refuse NaN
 
     def table_row(self, summary: dict[str, Any]) -> dict[str, Any]:
         return percentages(summary, self.structure_names) | {"coverage": f"{summary['coverage']['crystal']:.2%}"}
@@ -156,6 +163,10 @@ class RLS(TrajectoryAnalysis):
         The length that was used, or the median of the atoms' adaptive cutoffs.
     results.mean_coordination : (n_frames,) ndarray
         The mean number of relevant neighbours.
+    results.sites : (n_frames, n_atoms) int16 ndarray
+        With templates, each atom's crystallographic site, as in `Classification.sites`.
+    results.misfit : (n_frames, n_atoms) float32 ndarray
+        With templates, each atom's misfit, as in `Classification.misfit`.
     results.denoised_positions : (n_frames, n_atoms, 3) ndarray
         Only with ``keep_positions=True``.
 

@@ -1,0 +1,96 @@
+"""Match one pattern to a frame."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rlsanalysis.frame import Frame
+from rlsanalysis.geometry.grid import build_grid
+from rlsanalysis.geometry.images import REACH
+from rlsanalysis.geometry.nearest import find_nearest
+from rlsanalysis.geometry.spacing import grid_spanning
+from rlsanalysis.matching.fitting import Sample
+from rlsanalysis.matching.growth import grow
+from rlsanalysis.matching.pattern import Pattern
+from rlsanalysis.matching.placement import N_ROWS
+from rlsanalysis.matching.seeds import find_mismatches
+from rlsanalysis.matching.support import weigh
+from rlsanalysis.runtime.lanes import WIDTH
+
+#: The group of an atom whose species has no sublattice in the crystal. Such atoms are not seen at all.
+FOREIGN = -1
+
+# The first search reaches this much further than a crystal with the frame's median spacing needs.
+_FIRST_MARGIN = 1.25
+# Each fit needs this much more than its outer radius, for strain and for the atom's own displacement.
+_NEEDED_MARGIN = 1.1
+_MOST_SEARCHES = 3
+# An atom at a flat interface with the melt has a support of about 0.5.
+_LEAST_SUPPORT = 0.35
+# The agreement is 1 in the right crystal, however hot, and 0.6 to 0.85 where a similar one fits atom by atom.
+_LEAST_AGREEMENT = 0.9
+
+
+class Match(NamedTuple):
+    """The atoms that fit a pattern. Every array has one row for each of them."""
+
+    atoms: np.ndarray
+    """Their indices in the frame."""
+    place: np.ndarray
+    placement: np.ndarray
+    """(n, 4, 3): the motif's axes in the sample, as three rows, and the vector from the atom to its ideal position."""
+    misfit: np.ndarray
+    """The root mean square distance of the atom's neighbours from their ideal positions, in shortest bonds."""
+    support: np.ndarray
+    """The fraction of the atoms around it that fit too."""
+    cost: np.ndarray
+    """The mean cost of those that do, as a squared length."""
+
+
+def no_match() -> Match:
+    empty = np.empty(0, np.float32)
+    return Match(
+        np.empty(0, np.int64), np.empty(0, np.int32), np.empty((0, N_ROWS, 3), np.float32), empty, empty, empty
+    )
+
+
+def match(frame: Frame, groups: np.ndarray, pattern: Pattern, n_threads: int) -> Match:
+    """Find the atoms that fit a pattern, given each atom's group."""
+    hosts = np.flatnonzero(groups != FOREIGN)
+    if len(hosts) == 0:
+        return no_match()
+    if len(hosts) < frame.n_atoms:
+        frame = frame.moved_to(frame.positions[hosts])
+    third_neighbor = np.median(pattern.anchors.distances.reshape(-1, WIDTH)[:, 2])
+    n_spacings = _FIRST_MARGIN * pattern.places.outer_radius.max() / third_neighbor
+    found = grid_spanning(frame, n_spacings, n_threads, quantile=0.5)
+    if found is None:
+        return no_match()
+
+    # The grid suits the typical atom. If a sparser part of the frame turns out to fit, that needs a longer reach.
+    grid, _ = found
+    for n_searches in range(1, _MOST_SEARCHES + 1):
+        sample = Sample(grid, groups[hosts].astype(np.int32)[grid.atom])
+        nearest = find_nearest(grid, WIDTH, n_threads)
+        mismatches = find_mismatches(sample, nearest, pattern, n_threads)
+        fits = grow(sample, nearest, pattern, mismatches, n_threads)
+        slots = np.flatnonzero(np.isfinite(fits.cost))
+        axes = fits.placement[slots, :3]
+        scale2 = np.einsum("ijk,ijk->i", axes, axes) / 3
+        needed = _NEEDED_MARGIN * (np.sqrt(scale2) * pattern.places.outer_radius[fits.place[slots]]).max(initial=0)
+        if needed <= REACH or n_searches == _MOST_SEARCHES:
+            break
+        grid = build_grid(frame, _NEEDED_MARGIN * needed * grid.unit, n_threads)
+
+    support, agreement, cost = weigh(sample, nearest, pattern, fits, mismatches, slots, scale2, n_threads)
+    kept = (support >= _LEAST_SUPPORT) & (agreement >= _LEAST_AGREEMENT)
+    slots = slots[kept]
+    to_sample = (frame.lattice.axes * grid.unit).astype(np.float32)
+    return Match(
+        atoms=hosts[grid.atom[slots]],
+        place=fits.place[slots],
+        placement=(fits.placement[slots].reshape(-1, 3) @ to_sample).reshape(-1, N_ROWS, 3),
+        misfit=fits.misfit[slots],
+        support=support[kept],
+        cost=cost[kept] * np.float64(grid.unit) ** 2,
+    )
