@@ -35,15 +35,17 @@ HEIGHT = 560
 
 # A page of more bytes than this gets a hint, since mail and notebook servers begin to refuse it.
 _LARGE_PAGE = 25_000_000
+# Our script calls the JavaScript of this version, which is the one that setup.cfg asks for.
+_K3D_MAJOR_VERSION = 3
 # K3D has no parallel projection, and this narrow angle of view, in degrees, comes close to one.
 _FIELD_OF_VIEW = 12
-_LIGHTING = 1.7
+_LIGHTING = 1.45
 _ROUGHNESS = 0.45
 _WHITE = 0xFFFFFF
 
 
 class MissingViewerError(InputError, ImportError):
-    """K3D is not installed."""
+    """K3D is not installed, or not in a version that the viewer can use."""
 
 
 class TooManyAtomsError(InputError):
@@ -215,12 +217,15 @@ def _check_size(counts: list[int], n_frames: int) -> None:
 
 def import_k3d() -> ModuleType:
     """K3D, or an error that says how to get it."""
+    cure = 'Run pip install ".[view]" in a clone of rlsanalysis.'
     try:
         import k3d
     except ImportError as error:
+        raise MissingViewerError(f"The interactive viewer needs K3D. {cure}") from error
+    if not k3d.__version__.startswith(f"{_K3D_MAJOR_VERSION}."):
         raise MissingViewerError(
-            'The interactive viewer needs K3D. Run pip install ".[view]" in a clone of rlsanalysis.'
-        ) from error
+            f"The interactive viewer needs K3D {_K3D_MAJOR_VERSION}, not {k3d.__version__}. {cure}"
+        )
     return k3d
 
 

@@ -271,6 +271,16 @@ def test_the_results_of_other_analyses():
     assert build_scene(Run(analysis).subjects([0]), Style()).key.limits == (values.min(), values.max())
 
 
+def test_combined_analyses():
+    universe = load(stack(TWINNED))
+    voronoi = rlsanalysis.Voronoi(universe)
+    combined = rlsanalysis.Combined(RLS(universe), voronoi, second=rlsanalysis.CNA(universe)).run()
+    assert legend_of(drawn(combined, hide="fcc")) == ["other", "hcp"]
+    assert legend_of(drawn(combined, color="second_structure")) == ["other", "fcc", "hcp"]
+    volumes = build_scene(Run(voronoi).subjects([0]), Style(color="volume")).key.limits
+    assert volumes[0] > 0.6  # an open cell has no volume, rather than one of zero
+
+
 def test_a_clash_of_names_is_refused():
     atoms = bulk("Cu") * 2
     atoms.new_array("coordination", np.zeros(8))

@@ -113,6 +113,12 @@ def test_without_the_extra(command, tmp_path, monkeypatch):
     assert "<iframe" not in page
 
 
+def test_an_old_k3d_counts_as_missing(monkeypatch):
+    monkeypatch.setattr("k3d.__version__", "2.16.1")
+    with pytest.raises(ImportError, match=r"not 2\.16\.1\. Run pip install"):
+        view(bulk("Cu"))
+
+
 def test_the_report_of_a_frame_that_is_too_large(command, tmp_path, monkeypatch):
     monkeypatch.setattr(viewer, "MOST_VISIBLE", 10)
     monkeypatch.setattr(report_pictures, "_MOST_DRAWN", 10)

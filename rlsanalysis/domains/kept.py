@@ -23,4 +23,4 @@ class KeepsAtoms:
 
     def _keep(self, frame: Frame, selected: np.ndarray | None, columns: dict[str, np.ndarray]) -> None:
         copied = frame.moved_to(frame.positions.copy())._replace(origin=frame.origin.copy())
-        vars(self)["_kept"] = KeptAtoms(copied, selected, columns)  # results are frozen
+        vars(self)["_kept"] = KeptAtoms(copied, None if selected is None else selected.copy(), columns)  # it is frozen

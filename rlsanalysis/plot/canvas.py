@@ -5,13 +5,13 @@ from typing import Any
 from matplotlib.axes import Axes
 
 
-def axes_or_new(ax: Axes | None) -> Axes:
+def axes_or_new(ax: Axes | None, layout: str = "constrained") -> Axes:
     """The given axes, or those of a new figure. Only then is pyplot imported, which chooses a backend."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
 
-    _, new_axes = pyplot.subplots(layout="constrained")
+    _, new_axes = pyplot.subplots(layout=layout)
     return new_axes
 
 

@@ -13,9 +13,9 @@ from rlsanalysis.plot.raster import BACKGROUND, draw_spheres, shade
 from rlsanalysis.scene.model import Lines, Scene
 from rlsanalysis.scene.space import camera_axes
 
-# A pixel has up to this many samples along each side, and fewer if the buffers would exceed about 300 MB.
-_MOST_SAMPLES_PER_SIDE = 3
-_MOST_SAMPLES = 40_000_000
+# A pixel has 3 x 3 samples in a picture of up to the first number of pixels, and 2 x 2 up to the second. Finer pixels
+# have less need of smoothing, and the buffers stay below about 300 MB.
+_MOST_PIXELS = (500_000, 10_000_000)
 # A sphere with this radius in samples covers one wherever it is, so no atom vanishes from a small picture.
 _SMALLEST_RADIUS = 0.75
 # A line is a string of beads, with this distance in radii between them.
@@ -103,8 +103,10 @@ class SceneImage(Artist):
         super().__init__()
         still = scene.stills[0]
         self._radius = scene.radius
-        self._centres = still.positions @ scene.axes.T
-        self._colors = scene.key.palette[still.colors]
+        # With the nearest atoms first, most samples of the others are rejected at a glance.
+        order = np.argsort(-(still.positions @ scene.axes[2]), kind="stable")
+        self._centres = still.positions[order] @ scene.axes.T
+        self._colors = scene.key.palette[still.colors[order]]
         self._lines: list[Lines] = [lines._replace(segments=lines.segments @ scene.axes.T) for lines in still.lines]
         lowest, highest = scene.bounds(scene.axes)
         #: The rectangle that holds everything.
@@ -132,8 +134,8 @@ class SceneImage(Artist):
         if n_columns == 0 or n_rows == 0:
             return
         shown = window.transformed(self.get_transform().inverted())
-        pixels_per_point = float(renderer.points_to_pixels(1.0)) * magnification
-        wanted = (n_rows, n_columns, pixels_per_point, *(shown.extents / self._radius).round(3).tolist())
+        pixels_per_point = np.asarray(renderer.points_to_pixels(1.0)).item() * magnification
+        wanted = (n_rows, n_columns, pixels_per_point, *(round(edge / self._radius, 3) for edge in shown.extents))
         if self._last is None or self._last[0] != wanted:
             self._last = (wanted, self._rendered(shown, n_rows, n_columns, pixels_per_point))
         context = renderer.new_gc()
@@ -144,7 +146,7 @@ class SceneImage(Artist):
 
     def _rendered(self, shown: Bbox, n_rows: int, n_columns: int, pixels_per_point: float) -> np.ndarray:
         """The RGBA image of a rectangle, with its bottom row first."""
-        per_side = int(np.clip(math.sqrt(_MOST_SAMPLES / (n_rows * n_columns)), 1, _MOST_SAMPLES_PER_SIDE))
+        per_side = 1 + sum(n_rows * n_columns <= most for most in _MOST_PIXELS)
         size = per_side * np.array([n_columns, n_rows])
         corner = np.array([shown.x0, shown.y0, self._middle_depth])
         scale = np.array([size[0] / shown.width, size[1] / shown.height, size[0] / abs(shown.width)])

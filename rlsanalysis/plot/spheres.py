@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.offsetbox import AnchoredOffsetbox, DrawingArea
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 
 from rlsanalysis.analysis.base import TrajectoryAnalysis
 from rlsanalysis.errors import InputError
@@ -19,9 +20,12 @@ from rlsanalysis.scene.building import Style, build_scene
 from rlsanalysis.scene.model import Key, Scene
 from rlsanalysis.scene.subjects import Run, subject_of
 
-# The space around the picture, and that for the tripod on its left, as fractions of its longer side.
+# The space around the picture, as a fraction of its longer side.
 _MARGIN = 0.01
-_TRIPOD_MARGIN = 0.14
+# The space to its left for the tripod, in points, and at most as a fraction of the axes' width.
+_TRIPOD_WIDTH = 46
+_WIDEST_TRIPOD = 0.3
+_POINTS_PER_INCH = 72
 # The length of the tripod's arrows, and the distance from their tips to the middle of their names, in points.
 _ARROW_LENGTH = 20
 _NAME_DISTANCE = 5
@@ -133,29 +137,43 @@ def atoms(
         scene = build_scene([subject_of(found)], style)
     else:
         raise InputError(f"frame is for a trajectory analysis, and this {type(found).__name__} is drawn as it is.")
-    if ax is None:
-        ax = axes_or_new(None)
-        ax.figure.set_layout_engine("compressed")  # which keeps the legend of axes with a fixed aspect in the figure
-    return draw_scene(scene, ax, legend=legend, tripod=tripod)
+    # Only this layout keeps the legend of axes with a fixed aspect within the figure.
+    return draw_scene(scene, axes_or_new(ax, layout="compressed"), legend=legend, tripod=tripod)
 
 
 def draw_scene(scene: Scene, ax: Axes, *, legend: bool = True, tripod: bool = True) -> Axes:
     """Fill the axes with the first frame of a scene."""
     image = SceneImage(scene)
     ax.add_artist(image)
-    shown = image.extent.padded(_MARGIN * image.extent.size.max())
-    left = shown.x0 - (_TRIPOD_MARGIN * image.extent.size.max() if tripod else 0)
+    shown = image.extent.padded(_MARGIN * max(image.extent.size))
+    left = shown.x0 - (_room_for_tripod(ax, shown) if tripod else 0)
     ax.set(xlim=(left, shown.x1), ylim=shown.intervaly, aspect="equal")
     ax.set_axis_off()
     if tripod:
         _add_tripod(ax, scene.axes)
     if len(scene.stills[0].positions) == 0:
-        ax.text(0.5, 0.5, "No atoms are left to show.", ha="center", va="center", transform=ax.transAxes)
+        ax.text(
+            0.5,
+            0.5,
+            "No atoms are left to show.",
+            ha="center",
+            va="center",
+            backgroundcolor="white",
+            transform=ax.transAxes,
+        )
     elif legend and scene.key.limits is not None:
         _add_color_bar(ax, scene.key)
     elif legend and scene.key.entries:
         _add_legend(ax, scene.key)
     return ax
+
+
+def _room_for_tripod(ax: Axes, shown: Bbox) -> float:
+    """The tripod's width in the sample's unit, once the picture has been fitted into the rest of the axes."""
+    width = ax.bbox.width * _POINTS_PER_INCH / ax.figure.dpi
+    height = ax.bbox.height * _POINTS_PER_INCH / ax.figure.dpi
+    room = min(_TRIPOD_WIDTH, _WIDEST_TRIPOD * width)
+    return room * max(shown.width / (width - room), shown.height / height)
 
 
 def _add_legend(ax: Axes, key: Key) -> None:

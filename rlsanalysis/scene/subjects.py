@@ -17,7 +17,6 @@ from rlsanalysis.frame import Frame
 from rlsanalysis.io.arguments.configuration import configuration
 from rlsanalysis.io.arguments.dimensions import with_dimensions
 from rlsanalysis.io.arguments.scalars import ATOMIC_NUMBERS, scalars_of
-from rlsanalysis.io.objects.recognition import is_array
 from rlsanalysis.io.snapshots.snapshot import as_text
 from rlsanalysis.io.writers.outputs import Entry
 from rlsanalysis.method import Method
@@ -28,8 +27,10 @@ from rlsanalysis.structures import COLORS, STANDARD_LEGEND, Legend
 
 # The columns that number sets of atoms, and what one set is called.
 _ID_TITLES = {"grain_ids": "grain", "cluster_ids": "cluster"}
-# The results that a picture shows unless it is told otherwise, best first. Failing these, it shows the first one.
+# The results that a picture shows unless it is told otherwise, best first. Other labels come next.
 _PREFERRED = ("grain", "planar_fault", "structure", "cluster", "psi_magnitude")
+# Files have zeros for the open Voronoi cells, and `results` has NaN under these other names.
+_WITH_NAN = {"volume": "volumes", "area": "areas"}
 _FAULT_COLORS = {
     PlanarFault.NONE: COLORS["other"],
     PlanarFault.UNRESOLVED: (0.55, 0.5, 0.45),
@@ -71,7 +72,8 @@ class Subject:
         if color is None and not self.results:
             return self._species(), everywhere
         if color is None:
-            return self._result(next(name for name in (*_PREFERRED, *self.results) if name in self.results))
+            labelled = [name for name, column in self.results.items() if column.categories is not None]
+            return self._result(next(name for name in (*_PREFERRED, *labelled, *self.results) if name in self.results))
         inputs = dict(self.inputs)
         if ATOMIC_NUMBERS in inputs:
             inputs.setdefault("element", inputs[ATOMIC_NUMBERS])
@@ -153,8 +155,17 @@ def results_of(method: Method, per_atom: dict[str, np.ndarray]) -> dict[str, Col
             results[_ID_TITLES[name]] = results[name]
         elif values.ndim == 1 and values.dtype.kind != "c":
             results[name] = Column(name, values)
-    if "volume" in results:  # files have zeros for the NaN of open cells
-        results["volume"] = Column("volume", per_atom["volumes"])
+    for in_files, in_results in _WITH_NAN.items():
+        if in_files in results and in_results in results:
+            results[in_files] = results[in_results]._replace(title=in_files)
+    # In a combination of methods, further labels have their method's name in front.
+    label_names = method.label_names()
+    colors = method.legend.colors | {fault.name: fault.color for fault in _FAULTS.values()}
+    for keyword, values in method.keywords(per_atom).items():
+        if keyword in label_names and keyword not in ("structure", "planar_fault"):
+            names = label_names[keyword]
+            categories = {label: Category(name, colors.get(name, NO_VALUE)) for label, name in names.items()}
+            results[keyword] = Column(keyword, values, categories)
     return results
 
 
@@ -181,7 +192,7 @@ def _subject_of_atoms(atoms: Any) -> Subject:
         f"{type(atoms).__name__}. For any other result, pass the atoms and color=values. For bare positions, pass "
         "classify(positions, cell=...) or load(positions, cell=...)."
     )
-    if is_array(atoms):
+    if isinstance(atoms, np.ndarray | list | tuple):
         raise refusal
     try:
         frame, _ = configuration(atoms, None, None)
