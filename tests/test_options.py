@@ -8,7 +8,7 @@ from collections import Counter
 
 import click
 import pytest
-from samples import lattice
+from samples import INPUTS, lattice
 
 import rlsanalysis
 from rlsanalysis import InputError, load
@@ -116,6 +116,9 @@ def test_functions_and_commands_import_no_more_than_they_need():
     one_command = modules_after("from rlsanalysis.cli.main import main; main(['cnp', '--help'])")
     assert "rlsanalysis.methods.cnp" in one_command
     assert not one_command & {"MDAnalysis", "matplotlib", "rlsanalysis.methods.rls"}
+    on_a_dump = modules_after(f"from rlsanalysis.cli.main import main; main(['classify', r'{INPUTS / 'tilted.dump'}'])")
+    assert "rlsanalysis.io.formats.lammps.dump" in on_a_dump
+    assert not on_a_dump & {"ase", "rlsanalysis.io.formats.vasp", "rlsanalysis.analysis.advice.trials"}
     assert not modules_after("from rlsanalysis import classify, grains, tessellate") & {"MDAnalysis", "matplotlib"}
 
 

@@ -3,7 +3,9 @@
 Everything that takes time to import is imported inside `main`, where Ctrl-C is handled.
 """
 
+import atexit
 import errno
+import gc
 import os
 import sys
 import warnings
@@ -14,6 +16,8 @@ from rlsanalysis.cli.interrupts import Interrupts
 from rlsanalysis.errors import InputError, InputWarning
 
 _BROKEN_PIPE = 141
+# Partial garbage collections for each full one. With Python's 10, several full ones happen while Numba is imported.
+_PARTIAL_COLLECTIONS = 100
 
 
 def __getattr__(name: str) -> Any:
@@ -27,6 +31,8 @@ def __getattr__(name: str) -> Any:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. Returns 0, 1 for input that cannot be used, 2 for wrong usage, or 128 plus a signal."""
+    if arguments is None:  # so the process is the command's own
+        _spare_full_collections()
     interrupts = Interrupts()
     code = 1
     try:
@@ -40,6 +46,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return code
     _say("error", "interrupted.")
     return 128 + interrupts.number
+
+
+def _spare_full_collections() -> None:
+    """Keep the garbage collector from searching the libraries' objects again and again, at the start and at the exit.
+
+    That is a sixth of the time of a short run, and frees nothing.
+    """
+    youngest, middle, _ = gc.get_threshold()
+    gc.set_threshold(youngest, middle, _PARTIAL_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def _run(arguments: Sequence[str] | None) -> int:

@@ -1,39 +1,30 @@
 """Choose a file's format, and open it with a reader that understands it."""
 
 import functools
-from collections.abc import Callable, Iterator
+import pkgutil
+from collections.abc import Iterator
 from pathlib import Path
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.errors import FileError, Unfamiliar
-from rlsanalysis.io.formats.cfg import CfgSource
-from rlsanalysis.io.formats.gromacs.g96 import G96Source
-from rlsanalysis.io.formats.gromacs.gro import GroSource
-from rlsanalysis.io.formats.gsd import GsdSource
-from rlsanalysis.io.formats.lammps.data import DataSource
-from rlsanalysis.io.formats.lammps.dump import open_dump
-from rlsanalysis.io.formats.mmcif import MmcifSource
-from rlsanalysis.io.formats.netcdf import NetcdfSource
 from rlsanalysis.io.formats.tables.layout import find_layout
-from rlsanalysis.io.formats.tables.table import TableSource
-from rlsanalysis.io.formats.vasp import PoscarSource, XdatcarSource
-from rlsanalysis.io.formats.xyz.frames import XyzSource
 from rlsanalysis.io.opening.probes import PROBES, clues_of
 from rlsanalysis.io.sources.source import Source
 
-_OWN_READERS: dict[str, Callable[[Path], Source]] = {
-    "dump": open_dump,
-    "data": DataSource,
-    "xyz": XyzSource,
-    "poscar": PoscarSource,
-    "xdatcar": XdatcarSource,
-    "gro": GroSource,
-    "table": TableSource,
-    "gsd": GsdSource,
-    "netcdf": NetcdfSource,
-    "cfg": CfgSource,
-    "mmcif": MmcifSource,
-    "g96": G96Source,
+# Where each reader is in `io.formats`. Importing all of them would slow the start of every command.
+_OWN_READERS = {
+    "dump": "lammps.dump:open_dump",
+    "data": "lammps.data:DataSource",
+    "xyz": "xyz.frames:XyzSource",
+    "poscar": "vasp:PoscarSource",
+    "xdatcar": "vasp:XdatcarSource",
+    "gro": "gromacs.gro:GroSource",
+    "table": "tables.table:TableSource",
+    "gsd": "gsd:GsdSource",
+    "netcdf": "netcdf:NetcdfSource",
+    "cfg": "cfg:CfgSource",
+    "mmcif": "mmcif:MmcifSource",
+    "g96": "gromacs.g96:G96Source",
 }
 # Who is asked when a reader meets a dialect that it does not know. MDAnalysis is not asked about XYZ files, dumps
 # and data files: it would drop their cells and flags, or guess their columns, without a word.
@@ -141,7 +132,7 @@ def _first_that_reads(path: Path, formats: list[str] | tuple[str, ...], n_atoms:
 
 
 def _open_as(path: Path, format: str, n_atoms: int | None) -> Source:
-    """Open a file with the reader of one format. The libraries are imported only for their own formats."""
+    """Open a file with the reader of one format. Readers and libraries are imported only for their own formats."""
     library, _, name = format.rpartition(":")
     if library == "mda":
         from rlsanalysis.io.formats.libraries.mdanalysis_files import MDAnalysisSource
@@ -151,7 +142,8 @@ def _open_as(path: Path, format: str, n_atoms: int | None) -> Source:
         from rlsanalysis.io.formats.libraries.ase_files import AseSource, TrajSource
 
         return TrajSource(path) if name == "traj" else AseSource(path, name)
-    return _OWN_READERS[name](path)
+    reader = pkgutil.resolve_name(f"rlsanalysis.io.formats.{_OWN_READERS[name]}")
+    return reader(path)
 
 
 def _naming(path: Path, error: InputError) -> InputError:

@@ -1,7 +1,6 @@
 """Tell elements from atoms' names."""
 
 import numpy as np
-from ase.data import atomic_numbers
 
 from rlsanalysis.io.snapshots.snapshot import as_text
 
@@ -19,6 +18,8 @@ AMINO_ACIDS = (
 
 def atomic_numbers_of(names: np.ndarray) -> np.ndarray:
     """Atomic numbers for names in any letter case, with 0 for a name that is no element or, in a protein, misleads."""
+    from ase.data import atomic_numbers  # only here, so that a command on a dump starts without ASE
+
     distinct, index = np.unique(names, return_inverse=True)
     labels = as_text(distinct).tolist()
     is_protein = any(sign <= set(labels) for sign in _SIGNS_OF_A_PROTEIN)
