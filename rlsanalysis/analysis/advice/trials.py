@@ -62,8 +62,8 @@ def advice_for(method: Any, labelled: LabelledFrame, atoms: Any, *, for_command:
         return None
     n_unexplained = findings.inside * np.count_nonzero(is_other & counted)
     is_mostly_other = n_unexplained > _MOSTLY_OTHER * (n_unexplained + np.count_nonzero(~is_other & counted))
-    alternatives = _alternatives_to(method) if is_mostly_other else [()]
-    n_labelled = np.count_nonzero(~is_other & piece.judged)
+    alternatives: list[Changes] = _alternatives_to(method) if is_mostly_other else [()]
+    n_labelled = int(np.count_nonzero(~is_other & piece.judged))
     whole = _Trials(method, piece, "", alternatives, labelled.n_threads, findings)
 
     # If the user's crystal is of a kind that was asked for, a sublattice of another kind is of no interest.
@@ -177,7 +177,7 @@ class _Trials:
                 values["structures"] = checked_structures("all")
             try:
                 labels = self._given.with_values(**values).label(self._piece.frame, None, self._n_threads).labels
-                n_labelled = np.count_nonzero(labels[self._piece.judged] != Structure.OTHER)
+                n_labelled = int(np.count_nonzero(labels[self._piece.judged] != Structure.OTHER))
             except InputError:  # such as too few atoms for a cutoff
                 n_labelled = 0
             self._fractions[changes] = n_labelled / max(1, self.n_atoms)

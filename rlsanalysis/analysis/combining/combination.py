@@ -72,7 +72,7 @@ class Combination(Method[dict[str, Any]]):
             records = {member: method.record(frame, selected, n_threads) for member, method in self.members.items()}
         # The three parts of a record are named together, because all of them become attributes of `results`.
         offers = []
-        part_with = {}
+        part_with: dict[tuple[str, str], dict[str, Any]] = {}
         whole = Record({}, {}, {})
         for member, record in records.items():
             per_atom = {} if member in self.summary_only else record.per_atom

@@ -91,7 +91,8 @@ class Combined(TrajectoryAnalysis):
         gathered = self.results
         super()._conclude()
         for name, analysis in self.members.items():
-            vars(analysis).update({key: getattr(self, key) for key in _STATE_OF_A_RUN if hasattr(self, key)})
+            for key in _STATE_OF_A_RUN:
+                setattr(analysis, key, getattr(self, key, None))
             analysis._settled = self._settled.members[name]  # type: ignore[attr-defined]
             analysis.results = type(gathered)(gathered)
             analysis.results.update(
