@@ -193,6 +193,13 @@ def test_a_table(tmp_path):
     assert arrays["Kind"].tolist() == ["small", "big one"]
 
 
+@pytest.mark.parametrize(("x", "count"), [("0.5", "1,200"), ("0,5", "1.200")])
+def test_a_thousands_separator_is_not_taken_for_a_decimal_mark(tmp_path, x, count):
+    path = written(tmp_path / "a.csv", f"x;y;z;count\n{x};1;1;{count}\n2;2;2;7\n")
+    with pytest.warns(InputWarning, match="thousands separator"):
+        assert arrays_in(path)["count"].tolist() == [count, "7"]
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning:MDAnalysis")
 @pytest.mark.parametrize("name", ["a.trr", "a.gro", "a.ncdf"])
 def test_velocities_in_files_that_mdanalysis_writes(tmp_path, name):

@@ -39,6 +39,9 @@ _MOST_SUMMARIES = 0.25
 # How closely an unlabelled row must match a mean or a sum, whatever its digits, as fractions of the system's size.
 _TIGHTEST_MATCH = 1e-9
 _LOOSEST_MATCH = 2e-3
+# Numbers such as 1,200 and 1.200, whose mark is not the decimal mark that the coordinates have.
+_GROUPED_BY_COMMAS = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[,\s][0-9]{3})+(?:\.[0-9]*)?")
+_GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[.\s][0-9]{3})+(?:,[0-9]*)?")
 
 
 @dataclass(slots=True)
@@ -128,12 +131,21 @@ class _Table:
         layout = self._layout
         rows = self._data_rows()
         used = {column for role, column in layout.columns.items() if role != "id" or has_ids}
+        has_decimal_commas = any("," in row.cells[column] for row in rows for column in layout.coordinate_columns())
+        grouped = _GROUPED_BY_POINTS if has_decimal_commas else _GROUPED_BY_COMMAS
         named = []
         for column, title in enumerate(layout.titles):
             if column not in used:
                 name = title or f"column{column + 1}"
                 cells = [row.cells[column] if column < len(row.cells) else "" for row in rows]
-                named.append((name, _values(cells, name)))
+                doubtful = next(filter(grouped.fullmatch, cells), None)
+                if doubtful:
+                    message = (
+                        f"{doubtful!r} in the column {name!r} may have a thousands separator, so the column is kept "
+                        "as text. Save the table without such separators."
+                    )
+                    warn_about(self._name, message)
+                named.append((name, as_bytes(cells) if doubtful else _values(cells, name)))
         return collected(named)
 
     def _quoted(self, row: _Row) -> str:
