@@ -8,6 +8,7 @@ from collections.abc import Callable
 import ase
 import ase.io
 import numpy as np
+from ase.build import bulk
 from common import SNAPSHOTS, Targets, snapshot
 from make_samples import FOLDER, HELD_OUT, TUNING, strained
 from ovito.io.ase import ase_to_ovito
@@ -146,6 +147,30 @@ def dc3_crystals(targets: Targets) -> None:
     targets.check("worst crystal of the DC3 benchmark", min(right), at_least=99)
 
 
+def open_lattices(targets: Targets) -> None:
+    """Denoising must label as many atoms as template matching does, in germanium and under Gaussian noise."""
+    perfect = {  # with bonds of length 1
+        Structure.CUBIC_DIAMOND: bulk("C", "diamond", a=4 / 3**0.5) * 14,
+        Structure.HEX_DIAMOND: bulk("CC", "wurtzite", a=(8 / 3) ** 0.5, c=8 / 3, u=3 / 8) * (12, 12, 8),
+        Structure.SC: bulk("C", "sc", a=1) * 16,
+    }
+    cases = {titled("ge_diamond"): (sample("ge_diamond"), Structure.CUBIC_DIAMOND)}
+    for structure, lattice in perfect.items():
+        for noise in (0.08, 0.1, 0.12, 0.14):
+            atoms = lattice.copy()
+            atoms.rattle(noise, seed=1)
+            cases[f"{structure.name.lower()}, {noise} d"] = atoms, structure
+
+    heading("Percent of an open lattice's atoms labelled right; d is the bond length, and the noise is on each axis")
+    leads = {}
+    for name, (atoms, structure) in cases.items():
+        measure = share_right(np.full(len(atoms), structure))
+        leads[name] = row(name, atoms, measure) - measure(METHODS["PTM 0.15"](atoms))
+    print()
+    for name, lead in leads.items():
+        targets.check(f"lead over PTM 0.15 in points, {name}", lead, at_least=0)
+
+
 def defects(targets: Targets) -> None:
     names = [
         name for name in TUNING | HELD_OUT if name.endswith(("vacancies", "dislocation", "polycrystal", "particle"))
@@ -209,5 +234,6 @@ if __name__ == "__main__":
     results = Targets()
     whole_samples(results)
     dc3_crystals(results)
+    open_lattices(results)
     defects(results)
     results.exit()

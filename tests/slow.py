@@ -57,12 +57,12 @@ def labels(neighbors):
     return np.array([label(graph(neighbors, atom)) for atom in range(len(neighbors))])
 
 
+def ramp(values, low, high):
+    return np.clip((values - low) / (high - low), 0, 1)
+
+
 def denoised(positions):
     """For a hot, close-packed cluster."""
-
-    def ramp(values, low, high):
-        return np.clip((values - low) / (high - low), 0, 1)
-
     true, index = (found[:, 1:] for found in cKDTree(positions).query(positions, 17))
     r = np.minimum(true, 1.6 * true[:, 2:3])
     close = (r < 1.25 * r[:, 2:3])[:, :, None]
@@ -94,6 +94,67 @@ def denoised(positions):
         force = hold - np.einsum("ij,ijk->ik", push / length, bonds)
         before, positions = positions, positions + 0.5 * (positions - before) + 0.17 * mobility * force
     return positions
+
+
+def sixteen_nearest(atoms):
+    """The indices of each atom's 16 nearest, and the vectors to them, if the neighbour distance is near 1."""
+    found = list(shells(atoms, 2.4))
+    return np.array([index[:16] for index, _ in found]), np.array([vectors[:16] for _, vectors in found])
+
+
+def denoised_open_lattice(atoms, n_bonds):
+    """For a rattled, periodic lattice in which all atoms are fourfold or all sixfold, and none borrows a scale."""
+    index, first_bonds = sixteen_nearest(atoms)
+    true = np.linalg.norm(first_bonds, axis=2)
+    r = np.minimum(true, 1.6 * true[:, 2:3])
+    close = (r < 1.25 * r[:, 2:3])[:, :, None]
+    pooled = 0.1 * r + 0.9 * (r[index] * close).sum(axis=1) / close.sum(axis=1)
+    spacing = pooled[:, :n_bonds].mean(axis=1)
+    spread = pooled[:, 2] - pooled[:, 0]
+    if n_bonds == 4:
+        spread = pooled[:, 2] - pooled[:, 1]
+        bond_length = pooled[:, :2].mean(axis=1)
+        for _ in range(2):
+            bond_length = np.average(r[index], (1, 2), close * ramp(r[index] / bond_length[:, None, None], 1.45, 1.2))
+        spacing = np.where(pooled[:, 3] > 1.08 * pooled[:, 2], bond_length, spacing)
+    mobility = ramp(spread / spacing, 0.001, 0.011)[:, None]
+    spacing = np.minimum((spacing[:, None] + spacing[index]) / 2, 1.06 * spacing[:, None])
+
+    moves = np.zeros((len(atoms), 3))
+    before = moves
+    for _ in range(10):
+        bonds = first_bonds + moves[index] - moves[:, None]
+        length = np.linalg.norm(bonds, axis=2) / spacing
+        third = bonds[:, None, :8]
+        products = np.sum((bonds[:, :, None] - third) * -third, axis=3)
+        exposure = np.where(np.eye(16, 8), np.inf, products).min(axis=2) / spacing**2
+        if n_bonds == 4:
+            bonded = ramp(exposure, 0.1, 0.6) * ramp(length, 1.5, 1.4)
+            pull = ramp(length, 1.9, 1.8) * ramp(bonded.sum(axis=1, keepdims=True), 3, 4)
+            unbonded = (1.63 - length) * np.where(length < 1.63, 1, pull)
+        else:
+            bonded = ramp(exposure, 0.25, 0.6) * ramp(length, 1.6, 1.5)
+            unbonded = np.maximum(1.39 - length, 0)
+        push = bonded * (1 - length) + (1 - bonded) * unbonded
+        force = -0.25 * moves - np.einsum("ij,ijk->ik", push / length, bonds)
+        before, moves = moves, moves + 0.5 * (moves - before) + 0.17 * mobility * force
+    return atoms.positions + moves
+
+
+def agreed_packing(index, is_melt, packing, spacing):
+    """The packing and the spacing after the majority vote, and after fourfold packing has spread into the melt."""
+
+    def adopt(adopters, kind, packing, spacing):
+        alike = packing[index] == np.reshape(kind, (-1, 1))
+        mean_spacing = (spacing[index] * alike).sum(axis=1) / np.maximum(alike.sum(axis=1), 1)
+        return np.where(adopters, kind, packing), np.where(adopters, mean_spacing, spacing)
+
+    majority = np.array([Counter(row).most_common(1)[0] for row in packing[index].tolist()])
+    packing, spacing = adopt((majority[:, 1] > 8) & (majority[:, 0] != packing), majority[:, 0], packing, spacing)
+    for _ in range(2):
+        beside_crystal = (packing[index] == 4).sum(axis=1) >= 4
+        packing, spacing = adopt(is_melt & (packing == 6) & beside_crystal, 4, packing, spacing)
+    return packing, spacing
 
 
 def shells(atoms, cutoff):

@@ -3,6 +3,7 @@
 Heat spoils a graph when a second neighbour comes as near as a first. Each atom is therefore pushed away from
 those that are too close, for a few damped steps: far too few for anything to diffuse or to crystallise. Every
 length is relative to the local neighbour distance, so phases of different density and strain need no care.
+Diamond and simple cubic lattices have forces of their own, in `open_lattices`.
 """
 
 from functools import partial
@@ -13,11 +14,13 @@ import numpy as np
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.images import LIGHT_CHUNK
-from rlsanalysis.geometry.search import offsets_to
+from rlsanalysis.geometry.open_lattices import open_push
+from rlsanalysis.geometry.packing import CLOSE_PACKED
+from rlsanalysis.geometry.search import Shell, measure, new_shell, offsets_to
 from rlsanalysis.geometry.surroundings import local_surroundings
-from rlsanalysis.geometry.survey import CLOSE_PACKED, FOURFOLD, Survey, clip_to_unit, survey
+from rlsanalysis.geometry.survey import Survey, survey
 from rlsanalysis.runtime.jit import int64, kernel, step
-from rlsanalysis.runtime.lanes import WIDTH, dot, first_lanes, load, maximum, minimum, square_root, take, total, where
+from rlsanalysis.runtime.lanes import WIDTH, dot, load, maximum, minimum, square_root, take, total
 from rlsanalysis.runtime.threads import over_range
 
 # More steps gain little in crystals, and slowly order liquids.
@@ -35,20 +38,14 @@ _USUAL_PUSH = np.float32(0.085)
 # A pair's spacing is the mean of its atoms', but at most this many times that of the atom which is moved. Otherwise
 # a gas would dent a crystal.
 _MOST_PAIR_SPACING = np.float32(1.06)
-
-# Open lattices would collapse under any pressure. Their bonds are springs instead, and second neighbours are kept
-# from coming nearer than this: just inside sqrt(8/3) in diamond, and sqrt(2) in simple cubic.
-_FOURFOLD_SECOND_SHELL = 1.6
-_SIXFOLD_SECOND_SHELL = 1.39
-# Diamond's bonds are the four nearest, unless one is so far that it only stands in for a missing bond.
-_FOURFOLD_LONGEST_BOND = 1.45
-# Simple cubic's gap is narrow, so around its middle a bond fades into a second neighbour.
-_SIXFOLD_FADE = (1.12, 1.27)
+# In an open lattice, a spring of this stiffness ties each atom to where it started. Without it, atoms that fit no
+# lattice would keep drifting, and drag the crystal beside them along.
+_TETHER = np.float32(0.25)
 
 
 def denoised_positions(frame: Frame, n_threads: int) -> np.ndarray:
     """New positions, each near the old one and in the same periodic image."""
-    grid, nearest = local_surroundings(frame, n_threads)
+    grid, nearest = local_surroundings(frame, n_threads, noisy=True)
     local = survey(grid, nearest, n_threads)
     neighbor_slots = nearest.slots
     del nearest  # frees the distances
@@ -56,8 +53,15 @@ def denoised_positions(frame: Frame, n_threads: int) -> np.ndarray:
     now = _with_own_coordinates(grid)
     before = _with_own_coordinates(grid)
     images = np.flatnonzero(grid.home != np.arange(n_slots, dtype=grid.home.dtype))
+    open_slots = np.flatnonzero((local.mobility > 0) & (local.packing != CLOSE_PACKED))
+
+    def advance_open(begin: int, end: int) -> None:
+        _advance_open(grid, now, before, neighbor_slots, local, open_slots[begin:end], new_shell(grid))
+
     for _ in range(_N_STEPS):
-        over_range(partial(_advance, now, before, neighbor_slots, local), n_slots, n_threads)
+        over_range(partial(_advance_close_packed, now, before, neighbor_slots, local), n_slots, n_threads)
+        if len(open_slots):
+            over_range(advance_open, len(open_slots), n_threads)
         now, before = before, now
         over_range(partial(_move_images, grid, now, images), len(images), n_threads, 4 * LIGHT_CHUNK)
     positions = np.empty_like(frame.positions)
@@ -71,19 +75,22 @@ def _with_own_coordinates(grid: Grid) -> Grid:
 
 
 @step
-def _push(distance: Any, packing: int) -> Any:
-    """How hard neighbours repel, with distance and force both in units of the local spacing."""
-    if packing == CLOSE_PACKED:
-        overlap = maximum(_RANGE - distance, 0.0)
-        return minimum(overlap * overlap * (0.5 / (_RANGE - 1)), _STRONGEST_PUSH)
-    spring = 1 - distance
-    if packing == FOURFOLD:
-        is_bond = first_lanes(FOURFOLD) & (distance < _FOURFOLD_LONGEST_BOND)
-        return where(is_bond, spring, maximum(_FOURFOLD_SECOND_SHELL - distance, 0.0))
-    repulsion = maximum(_SIXFOLD_SECOND_SHELL - distance, 0.0)
-    start, end = _SIXFOLD_FADE
-    bond_weight = clip_to_unit((end - distance) * (1 / (end - start)))
-    return repulsion + bond_weight * (spring - repulsion)
+def _push_per_length(length: Any, spacing: Any) -> Any:
+    """How hard close-packed neighbours repel, over their distance.
+
+    The spacing is multiplied through, which leaves a single division in the hottest loop of denoising.
+    """
+    overlap = maximum(spacing * _RANGE - length, 0.0)
+    push = minimum(overlap * overlap * (0.5 / (_RANGE - 1)), spacing * spacing * _STRONGEST_PUSH)
+    return push / (spacing * length)
+
+
+@step
+def _pair_spacings(neighbor_slots: np.ndarray, local: Survey, slot: int) -> Any:
+    """The spacing of each pair that an atom forms with its 16 nearest."""
+    own_spacing = local.spacing[slot]
+    their_spacing = take(local.spacing, load(neighbor_slots, slot * WIDTH))
+    return minimum((their_spacing + own_spacing) * 0.5, own_spacing * _MOST_PAIR_SPACING)
 
 
 @step
@@ -94,23 +101,39 @@ def _take_step(now: np.ndarray, before: np.ndarray, slot: int, move: np.float32)
 
 
 @kernel
-def _advance(now: Grid, before: Grid, neighbor_slots: np.ndarray, local: Survey, begin: int, end: int) -> None:
-    """Overwrite the positions of the step before with those of the next."""
+def _advance_close_packed(
+    now: Grid, before: Grid, neighbor_slots: np.ndarray, local: Survey, begin: int, end: int
+) -> None:
+    """Overwrite the close-packed atoms' positions of the step before with those of the next."""
     for slot in range(max(begin, 0), end):
-        if local.mobility[slot] == 0:
+        if local.mobility[slot] == 0 or local.packing[slot] != CLOSE_PACKED:
             continue
         bonds = offsets_to(now, slot, neighbor_slots, slot * WIDTH, WIDTH)
-        own_spacing = local.spacing[slot]
-        their_spacing = take(local.spacing, load(neighbor_slots, slot * WIDTH))
-        spacing = minimum((their_spacing + own_spacing) * 0.5, own_spacing * _MOST_PAIR_SPACING)
-        distance = maximum(square_root(dot(bonds, bonds)), 1.0) / spacing
-        weight = _push(distance, local.packing[slot]) / distance
+        spacing = _pair_spacings(neighbor_slots, local, slot)
+        weight = _push_per_length(maximum(square_root(dot(bonds, bonds)), 1.0), spacing)
         # The neighbours that a surface atom lacks would have pushed it inwards. Without that, surfaces swell.
-        hold = _USUAL_PUSH * own_spacing
+        hold = _USUAL_PUSH * local.spacing[slot]
         size = _STEP * local.mobility[slot]
         _take_step(now.x, before.x, slot, size * (hold * local.inward[slot, 0] - total(weight * bonds[0])))
         _take_step(now.y, before.y, slot, size * (hold * local.inward[slot, 1] - total(weight * bonds[1])))
         _take_step(now.z, before.z, slot, size * (hold * local.inward[slot, 2] - total(weight * bonds[2])))
+
+
+@kernel
+def _advance_open(
+    start: Grid, now: Grid, before: Grid, neighbor_slots: np.ndarray, local: Survey, slots: np.ndarray, shell: Shell
+) -> None:
+    """The same for some slots with fourfold or sixfold packing."""
+    for slot in slots:
+        measure(now, slot, neighbor_slots, slot * WIDTH, int64(WIDTH), shell)
+        spacing = _pair_spacings(neighbor_slots, local, slot)
+        distance = maximum(square_root(load(shell.r2, 0)), 1.0) / spacing
+        weight = open_push(shell, distance, spacing, local.packing[slot]) / distance
+        x, y, z = _displacement(start, now, slot)
+        size = -_STEP * local.mobility[slot]
+        _take_step(now.x, before.x, slot, size * (_TETHER * np.float32(x) + total(weight * load(shell.x, 0))))
+        _take_step(now.y, before.y, slot, size * (_TETHER * np.float32(y) + total(weight * load(shell.y, 0))))
+        _take_step(now.z, before.z, slot, size * (_TETHER * np.float32(z) + total(weight * load(shell.z, 0))))
 
 
 @step

@@ -14,7 +14,7 @@ import numpy as np
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.images import LIGHT_CHUNK
 from rlsanalysis.geometry.nearest import Nearest, distance_squared_to, home_of_neighbor, sort_into_row
-from rlsanalysis.geometry.roles import HOST, find_roles
+from rlsanalysis.geometry.roles import HOST, find_roles, without_stray_molecules
 from rlsanalysis.geometry.search import Shell, fill_shell, new_shell, swap
 from rlsanalysis.runtime.jit import int64, kernel, step
 from rlsanalysis.runtime.lanes import WIDTH
@@ -34,13 +34,15 @@ class _Sizes(NamedTuple):
     most: np.ndarray
 
 
-def leave_out_guests(grid: Grid, nearest: Nearest, limit2: np.float32, n_threads: int) -> np.ndarray:
+def leave_out_guests(grid: Grid, nearest: Nearest, limit2: np.float32, noisy: bool, n_threads: int) -> np.ndarray:
     """Rewrite the rows of hosts that list guests or atoms of an unlike size, and return each home slot's role.
 
-    Nothing further than the squared length `limit2` is looked at.
+    Nothing further than the squared length `limit2` is looked at. If `noisy`, stray molecular atoms are hosts.
     """
     n_slots = len(grid.home)
     roles = find_roles(grid, nearest, limit2, n_threads)
+    if noisy and roles.any():
+        roles = without_stray_molecules(grid, nearest, limit2, roles, n_threads)
     if roles.any():
         # Guests go first, since they would make the hosts beside them look small.
         is_host = (roles == HOST).astype(np.float32)

@@ -49,6 +49,9 @@ _LONGEST_BOND = 1.45
 _N_NEARBY = 6
 _LEAST_BONDED = 5
 _LEAST_CLEARLY_BONDED = 3
+# Diamond's bonds are so short that strong noise passes those tests too, but only at scattered atoms. An atom of a real
+# molecule has at least this many others among its 16 nearest.
+_LEAST_MOLECULAR_NEIGHBORS = 4
 
 
 def find_roles(grid: Grid, nearest: Nearest, limit2: np.float32, n_threads: int) -> np.ndarray:
@@ -61,6 +64,31 @@ def find_roles(grid: Grid, nearest: Nearest, limit2: np.float32, n_threads: int)
     roles = first_look.copy()
     over_range(partial(_vote, grid, nearest, limit2, first_look, roles), n_slots, n_threads)
     return roles
+
+
+def without_stray_molecules(
+    grid: Grid, nearest: Nearest, limit2: np.float32, roles: np.ndarray, n_threads: int
+) -> np.ndarray:
+    """The roles, with those molecular atoms as hosts that have hardly any others around them."""
+    confirmed = roles.copy()
+    over_range(partial(_dismiss_strays, grid, nearest, limit2, roles, confirmed), len(roles), n_threads, LIGHT_CHUNK)
+    return confirmed
+
+
+@kernel
+def _dismiss_strays(
+    grid: Grid, nearest: Nearest, limit2: np.float32, roles: np.ndarray, confirmed: np.ndarray, begin: int, end: int
+) -> None:
+    """A missing neighbour counts as the atom itself, so a molecule in a vapour remains one."""
+    for slot in range(max(begin, 0), end):
+        if roles[slot] != MOLECULAR:
+            continue
+        n_molecular = 0
+        for n in range(1, WIDTH + 1):
+            if roles[home_of_neighbor(grid, nearest, slot, n, limit2)] == MOLECULAR:
+                n_molecular += 1
+        if n_molecular < _LEAST_MOLECULAR_NEIGHBORS:
+            confirmed[slot] = HOST
 
 
 @step

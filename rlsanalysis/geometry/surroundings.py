@@ -48,8 +48,11 @@ class Sixteen(NamedTuple):
     """By home slot: whether the atom is a host or a guest, as `roles` tells them apart."""
 
 
-def local_surroundings(frame: Frame, n_threads: int) -> tuple[Grid, Sixteen]:
-    """A grid that reaches to each atom's horizon, and its nearest neighbours."""
+def local_surroundings(frame: Frame, n_threads: int, *, noisy: bool = False) -> tuple[Grid, Sixteen]:
+    """A grid that reaches to each atom's horizon, and its nearest neighbours.
+
+    `noisy` is for positions that are about to be denoised, in which it takes more evidence to be a molecule.
+    """
     found = search_all_phases(frame, n_threads)
     if found is None:
         raise InputError(
@@ -58,7 +61,7 @@ def local_surroundings(frame: Frame, n_threads: int) -> tuple[Grid, Sixteen]:
         )
     (grid, nearest), limit = found
     limit2 = np.float32((limit / grid.unit) ** 2)
-    roles = leave_out_guests(grid, nearest, limit2, n_threads)
+    roles = leave_out_guests(grid, nearest, limit2, noisy, n_threads)
     over_range(partial(_stop_at_horizon, grid, nearest, limit2), len(grid.home), n_threads)
     return grid, Sixteen(nearest.slots, nearest.r2, roles)
 

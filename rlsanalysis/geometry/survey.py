@@ -8,6 +8,7 @@ import numpy as np
 
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.lending import find_lenders
+from rlsanalysis.geometry.packing import CLOSE_PACKED, FOURFOLD, SIXFOLD, agree_on_packing
 from rlsanalysis.geometry.roles import HOST
 from rlsanalysis.geometry.search import Shell, measure, new_shell, offsets_to
 from rlsanalysis.geometry.surroundings import Sixteen, close_neighbors, distances_of, is_outermost, pooled_distances
@@ -27,10 +28,6 @@ from rlsanalysis.runtime.lanes import (
 )
 from rlsanalysis.runtime.threads import over_range
 
-#: The kinds of packing, each numbered by the atoms in its first shell.
-CLOSE_PACKED = 12
-FOURFOLD = 4
-SIXFOLD = 6
 _BCC_SHELL = 14
 
 # In the averaged distances, an atom counts about as much as one of its neighbours.
@@ -46,6 +43,8 @@ _MISSING_BOND = 1.08
 _SIXFOLD_STEP = 1.24
 _ACUTE_COSINE = 0.26
 _FEW_ACUTE = 4.2
+# Even a hot simple cubic lattice has fewer than this on average. The melts of open lattices have two to four.
+_ACUTE_IN_MELT = 1.5
 # In close packing and in diamond, the spacing is the mean over a shell that fades out between these multiples of it.
 _SHELL_FADE = (np.float32(1.2), np.float32(1.45))
 # The unit vectors to the first shell add up to a length of 1 beside a vacancy, and over 2.4 at a surface.
@@ -69,7 +68,7 @@ class Survey(NamedTuple):
     spacing: np.ndarray
     mobility: np.ndarray
     inward: np.ndarray
-    """(n_slots, 3): at a close-packed surface, the sum of the unit vectors to the first shell; elsewhere zero."""
+    """(n_slots, 3): for close packing, the sum of the unit vectors to the first shell at a surface, else zero."""
 
 
 def survey(grid: Grid, nearest: Sixteen, n_threads: int) -> Survey:
@@ -88,9 +87,11 @@ def survey(grid: Grid, nearest: Sixteen, n_threads: int) -> Survey:
         inward=np.zeros((n_slots, 3), np.float32),
     )
     clarity = np.zeros(n_slots, np.float32)
-    over_range(partial(_survey, grid, nearest, acute, found, clarity), n_slots, n_threads)
+    is_melt = np.zeros(n_slots, bool)
+    over_range(partial(_survey, grid, nearest, acute, found, clarity, is_melt), n_slots, n_threads)
     borrowers, lenders = find_lenders(grid, nearest, clarity, _LEAST_CLARITY_TO_LEND, _LENDING_RANGE, n_threads)
     _adopt_scales(grid, nearest, borrowers, found.packing[lenders], found.spacing[lenders], found)
+    agree_on_packing(grid, nearest, is_melt, found.packing, found.spacing, n_threads)
     return found._replace(spacing=found.spacing[grid.home])
 
 
@@ -112,7 +113,14 @@ def _count_acute_angles(grid: Grid, nearest: Sixteen, begin: int, end: int, acut
 
 @kernel
 def _survey(
-    grid: Grid, nearest: Sixteen, acute: np.ndarray, found: Survey, clarity: np.ndarray, begin: int, end: int
+    grid: Grid,
+    nearest: Sixteen,
+    acute: np.ndarray,
+    found: Survey,
+    clarity: np.ndarray,
+    is_melt: np.ndarray,
+    begin: int,
+    end: int,
 ) -> None:
     """Fill in the survey from each atom's own surroundings, with the clarity of the gap after a complete shell."""
     for slot in range(max(begin, 0), end):
@@ -128,10 +136,11 @@ def _survey(
                 found.spacing[slot] = _mean_bond_length(grid, nearest, slot, _mean(r, 0, 2))
             clarity[slot] = _gap_after(r, FOURFOLD)
             spread = _mean(r, 2, 3) - _mean(r, 1, 2)  # in wurtzite, one bond differs from the other three
-        elif _mean(r, 6, 12) > _SIXFOLD_STEP * _mean(r, 0, 6) and _has_few_acute_angles(grid, nearest, slot, acute):
+        elif _mean(r, 6, 12) > _SIXFOLD_STEP * _mean(r, 0, 6) and _mean_acute(grid, nearest, slot, acute) < _FEW_ACUTE:
             found.packing[slot] = SIXFOLD
             found.spacing[slot] = _mean(r, 0, 6)
             clarity[slot] = _gap_after(r, SIXFOLD)
+            is_melt[slot] = _mean_acute(grid, nearest, slot, acute) > _ACUTE_IN_MELT
         else:
             found.packing[slot] = CLOSE_PACKED
             found.spacing[slot] = _mean_bond_length(grid, nearest, slot, _mean(r, 0, 8))
@@ -158,9 +167,6 @@ def _adopt_scales(
         found.spacing[slot] = spacings[k]
         if packing == CLOSE_PACKED:
             _find_inward(grid, nearest, slot, found)
-        else:
-            for axis in range(3):
-                found.inward[slot, axis] = 0
 
 
 @step
@@ -194,13 +200,13 @@ def _ramp(value: Any, ends: tuple[float, float]) -> float:
 
 
 @step
-def _has_few_acute_angles(grid: Grid, nearest: Sixteen, slot: int, acute: np.ndarray) -> bool:
-    """Judged by the mean over an atom and its close neighbours."""
+def _mean_acute(grid: Grid, nearest: Sixteen, slot: int, acute: np.ndarray) -> float:
+    """The mean number of acute angles, over an atom and its close neighbours."""
     n_acute = int64(acute[slot])
     entries = close_neighbors(nearest, slot)
     for entry in entries:
         n_acute += acute[grid.home[np.uint32(nearest.slots[entry])]]
-    return n_acute < _FEW_ACUTE * (1 + len(entries))
+    return n_acute / (1 + len(entries))
 
 
 @step
