@@ -281,6 +281,33 @@ def test_combined_analyses():
     assert volumes[0] > 0.6  # an open cell has no volume, rather than one of zero
 
 
+def test_a_template_has_its_name_and_a_misfit_where_it_fits():
+    slab = Atoms("CsCl", scaled_positions=[(0, 0, 0), (0.5, 0.5, 0.5)], cell=[4.1] * 3, pbc=(1, 1, 0)) * 5
+    slab.rattle(0.03)
+    found = classify(slab, structures=["b2"])
+    assert legend_of(drawn(found, hide="other")) == ["b2"]
+    limits = (np.nanmin(found.misfit), np.nanmax(found.misfit))
+    assert scene_of(found, color="misfit").key.limits == limits
+    run = Run(RLS(load(slab), structures=["b2"]).run())
+    assert build_scene(run.subjects([0]), Style(color="misfit")).key.limits == pytest.approx(limits, abs=1e-3)
+
+
+def test_the_types_of_an_array_and_of_renamed_atoms():
+    atoms = bulk("Cu") * 2
+    types = ["Å", "B"] * 4
+    for found in (classify(atoms.positions, cell=atoms.cell, pbc=True, types=types), classify(atoms, types=types)):
+        assert legend_of(drawn(found, color="type")) == ["B", "Å"]
+
+
+def test_the_columns_of_pymatgen():
+    core = pytest.importorskip("pymatgen.core")
+    sites = core.Structure(
+        np.eye(3) * 4, ["Cs", "Cl"], [(0, 0, 0), (0.5, 0.5, 0.5)], site_properties={"q": [0.8, -0.8]}
+    )
+    assert legend_of(drawn(sites)) == ["Cl", "Cs"]
+    assert scene_of(classify(sites), color="q").key.limits == (-0.8, 0.8)
+
+
 def test_a_clash_of_names_is_refused():
     atoms = bulk("Cu") * 2
     atoms.new_array("coordination", np.zeros(8))

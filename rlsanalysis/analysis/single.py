@@ -34,5 +34,5 @@ def apply(
         origin.expect(given.geometry)
         result._remember(origin)
     if isinstance(result, KeepsAtoms):
-        result._keep(frame, selected, scalars_of(atoms, types))
+        result._keep(frame, selected, scalars_of(atoms, given))
     return result

@@ -14,9 +14,9 @@ from rlsanalysis.domains.faults import PlanarFault
 from rlsanalysis.domains.grains import GrainResult
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
-from rlsanalysis.io.arguments.configuration import configuration
+from rlsanalysis.io.arguments.configuration import Given
 from rlsanalysis.io.arguments.dimensions import with_dimensions
-from rlsanalysis.io.arguments.scalars import ATOMIC_NUMBERS, scalars_of
+from rlsanalysis.io.arguments.scalars import ATOMIC_NUMBERS, scalars_in, scalars_of, scalars_of_group
 from rlsanalysis.io.snapshots.snapshot import as_text
 from rlsanalysis.io.writers.outputs import Entry
 from rlsanalysis.method import Method
@@ -122,6 +122,8 @@ class Subject:
         values = self.per_atom("color", given)
         if values.dtype.kind == "c":
             raise InputError("color has complex values. Give their magnitude or their angle.")
+        if values.dtype.kind == "S":
+            values = as_text(values)
         if values.dtype.kind not in "biuf":
             values = values.astype(str)
         if title == "element" and values.dtype.kind == "U":
@@ -144,6 +146,7 @@ def results_of(method: Method, per_atom: dict[str, np.ndarray]) -> dict[str, Col
     per_atom = {name: values for name, values in per_atom.items() if name != "selected"}
     arrays = method.columns(per_atom)
     arrays |= {name: values for name, values in per_atom.items() if name not in arrays}
+    arrays |= {name: values for name, values in per_atom.items() if values.dtype.kind == "f"}  # with their NaN
     results = {}
     for name, values in arrays.items():
         if name == "labels":
@@ -176,6 +179,8 @@ def subject_of(found: Any) -> Subject:
             "structure": structure_column(found.labels, found._labelled.legend),
             "coordination": Column("coordination", found.coordination),
         }
+        if found._labelled.recognised is not None:
+            results |= {"sites": Column("site", found.sites), "misfit": Column("misfit", found.misfit)}
     elif isinstance(found, GrainResult):
         results = {
             "structure": structure_column(found._labels, STANDARD_LEGEND),
@@ -195,19 +200,18 @@ def _subject_of_atoms(atoms: Any) -> Subject:
     if isinstance(atoms, np.ndarray | list | tuple):
         raise refusal
     try:
-        frame, _ = configuration(atoms, None, None)
+        given = Given(atoms, None, None, None)
     except TypeError:
         raise refusal from None
-    return Subject(frame, inputs=scalars_of(atoms))
+    frame, _ = given.configuration(None, None)
+    return Subject(frame, inputs=scalars_of(atoms, given))
 
 
 def subject_of_entry(entry: Entry, method: Method) -> Subject:
     """A frame that a command has read and analysed."""
     snapshot = entry.snapshot
     assert snapshot is not None
-    names: dict[str, Any] = {"type": snapshot.types, "element": snapshot.species}
-    columns = {name: values for name, values in (names | snapshot.columns).items() if np.ndim(values) == 1}
-    inputs = {name: as_text(values) if values.dtype.kind == "S" else values for name, values in columns.items()}
+    inputs = scalars_in(snapshot)
     per_atom = entry.record.per_atom
     return Subject(
         snapshot.frame(), per_atom.get("selected"), results_of(method, per_atom), inputs, f"frame {entry.number}"
@@ -277,5 +281,5 @@ class Run:
         frame = with_dimensions(snapshot, analysis.dimensions, None).frame()
         per_atom = {name: analysis.results[name][row] for name in analysis._per_atom_names}
         results = results_of(analysis._method, per_atom)
-        inputs = scalars_of(self._atoms)
+        inputs = scalars_of_group(self._atoms)
         return Subject(frame, per_atom.get("selected"), results, inputs, f"frame {number}", (row, len(self.numbers)))

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from rlsanalysis.io.objects.recognition import is_ase, is_mdanalysis
+from rlsanalysis.io.arguments.configuration import Given
+from rlsanalysis.io.objects.recognition import columns_in, is_ase, is_mdanalysis
+from rlsanalysis.io.snapshots.snapshot import Snapshot
 
 #: The name of the column of atomic numbers, as in ASE.
 ATOMIC_NUMBERS = "numbers"
@@ -13,21 +15,25 @@ ATOMIC_NUMBERS = "numbers"
 _ATTRIBUTES = {"type": "types", "element": "elements", "charge": "charges"}
 
 
-def scalars_of(atoms: Any, types: Any = None) -> dict[str, np.ndarray]:
-    """Copies of the columns of anything that a public function takes. `types` is that function's option."""
+def scalars_of(atoms: Any, given: Given) -> dict[str, np.ndarray]:
+    """Copies of the columns of anything that a public function takes. Text may be UTF-8 bytes."""
     if is_ase(atoms):
         columns = _of_ase(atoms)
     elif is_mdanalysis(atoms):
-        columns = _of_group(atoms.atoms)
-    elif hasattr(atoms, "particles"):
-        columns = _copies(atoms.particles, atoms.particles.count)
-    elif hasattr(atoms, "site_properties"):
-        columns = _copies(atoms.site_properties, len(atoms))
+        columns = scalars_of_group(atoms.atoms)
     else:
-        columns = {}
-    if np.ndim(types) == 1:
-        columns["type"] = np.array(types)
-    return columns
+        columns = _copies(columns_in(atoms), len(given.geometry.positions))
+    if given.named is atoms:
+        return columns
+    # The option `types` replaces the atoms' own names.
+    others = {name: values for name, values in columns.items() if name not in ("type", "element", ATOMIC_NUMBERS)}
+    return others | scalars_in(given.snapshot)
+
+
+def scalars_in(snapshot: Snapshot) -> dict[str, np.ndarray]:
+    """Copies of a snapshot's types, elements and other columns."""
+    names = {"type": snapshot.types, "element": snapshot.species}
+    return _copies(names | snapshot.columns, len(snapshot.positions))
 
 
 def _copies(arrays: Mapping[str, Any], n_atoms: int) -> dict[str, np.ndarray]:
@@ -36,8 +42,6 @@ def _copies(arrays: Mapping[str, Any], n_atoms: int) -> dict[str, np.ndarray]:
 
 
 def _is_column(values: Any, n_atoms: int) -> bool:
-    if isinstance(values, list):
-        return len(values) == n_atoms and all(map(np.isscalar, values))
     return getattr(values, "shape", None) == (n_atoms,)
 
 
@@ -51,7 +55,7 @@ def _of_ase(atoms: Any) -> dict[str, np.ndarray]:
     return computed | _copies(atoms.arrays, len(atoms))
 
 
-def _of_group(group: Any) -> dict[str, np.ndarray]:
+def scalars_of_group(group: Any) -> dict[str, np.ndarray]:
     """Some attributes of the topology, and the columns of the current frame."""
     attributes = {name: getattr(group, attribute, None) for name, attribute in _ATTRIBUTES.items()}
     columns = {name: values for name, values in attributes.items() if values is not None}
