@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from ase.build import fcc111
 from ase.cluster import Decahedron
-from samples import MELT_FCC, lattice
+from samples import MELT_FCC, lattice, snapshot
 
 import rlsanalysis
 from rlsanalysis import RLS, load, load_results
@@ -50,6 +50,7 @@ def test_an_analysis_before_and_after_a_run():
 )
 def test_every_analysis_class(name):
     atoms = fcc111("Cu", (4, 4, 1)) if name == "Hexatic" else lattice("fcc", 3)
+    atoms.symbols[::2] = "Au"  # short-range order needs two species
     analysis = getattr(rlsanalysis, name)(load(atoms), dimensions=2 if name == "Hexatic" else 3)
     assert "not run yet" in shown(analysis)[0]
     _, (names, values) = shown(analysis.run())
@@ -81,7 +82,8 @@ def test_results_of_one_configuration():
     particle = Decahedron("Au", 5, 2, 0)
     found = rlsanalysis.classify(particle)
     assert ["hcp", str(found.counts["hcp"]), f"{found.fractions['hcp']:.2%}"] in shown(found)[1]
-    grains = rlsanalysis.grains(particle)
+    grains = rlsanalysis.grains(snapshot("al_faults_0.9"), denoise=True)
+    assert len(grains) == 2
     assert [int(row[1]) for row in shown(grains)[1][1:]] == grains.sizes.tolist()
     iron = lattice("bcc", 3)
     cells = rlsanalysis.tessellate(iron)

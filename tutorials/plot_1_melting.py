@@ -23,6 +23,7 @@ temperatures = [0.005, 0.0152, 0.03, 0.04, 0.047, 0.0554, 0.065]
 _, (left, right) = pyplot.subplots(1, 2, figsize=(9, 4), layout="constrained")
 plot.fractions(rls, x=temperatures, coverage=False, ax=left).set(xlabel="Temperature", title="With denoising")
 plot.fractions(RLS(universe).run(), x=temperatures, ax=right).set(xlabel="Temperature", title="As published")
+right.legend(frameon=False, loc="center left", fontsize="small")
 
 # %%
 # The published cutoff is the minimum of the pair correlation function in the first frame. The gap there fills as the

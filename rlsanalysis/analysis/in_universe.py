@@ -71,7 +71,7 @@ class AddsToUniverse:
         if not isinstance(prefix, str):
             raise InputError(f"prefix={prefix!r} is not valid: give text, such as 'cna_'.")
         results = self._per_atom_results()
-        origin = vars(self).setdefault("_origin", uuid.uuid4().hex)
+        origin = vars(self).setdefault("_identity", uuid.uuid4().hex)
         name = type(self).__name__
         columns = {prefix + keyword: ResultColumn(results, keyword, name, origin) for keyword in results.in_row(0)}
         add_columns(self._group.universe, columns, checked_flag("replace", replace))

@@ -1,9 +1,11 @@
 """The per-atom results of a run, laid out on all atoms of its Universe."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from rlsanalysis.errors import InputError
 from rlsanalysis.io.universes.analysed_frames import AnalysedFrames
 from rlsanalysis.io.universes.keywords import Column
 from rlsanalysis.method import Method
@@ -49,6 +51,14 @@ class PerAtomResults:
         spread[self.indices[selected]] = values
         return spread
 
+    def in_frames_of(self, other: "PerAtomResults", keyword: str) -> Iterator[np.ndarray]:
+        """One result on all atoms, in each frame of another run."""
+        if other.n_atoms != self.n_atoms:
+            raise InputError(
+                f"The two analyses ran on Universes of {other.n_atoms} and {self.n_atoms} atoms. Run them on the same."
+            )
+        return (self.on_all_atoms(keyword, row) for row in self.frames.rows_for(other.frames))
+
 
 class ResultColumn(Column):
     """One of those results, as a Universe holds it."""
@@ -61,18 +71,18 @@ class ResultColumn(Column):
         sought = getattr(results.method, "structure_names", None)
         if keyword == "structure" and self.names is not None and sought is not None:
             self.not_sought = tuple(name for name in self.names.values() if name not in (*sought, "other"))
-        self._results = results
-        self._keyword = keyword
+        self.results = results
+        self.keyword = keyword
         self._latest: tuple[int, np.ndarray] | None = None
         """A row and its values, so that a loop over atoms does not lay them out again for each."""
 
     def __len__(self) -> int:
-        return self._results.n_atoms
+        return self.results.n_atoms
 
     def current(self, reader: Any) -> np.ndarray:
-        row = self._results.frames.current_row(reader)
+        row = self.results.frames.current_row(reader)
         if self._latest is None or self._latest[0] != row:
-            self._latest = row, self._results.on_all_atoms(self._keyword, row)
+            self._latest = row, self.results.on_all_atoms(self.keyword, row)
         return self._latest[1]
 
     def __getstate__(self) -> dict[str, Any]:

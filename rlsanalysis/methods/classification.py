@@ -6,15 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rlsanalysis.analysis.frame_tables import HasTables
 from rlsanalysis.display import counts_table
-from rlsanalysis.domains.kept import KeepsAtoms
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.geometry.bonds import Neighbors, export
-from rlsanalysis.io.arguments.origin import Saveable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Classification(Saveable, KeepsAtoms):
+class Classification(HasTables):
     """What the RLS method found in one configuration, as `classify` returns it.
 
     Attributes

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rlsanalysis.analysis.base import TrajectoryAnalysis
+from rlsanalysis.analysis.run_tables import LabelAnalysis
 from rlsanalysis.analysis.single import apply
 from rlsanalysis.frame import Frame, PbcOption
 from rlsanalysis.graph.cna import BondSignatures, bond_signatures, cna_labels
@@ -129,7 +129,7 @@ def cna_signatures(
 
 
 @documented(Cna)
-class CNA(TrajectoryAnalysis):
+class CNA(LabelAnalysis):
     """Label each atom by common neighbour analysis, in each frame of a trajectory.
 
     Attributes

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rlsanalysis.analysis.base import TrajectoryAnalysis
+from rlsanalysis.analysis.run_tables import LabelAnalysis
 from rlsanalysis.analysis.single import apply
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.errors import InputError
@@ -146,7 +146,7 @@ def denoised_positions(
 
 
 @documented(Rls)
-class RLS(TrajectoryAnalysis):
+class RLS(LabelAnalysis):
     """Find the crystal structure that each atom sits in, in each frame of a trajectory.
 
     Attributes

@@ -59,17 +59,44 @@ class Origin:
     def snapshot(self, keep_columns: bool) -> Snapshot:
         """The atoms with their names and, if asked, their other columns."""
         with self._at_its_frame():
-            given = Given(self._atoms, self._cell, self._pbc, self._types)
-            if self._fingerprint not in (None, _fingerprint(given.geometry)):
-                raise InputError(
-                    "The atoms have changed since they were analysed, so the results no longer describe them. Save "
-                    "before changing them, or write rlsanalysis.save(path, atoms, result) with the atoms you want."
-                )
+            given = self._unchanged()
             if is_mdanalysis(self._atoms):
                 snapshot = self._snapshot_of_group(keep_columns)
             else:
                 snapshot = replace(given.snapshot, columns=self._columns() if keep_columns else {})
         return with_dimensions(snapshot, self._dimensions, None)
+
+    @property
+    def is_group(self) -> bool:
+        """Whether the atoms are those of a Universe."""
+        return is_mdanalysis(self._atoms)
+
+    @property
+    def has_types(self) -> bool:
+        """Whether the option `types` has given the atoms other names."""
+        return self._types is not None
+
+    def column_of_group(self, name: str) -> np.ndarray:
+        """A column of the input, an attribute or an added keyword, for the atoms of a Universe."""
+        from rlsanalysis.io.universes.input_columns import NamedColumns
+
+        trajectory = trajectory_of(self._atoms)
+        with self._at_its_frame():
+            self._unchanged()
+            columns = NamedColumns(self._atoms.universe, trajectory, [self.frame_number])
+            (values,) = columns.find(name, lambda added: iter([added.current(trajectory)]))
+        return values[self._atoms.ix]
+
+    def _unchanged(self) -> Given:
+        """The atoms as they are now, which must be as they were."""
+        given = Given(self._atoms, self._cell, self._pbc, self._types)
+        if self._fingerprint not in (None, _fingerprint(given.geometry)):
+            raise InputError(
+                "The atoms have changed since they were analysed, so the results no longer describe them. Use the "
+                "results before changing them. Or write rlsanalysis.save(path, atoms, result) with the atoms you want, "
+                "and give a table its column as an array."
+            )
+        return given
 
     @contextlib.contextmanager
     def _at_its_frame(self) -> Iterator[None]:

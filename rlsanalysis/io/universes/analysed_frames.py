@@ -70,15 +70,6 @@ class AnalysedFrames:
             rows.append(self._recognised(other._mark, number, found) if row is None else row)
         return rows
 
-    def visit(self, reader: Any, row: int) -> Any:
-        """Move a reader to the frame of a row, and return the timestep."""
-        number = self.numbers[row]
-        if number < len(reader):
-            ts = reader[number]
-            if _mark_of(reader) == self._mark or fingerprint(ts) == self._fingerprints[row]:
-                return ts
-        raise InputError(f"The Universe's frames have been replaced since {self._analysis} ran. Run a new analysis.")
-
     def _recognised(self, mark: str, number: int, found: Fingerprint) -> int:
         """The row of a frame whose number is not known to be one of the run's."""
         if mark == self._mark:

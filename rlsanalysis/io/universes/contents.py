@@ -72,8 +72,10 @@ def atoms_in_group(snapshot: Snapshot, group: Any) -> Snapshot:
 class Contents(contextlib.AbstractContextManager):
     """Adds ids, names, the time and, on request, the other columns to the geometry of a Universe's frames."""
 
-    def __init__(self, universe: Any, keep_columns: bool) -> None:
-        self._trajectory = trajectory = universe.trajectory
+    def __init__(self, universe: Any, keep_columns: bool, trajectory: Any = None) -> None:
+        if trajectory is None:
+            trajectory = universe.trajectory
+        self._trajectory = trajectory
         self._keep_columns = keep_columns
         self._is_loaded = isinstance(trajectory, SourceReader | StoredReader) and trajectory.source is not None
         self._identities = identities(topology_of(universe))
@@ -135,6 +137,14 @@ class Contents(contextlib.AbstractContextManager):
         if self._keep_columns and not names_holding(CHARGE, columns):
             columns = columns | self._columns_of_topology
         return replace(snapshot, columns=columns, **names)
+
+    def columns_in(self, number: int) -> PerAtom:
+        """Only the columns of a frame, which need not be the current one."""
+        if self._frames:
+            return self._read(number).columns
+        with returning_to_frame(self._trajectory):
+            go_to_frame(self._trajectory, number)
+            return columns_of_timestep(self._trajectory.ts)
 
     def _has_own_time(self, ts: Any) -> bool:
         """Whether the time is the input's. MDAnalysis makes one up for a dump, and for a file that has none."""
