@@ -51,7 +51,11 @@ def test_an_analysis_before_and_after_a_run():
 def test_every_analysis_class(name):
     atoms = fcc111("Cu", (4, 4, 1)) if name == "Hexatic" else lattice("fcc", 3)
     atoms.symbols[::2] = "Au"  # short-range order needs two species
-    analysis = getattr(rlsanalysis, name)(load(atoms), dimensions=2 if name == "Hexatic" else 3)
+    universe = load(atoms)
+    if name == "Combined":
+        analysis = rlsanalysis.Combined(RLS(universe), rlsanalysis.Steinhardt(universe))
+    else:
+        analysis = getattr(rlsanalysis, name)(universe, dimensions=2 if name == "Hexatic" else 3)
     assert "not run yet" in shown(analysis)[0]
     _, (names, values) = shown(analysis.run())
     assert values[names.index("n_atoms")] == str(len(atoms))
