@@ -99,6 +99,10 @@ def test_names_come_from_the_legend():
     universe = load(laves())
     RLS(universe, **LAVES_OPTIONS).run().add_to_universe()
     assert len(universe.select_atoms("structure z16")) == 64
+    rls = RLS(universe, structures=["fcc", "c15"]).run()
+    rls.add_to_universe(replace=True)
+    assert universe.select_atoms("structure c15") == universe.atoms
+    assert rls.mean_by_structure(np.ones(len(universe.atoms))).loc[0].dropna().to_dict() == {"c15": 1}
 
 
 @pytest.mark.parametrize("how", ["subgroup", "updating group", "select"])

@@ -25,7 +25,7 @@ class PerAtomResults:
         """Of the Universe."""
         self._arrays = {name: values for name, values in arrays.items() if name != "selected"}
         self._selected = arrays.get("selected")
-        self._is_partial = self._selected is not None or len(np.unique(indices)) < n_atoms
+        self._is_partial = self._selected is not None or not np.bincount(indices, minlength=n_atoms).all()
 
     def in_row(self, row: int) -> dict[str, np.ndarray]:
         """One frame's results by keyword, in the order of the analysed atoms."""

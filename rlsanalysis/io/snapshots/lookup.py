@@ -1,6 +1,5 @@
 """What the lookups of a column by its name share."""
 
-import difflib
 from collections.abc import Iterable
 
 import numpy as np
@@ -40,6 +39,8 @@ def checked_column(name: str, values: np.ndarray) -> np.ndarray:
 
 def unknown_column_error(name: str, known: Iterable[str]) -> InputError:
     """The error for a name that no column has."""
+    import difflib
+
     if name == "element":
         return InputError(
             "The input does not name every atom's element. Use 'type', or give an array with the element of each atom."
