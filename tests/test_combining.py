@@ -10,6 +10,7 @@ import ase.io
 import numpy as np
 import pandas
 import pytest
+from ase.build import bulk
 from distributed import Client, LocalCluster
 from samples import CASES, MELT_FCC, snapshot, snapshot_path
 
@@ -320,6 +321,13 @@ def test_selections_know_the_results_of_all_members():
         assert len(universe.select_atoms(f"{keyword} hcp")) == member.results.counts["hcp"][0] > 0
     assert members[1].add_to_universe(prefix="own_") == ["own_structure"]
     assert len(universe.select_atoms("own_structure hcp")) == members[1].results.counts["hcp"][0]
+
+
+def test_labels_of_templates_keep_their_names():
+    universe = load(bulk("NiAl", "cesiumchloride", a=2.88) * 4)
+    keywords = Combined(CNA(universe), RLS(universe, structures="b2")).run().add_to_universe()
+    assert keywords[:2] == ["structure", "rls_structure"]
+    assert len(universe.select_atoms("structure bcc and rls_structure b2")) == 128
 
 
 def test_a_member_keeps_only_what_it_was_asked_to():
