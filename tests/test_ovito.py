@@ -61,6 +61,7 @@ def test_results_are_in_the_order_of_the_particles():
     assert (classify(data).labels == data.particles.structure_types).all()
     assert classify(data).counts["other"] == 12
     assert classify(data.particles.positions, cell=data.cell).counts["other"] == 12
+    assert classify(load(np.array(data.particles.positions), cell=data.cell).copy()).counts["other"] == 12
     assert classify(data)._labelled.frame.origin.tolist() == data.cell[:, 3].tolist()
 
 

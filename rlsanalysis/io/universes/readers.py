@@ -187,7 +187,7 @@ class StoredReader(MemoryReader):
     def __getstate__(self) -> dict[str, Any]:
         """A worker process needs only the frames, so a source that cannot go with them stays behind."""
         if self.source is None or self.source.can_be_pickled:
-            return vars(self)
+            return self.__dict__
         return {**vars(self), "source": None}
 
     def copy(self) -> "StoredReader":
