@@ -264,6 +264,25 @@ def test_a_classification_saves_the_frame_that_it_describes(run, tmp_path):
         pickle.loads(pickle.dumps(found[1])).save(tmp_path / "out.dump")
 
 
+def test_a_classification_by_templates_saves_the_commands_columns(tmp_path):
+    alloy = CRYSTAL.copy()
+    alloy.numbers[::4] = 79
+    alloy.write(tmp_path / "in.traj")
+    stream(Rls(structures=["l12"]), [tmp_path / "in.traj"], outputs=[tmp_path / "command.dump"])
+    classify(alloy, structures=["l12"]).save(tmp_path / "function.dump")
+    assert "sites" in first_atom(tmp_path / "function.dump")
+    assert (tmp_path / "function.dump").read_text() == (tmp_path / "command.dump").read_text()
+
+
+def test_image_flags_are_set_aside_if_a_universe_is_given_another_box(tmp_path):
+    save(tmp_path / "in.dump", CRYSTAL, ix=np.ones(len(CRYSTAL), int))
+    universe = load(tmp_path / "in.dump")
+    universe.dimensions = [20, 20, 20, 90, 90, 90]
+    with pytest.warns(InputWarning, match="cell that they refer to"):
+        save(tmp_path / "out.dump", universe, keep_columns=True)
+    assert first_atom(tmp_path / "out.dump")["input_ix"] == 1
+
+
 def test_ase_atoms_are_saved_with_their_calculators_results(tmp_path):
     atoms = CRYSTAL.copy()
     atoms.rattle(0.02)

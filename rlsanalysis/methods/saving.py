@@ -17,6 +17,7 @@ from rlsanalysis.io.writers.outputs import ATOM_KINDS, Entry, Outputs
 from rlsanalysis.methods.classification import Classification
 from rlsanalysis.methods.contraction import Contracted
 from rlsanalysis.methods.hexatic import psi_columns
+from rlsanalysis.methods.rls import Rls
 from rlsanalysis.methods.tessellation import Tessellation
 from rlsanalysis.methods.voronoi import cell_columns, cell_results
 from rlsanalysis.options.kinds import checked_flag
@@ -134,8 +135,7 @@ def write_results(
 def _columns_of(result: Any) -> PerAtom:
     """The one-dimensional columns of a function's result."""
     if isinstance(result, Classification):
-        selection = {} if result.selected is None else {"selected": result.selected}
-        return {"labels": result.labels, **selection}
+        return _columns_of_labels(result)
     if isinstance(result, Contracted):
         return {"labels": result.labels}
     if isinstance(result, SteinhardtResult):
@@ -152,6 +152,16 @@ def _columns_of(result: Any) -> PerAtom:
         f"A {type(result).__name__} has no per-atom columns that are known. Give the result of a function such as "
         "classify, or its arrays by name. For a trajectory, call the analysis's own save(path)."
     )
+
+
+def _columns_of_labels(found: Classification) -> PerAtom:
+    """What the command classify writes."""
+    per_atom = {"labels": found.labels}
+    if found._labelled.recognised is not None:
+        per_atom |= {"sites": found.sites, "misfit": found.misfit}
+    if found.selected is not None:
+        per_atom["selected"] = found.selected
+    return Rls().columns(per_atom)
 
 
 def _checked_array(name: str, values: Any, n_atoms: int) -> np.ndarray:

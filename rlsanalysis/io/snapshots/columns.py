@@ -39,6 +39,8 @@ QUANTITIES = (
 IMAGE_FLAGS = ("ix", "iy", "iz")
 #: Why image flags are not kept under their own names beside unwrapped positions.
 ALREADY_UNWRAPPED = "the positions are already unwrapped, and image flags would move the atoms a second time"
+#: The same, for image flags and scaled coordinates, if the user gives another cell.
+CELL_REPLACED = "the cell that they refer to has been replaced"
 SCALED_COORDINATES = ("xs", "ys", "zs", "xsu", "ysu", "zsu")
 
 

@@ -13,7 +13,7 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Periodicity
 from rlsanalysis.io.errors import warn_about
 from rlsanalysis.io.objects.overrides import with_types
-from rlsanalysis.io.snapshots.columns import IMAGE_FLAGS, SCALED_COORDINATES, set_aside
+from rlsanalysis.io.snapshots.columns import CELL_REPLACED, IMAGE_FLAGS, SCALED_COORDINATES, set_aside
 from rlsanalysis.io.snapshots.snapshot import PERIODIC, Snapshot, periodic_where_given
 from rlsanalysis.io.sources.source import Source
 
@@ -83,8 +83,7 @@ class Chosen(Source):
             pbc = periodic_where_given(self._cell, snapshot.pbc if keeps_flags else PERIODIC)
             columns = snapshot.columns
             if columns and not np.array_equal(self._cell, snapshot.cell):
-                reason = "the cell that they refer to has been replaced"
-                columns = set_aside(columns, IMAGE_FLAGS + SCALED_COORDINATES, reason)
+                columns = set_aside(columns, IMAGE_FLAGS + SCALED_COORDINATES, CELL_REPLACED)
             snapshot = replace(snapshot, cell=self._cell, pbc=pbc, columns=columns)
         if self._origin is not None:
             snapshot = replace(snapshot, origin=self._origin)

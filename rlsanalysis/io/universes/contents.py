@@ -20,7 +20,15 @@ from rlsanalysis.io.formats.libraries.mdanalysis_files import columns_of_timeste
 from rlsanalysis.io.formats.xyz.frames import XyzSource
 from rlsanalysis.io.opening.detect import detect_format, open_file
 from rlsanalysis.io.snapshots.clocks import clock_of_timestep
-from rlsanalysis.io.snapshots.columns import CHARGE, IMAGE_FLAGS, SCALED_COORDINATES, PerAtom, names_holding, set_aside
+from rlsanalysis.io.snapshots.columns import (
+    CELL_REPLACED,
+    CHARGE,
+    IMAGE_FLAGS,
+    SCALED_COORDINATES,
+    PerAtom,
+    names_holding,
+    set_aside,
+)
 from rlsanalysis.io.snapshots.snapshot import IDENTITIES, Snapshot
 from rlsanalysis.io.sources.source import Source
 from rlsanalysis.io.universes.readers import SourceReader, StoredReader
@@ -127,6 +135,8 @@ class Contents(contextlib.AbstractContextManager):
             snapshot = replace(snapshot, positions=in_file.positions)
             if in_file.cell.any() and _has_same_cell(geometry, in_file):
                 snapshot = replace(snapshot, cell=in_file.cell, origin=in_file.origin)
+            elif in_file.cell.any():
+                columns = set_aside(columns, IMAGE_FLAGS + SCALED_COORDINATES, CELL_REPLACED)
         elif columns:
             message = (
                 "The atoms have been moved since they were read, as by a transformation. The columns are kept as the "
