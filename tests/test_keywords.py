@@ -100,7 +100,11 @@ def test_names_come_from_the_legend():
     RLS(universe, **LAVES_OPTIONS).run().add_to_universe()
     assert len(universe.select_atoms("structure z16")) == 64
     rls = RLS(universe, structures=["fcc", "c15"]).run()
-    rls.add_to_universe(replace=True)
+    assert rls.add_to_universe(replace=True) == ["structure", "site", "misfit"]
+    assert np.array_equal(universe.atoms.sites, rls.results.sites[0])
+    closest = universe.select_atoms("prop misfit < 0.0135")
+    assert 0 < len(closest) < len(universe.atoms)
+    assert closest == universe.atoms[rls.results.misfit[0] < 0.0135]
     assert universe.select_atoms("structure c15") == universe.atoms
     assert rls.mean_by_structure(np.ones(len(universe.atoms))).loc[0].dropna().to_dict() == {"c15": 1}
 

@@ -53,7 +53,8 @@ class Rls(OnLabels[Classification]):
         return Record(summary, per_atom)
 
     def keywords(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        return {"structure": per_atom["labels"]}
+        names = {"labels": "structure", "sites": "site", "misfit": "misfit"}
+        return {keyword: per_atom[name] for name, keyword in names.items() if name in per_atom}
 
     def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         if "misfit" not in per_atom:
