@@ -44,7 +44,7 @@ class RLSCalculator(Calculator):
     ----------
     results : dict
         The properties of the latest calculation. "structure" holds the labels. "counts", "fractions", "coverage",
-        "coordination", "cutoff", "denoised_positions" and "dimensions" are as in `Classification`.
+        "coordination", "cutoff", "denoised_positions", "dimensions", "sites" and "misfit" are as in `Classification`.
 
     See Also
     --------
@@ -66,6 +66,8 @@ class RLSCalculator(Calculator):
         "cutoff",
         "denoised_positions",
         "dimensions",
+        "sites",
+        "misfit",
     ]
     discard_results_on_any_change = True
 
@@ -149,6 +151,8 @@ class RLSCalculator(Calculator):
             "cutoff": found.cutoff,
             "denoised_positions": found.denoised_positions,
             "dimensions": frame.dimensions,
+            "sites": found.sites,
+            "misfit": found.misfit,
         }
 
     def calculate_properties(self, atoms: Atoms, properties: Sequence[str]) -> Properties:

@@ -17,7 +17,6 @@ from rlsanalysis.methods.bond_directions import Directions
 from rlsanalysis.methods.cross_section import Sectioning
 from rlsanalysis.methods.faults import FaultSearch
 from rlsanalysis.methods.grains import GrainSearch
-from rlsanalysis.structures import NAMES
 
 #: No table of the page is longer.
 MOST_ROWS = 200
@@ -67,7 +66,7 @@ def spatial_detail(labelled: LabelledFrame, pairs: PairData, profile: ProfileDat
 def _grain_row(grains: GrainResult, k: int) -> dict[str, Any]:
     return {
         "grain": k + 1,
-        "structure": NAMES[grains.structures[k]],
+        "structure": grains.names[grains.structures[k]],
         "atoms": grains.sizes[k],
         "orientation (x, y, z, w)": _listed(grains.orientations[k], ".3f"),
         "semi-axes": "spans the cell" if grains.spanning[k] else _listed(grains.shapes[k], ".3g"),

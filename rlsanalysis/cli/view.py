@@ -10,11 +10,10 @@ from rlsanalysis.cli.arguments import flags_for, input_flags, take
 from rlsanalysis.cli.hints import hints_printed
 from rlsanalysis.cli.job import Job
 from rlsanalysis.cli.stream import progress_bar
-from rlsanalysis.errors import InputError
 from rlsanalysis.io.opening.inputs import open_source
 from rlsanalysis.io.writers.destinations import check_page, write_page
 from rlsanalysis.methods.grains import GrainSearch
-from rlsanalysis.methods.labelling import DEFAULT_STRUCTURES, OnLabels
+from rlsanalysis.methods.labelling import OnLabels
 from rlsanalysis.methods.rls import Rls
 from rlsanalysis.options.kinds import words_in
 from rlsanalysis.runtime.threads import thread_count
@@ -56,9 +55,9 @@ def _method_for(color: str, options: dict[str, Any]) -> OnLabels:
     labelling = Rls(**options)
     if color != "grain":
         return labelling
-    if labelling.structure_names != list(DEFAULT_STRUCTURES):
-        raise InputError("Grains are always sought in fcc, hcp and bcc, so --color grain takes no --structures.")
-    return GrainSearch(cutoff=options["cutoff"], denoise=options["denoise"])
+    # The default structures of this command include ico, which forms no grains.
+    crystals = [structure for structure in labelling.structures if structure.is_crystal]
+    return GrainSearch(**options | {"structures": crystals or labelling.structures})
 
 
 @hints_printed()

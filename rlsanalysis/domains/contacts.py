@@ -5,12 +5,13 @@ bonds. After each round of merging it is contracted, so later rounds cost little
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from rlsanalysis.domains.crystal import Crystal
-from rlsanalysis.domains.rotations import chord, nearest_equivalent, overlap, row, set_row, unit
+from rlsanalysis.domains.rotations import Symmetries, chord, nearest_equivalent, overlap, row, set_row, unit
 from rlsanalysis.runtime.jit import int64, kernel, step
 
 #: In place of the number of a set.
@@ -31,6 +32,8 @@ class Sets(NamedTuple):
     n_atoms: np.ndarray
     n_inner_bonds: np.ndarray
     """The bonds within the set, counted from both ends."""
+    symmetries: Symmetries
+    """The groups of the structures, by label."""
 
 
 class Contacts(NamedTuple):
@@ -48,6 +51,12 @@ class _Members(NamedTuple):
     items: np.ndarray
 
 
+def with_rows(sets: Sets, change: Callable[[np.ndarray], np.ndarray]) -> Sets:
+    """Apply a function to each of the arrays that have a row for each set."""
+    *arrays, symmetries = sets
+    return Sets._make([*map(change, arrays), symmetries])  # type: ignore[arg-type]
+
+
 def renumbered(owners: np.ndarray, new_numbers: np.ndarray) -> np.ndarray:
     """Replace each set's number by its new one, and leave NONE as it is."""
     # As an index, NONE picks the last element.
@@ -62,7 +71,7 @@ def compactness(sets: Sets) -> np.ndarray:
 @step
 def distance_between(sets: Sets, one: int, other: int) -> float:
     """The `chord` between the mean orientations of two sets of one structure."""
-    return chord(row(sets.means, one), row(sets.means, other), int64(sets.labels[one]))
+    return chord(row(sets.means, one), row(sets.means, other), sets.symmetries, int64(sets.labels[one]))
 
 
 @step
@@ -87,7 +96,7 @@ def find_contacts(crystal: Crystal, owners: np.ndarray, sets: Sets) -> tuple[Set
 def combine(sets: Sets, contacts: Contacts, groups: np.ndarray, n_groups: int) -> tuple[Sets, Contacts]:
     """Make one set of each group of sets. `groups` holds the group of each set."""
     members = _members(groups, n_groups)
-    new_sets = Sets(*(np.zeros((n_groups, *values.shape[1:]), values.dtype) for values in sets))
+    new_sets = with_rows(sets, lambda values: np.zeros((n_groups, *values.shape[1:]), values.dtype))
     _add_up(sets, members, new_sets)
     new_contacts = _empty_contacts(n_groups, contacts.first[-1])
     latest_entry = np.full(n_groups, NONE)
@@ -184,7 +193,7 @@ def _add_up(sets: Sets, members: _Members, new_sets: Sets) -> None:
                 heaviest = part
         label = int64(sets.labels[heaviest])
         for part in parts:
-            mean = nearest_equivalent(row(sets.means, part), row(sets.means, heaviest), label)
+            mean = nearest_equivalent(row(sets.means, part), row(sets.means, heaviest), sets.symmetries, label)
             for k in range(4):
                 new_sets.means[group, k] += sets.weights[part] * mean[k]
             new_sets.n_oriented[group] += sets.n_oriented[part]

@@ -12,8 +12,10 @@ from rlsanalysis.domains.ellipsoids import fit_ellipsoids
 from rlsanalysis.domains.kept import KeepsAtoms
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.domains.segmentation import segment
+from rlsanalysis.domains.symmetry import symmetries_for
+from rlsanalysis.geometry.grid import to_atom_order
 from rlsanalysis.geometry.vectors import with_fixed_sign
-from rlsanalysis.structures import NAMES
+from rlsanalysis.structures import STANDARD_LEGEND, Legend
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +32,7 @@ class GrainResult(KeepsAtoms):
     sizes : (n_grains,) ndarray
         The number of atoms in each grain: the crystalline ones and their neighbours.
     structures : (n_grains,) int8 ndarray
-        The `Structure` of each grain: FCC, HCP or BCC.
+        The label of each grain: that of fcc, hcp, bcc or a template. `names` translates it.
     orientations : (n_grains, 4) ndarray
         The mean orientation of each grain's atoms, as a quaternion (x, y, z, w) for
         ``scipy.spatial.transform.Rotation.from_quat``.
@@ -68,6 +70,12 @@ class GrainResult(KeepsAtoms):
     axes: np.ndarray
     spanning: np.ndarray
     _labels: np.ndarray
+    _legend: Legend = STANDARD_LEGEND
+
+    @property
+    def names(self) -> dict[int, str]:
+        """The name of each label, as in `Classification.names`."""
+        return dict(self._legend.name_of)
 
     @functools.cached_property
     def misorientations(self) -> np.ndarray:
@@ -75,7 +83,7 @@ class GrainResult(KeepsAtoms):
 
         The array has the shape (n_grains, n_grains), and holds NaN for grains of different structures.
         """
-        return rotations.misorientations(self.orientations, self.structures)
+        return rotations.misorientations(self.orientations, self.structures, symmetries_for(self._legend))
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -99,7 +107,7 @@ class GrainResult(KeepsAtoms):
         """
         from pandas import DataFrame, RangeIndex
 
-        columns = {"size": self.sizes, "structure": [NAMES[label] for label in self.structures]}
+        columns = {"size": self.sizes, "structure": [self._legend.name_of[label] for label in self.structures]}
         columns.update(zip(("qx", "qy", "qz", "qw"), self.orientations.T, strict=True))
         columns.update(zip(("x", "y", "z"), self.centers.T, strict=True))
         columns.update(zip(("semi_axis_1", "semi_axis_2", "semi_axis_3"), self.shapes.T, strict=True))
@@ -110,9 +118,9 @@ class GrainResult(KeepsAtoms):
 def find_grains(labelled: LabelledFrame, max_misorientation: float, min_size: int) -> GrainResult:
     """Divide a labelled frame into grains, and measure them. The options are those of `grains`."""
     segments = segment(labelled, max_misorientation, min_size)
-    ellipsoids = fit_ellipsoids(labelled.analysed_frame, labelled.crystal, segments.ids, len(segments.sizes))
+    ellipsoids = fit_ellipsoids(labelled.analysed_frame, segments.crystal, segments.ids, len(segments.sizes))
     return GrainResult(
-        ids=labelled.to_atom_order(segments.ids),
+        ids=to_atom_order(segments.crystal.grid, segments.ids),
         sizes=segments.sizes,
         structures=segments.structures,
         orientations=segments.orientations,
@@ -121,4 +129,5 @@ def find_grains(labelled: LabelledFrame, max_misorientation: float, min_size: in
         axes=with_fixed_sign(ellipsoids.axes),
         spanning=ellipsoids.spanning,
         _labels=labelled.labels,
+        _legend=labelled.legend,
     )

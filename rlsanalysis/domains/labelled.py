@@ -8,6 +8,7 @@ import numpy as np
 
 from rlsanalysis.domains.crystal import Crystal
 from rlsanalysis.domains.orientation import orientations_by_slot
+from rlsanalysis.domains.symmetry import template_orientations
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.grid import home_slots, to_atom_order
 from rlsanalysis.graph.tally import Covered
@@ -64,9 +65,14 @@ class LabelledFrame:
 
     @functools.cached_property
     def slot_orientations(self) -> np.ndarray:
-        """(n_slots, 4): the lattice orientation at the home slots of fcc, hcp and bcc atoms, and zeros elsewhere."""
+        """(n_slots, 4): the lattice orientation at the home slots of fcc, hcp, bcc and template atoms, else zeros."""
         crystal = self.crystal
-        return orientations_by_slot(crystal.grid, self.relevant, crystal.labels, crystal.axes, self.n_threads)
+        quaternions = orientations_by_slot(crystal.grid, self.relevant, crystal.labels, crystal.axes, self.n_threads)
+        if self.recognised is not None:
+            slot_of = self.to_atom_order(crystal.grid.home)
+            for found in self.recognised.found:
+                quaternions[slot_of[found.match.atoms]] = template_orientations(found, self.legend)
+        return quaternions
 
     @functools.cached_property
     def orientations(self) -> np.ndarray:

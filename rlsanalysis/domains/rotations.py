@@ -1,4 +1,4 @@
-"""Rotations as quaternions, and the symmetry of cubic and hexagonal crystals.
+"""Rotations as quaternions, and a table of the symmetry groups of crystals.
 
 A quaternion is (x, y, z, w), as in SciPy, and turns the crystal into the sample. One orientation has many
 descriptions: q and -q are the same rotation, and q times any rotation of the crystal's symmetry group leaves the
@@ -7,17 +7,19 @@ lattice as it is. Orientations are therefore compared through their `nearest_equ
 
 import itertools
 import math
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from rlsanalysis.geometry.vectors import Matrix, cross, inner, plus, scaled
 from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
-from rlsanalysis.structures import Structure
+from rlsanalysis.structures import N_LABELS, Structure
 
 Quaternion = tuple[float, float, float, float]
 
-# The labels that have an orientation, as plain numbers for kernels.
+# The labels whose graphs give an orientation, as plain numbers for kernels.
 FCC = int(Structure.FCC)
 HCP = int(Structure.HCP)
 BCC = int(Structure.BCC)
@@ -52,6 +54,30 @@ def _hexagonal_group() -> np.ndarray:
 
 _CUBIC = _cubic_group()
 _HEXAGONAL = _hexagonal_group()
+#: The groups of the structures whose graphs give an orientation, by label.
+STANDARD_GROUPS = {FCC: _CUBIC, HCP: _HEXAGONAL, BCC: _CUBIC}
+
+
+class Symmetries(NamedTuple):
+    """The group of the structure with the label s is rotations[first[s] : first[s + 1]]."""
+
+    first: np.ndarray
+    rotations: np.ndarray
+
+
+def symmetry_table(groups: Mapping[int, np.ndarray]) -> Symmetries:
+    """The table of some groups of quaternions, which are given by label. Those of other labels are empty."""
+    orders = [len(groups.get(label, ())) for label in range(N_LABELS)]
+    return Symmetries(np.cumsum([0, *orders]), np.vstack([groups[label] for label in sorted(groups)]))
+
+
+_STANDARD_SYMMETRIES = symmetry_table(STANDARD_GROUPS)
+
+
+@step
+def _group_of(symmetries: Symmetries, label: int) -> range:
+    """The rows of the rotations that leave a structure as it is."""
+    return range(symmetries.first[label], symmetries.first[label + 1])
 
 
 @step
@@ -106,19 +132,18 @@ def _product(p: Quaternion, q: Quaternion) -> Quaternion:
 
 
 @routine
-def nearest_equivalent(q: Quaternion, target: Quaternion, label: int) -> Quaternion:
+def nearest_equivalent(q: Quaternion, target: Quaternion, symmetries: Symmetries, label: int) -> Quaternion:
     """The description of the orientation q, among those that the crystal's symmetry allows, nearest a target."""
     if abs(overlap(q, target)) < _SURELY_NEAREST:
-        group = _HEXAGONAL if label == HCP else _CUBIC
         wanted = _product(_inverse(q), target)
         best = 0
         best_cosine = 0.0
-        for index in range(len(group)):
-            cosine = abs(overlap(row(group, index), wanted))
+        for index in _group_of(symmetries, label):
+            cosine = abs(overlap(row(symmetries.rotations, index), wanted))
             if cosine > best_cosine:
                 best = index
                 best_cosine = cosine
-        q = _product(q, row(group, best))
+        q = _product(q, row(symmetries.rotations, best))
     if overlap(q, target) >= 0:
         return q
     return -q[0], -q[1], -q[2], -q[3]
@@ -126,16 +151,16 @@ def nearest_equivalent(q: Quaternion, target: Quaternion, label: int) -> Quatern
 
 @step
 def smallest_equivalent(q: Quaternion, label: int) -> Quaternion:
-    """The orientation q as the smallest rotation that symmetry allows."""
-    return nearest_equivalent(q, _IDENTITY, label)
+    """The orientation q of fcc, hcp or bcc as the smallest rotation that symmetry allows."""
+    return nearest_equivalent(q, _IDENTITY, _STANDARD_SYMMETRIES, label)
 
 
 @step
-def chord(p: Quaternion, q: Quaternion, label: int) -> float:
+def chord(p: Quaternion, q: Quaternion, symmetries: Symmetries, label: int) -> float:
     """The distance between two unit quaternions, at the least that symmetry allows: 2 sin(misorientation / 4)."""
     cosine = abs(overlap(p, q))
     if cosine < _SURELY_NEAREST:
-        cosine = overlap(nearest_equivalent(p, q, label), q)
+        cosine = overlap(nearest_equivalent(p, q, symmetries, label), q)
     return math.sqrt(max(2 - 2 * cosine, 0.0))
 
 
@@ -195,52 +220,86 @@ def _as_quaternion(rotation: Matrix) -> Quaternion:
     return unit(longest)
 
 
-def smallest_equivalents(quaternions: np.ndarray, labels: np.ndarray) -> np.ndarray:
+def nearest_orientations(placed_axes: np.ndarray, label: int, symmetries: Symmetries) -> np.ndarray:
+    """(n, 4) float32: the smallest rotations that are nearest to some axes of one crystal.
+
+    `placed_axes` has the shape (n, 3, 3), and holds the crystal's axes in the sample as rows. They may be scaled and
+    strained. Left-handed ones are inverted.
+    """
+    quaternions = np.empty((len(placed_axes), 4), np.float32)
+    _nearest_orientations(np.ascontiguousarray(placed_axes, np.float32), label, symmetries, quaternions)
+    return quaternions
+
+
+@kernel
+def _nearest_orientations(placed_axes: np.ndarray, label: int, symmetries: Symmetries, quaternions: np.ndarray) -> None:
+    for index in range(len(placed_axes)):
+        a = _column(placed_axes, index, 0)
+        b = _column(placed_axes, index, 1)
+        c = _column(placed_axes, index, 2)
+        hand = math.copysign(1.0, inner(a, cross(b, c)))
+        rotation = nearest_rotation((scaled(hand, a), scaled(hand, b), scaled(hand, c)))
+        set_row(quaternions, index, nearest_equivalent(rotation, _IDENTITY, symmetries, label))
+
+
+@step
+def _column(matrices: np.ndarray, index: int, k: int) -> Vector:
+    return np.float64(matrices[index, 0, k]), np.float64(matrices[index, 1, k]), np.float64(matrices[index, 2, k])
+
+
+def smallest_equivalents(quaternions: np.ndarray, labels: np.ndarray, symmetries: Symmetries) -> np.ndarray:
     """Each orientation as the smallest rotation that symmetry allows."""
     smallest = np.empty_like(quaternions)
-    _smallest_equivalents(quaternions, labels, smallest)
+    _smallest_equivalents(quaternions, labels, symmetries, smallest)
     return smallest
 
 
 @kernel
-def _smallest_equivalents(quaternions: np.ndarray, labels: np.ndarray, smallest: np.ndarray) -> None:
+def _smallest_equivalents(
+    quaternions: np.ndarray, labels: np.ndarray, symmetries: Symmetries, smallest: np.ndarray
+) -> None:
     for index in range(len(labels)):
-        set_row(smallest, index, smallest_equivalent(row(quaternions, index), int64(labels[index])))
+        label = int64(labels[index])
+        set_row(smallest, index, nearest_equivalent(row(quaternions, index), _IDENTITY, symmetries, label))
 
 
-def alignments(quaternions: np.ndarray, labels: np.ndarray, direction: np.ndarray) -> np.ndarray:
+def alignments(
+    quaternions: np.ndarray, labels: np.ndarray, symmetries: Symmetries, direction: np.ndarray
+) -> np.ndarray:
     """How closely each crystal's a axes follow a direction: the mean of the cubes of the cosines, without sign."""
     values = np.zeros(len(labels))
-    _alignments(quaternions, labels, (direction[0], direction[1], direction[2]), values)
+    _alignments(quaternions, labels, symmetries, (direction[0], direction[1], direction[2]), values)
     return values
 
 
 @kernel
-def _alignments(quaternions: np.ndarray, labels: np.ndarray, direction: Vector, values: np.ndarray) -> None:
+def _alignments(
+    quaternions: np.ndarray, labels: np.ndarray, symmetries: Symmetries, direction: Vector, values: np.ndarray
+) -> None:
     for index in range(len(labels)):
-        group = _HEXAGONAL if labels[index] == HCP else _CUBIC
-        for symmetry in range(len(group)):
-            equivalent = _product(row(quaternions, index), row(group, symmetry))
+        group = _group_of(symmetries, int64(labels[index]))
+        for symmetry in group:
+            equivalent = _product(row(quaternions, index), row(symmetries.rotations, symmetry))
             a_axis = c_axis(_product(equivalent, _Z_TO_X))
             values[index] += abs(inner(a_axis, direction)) ** 3 / len(group)
 
 
-def misorientations(quaternions: np.ndarray, labels: np.ndarray) -> np.ndarray:
+def misorientations(quaternions: np.ndarray, labels: np.ndarray, symmetries: Symmetries) -> np.ndarray:
     """The smallest angle, in degrees, between each two orientations, or NaN between different structures."""
     angles = np.full((len(labels), len(labels)), np.nan)
-    _misorientations(quaternions, labels, angles)
+    _misorientations(quaternions, labels, symmetries, angles)
     return angles
 
 
 @kernel
-def _misorientations(quaternions: np.ndarray, labels: np.ndarray, angles: np.ndarray) -> None:
+def _misorientations(quaternions: np.ndarray, labels: np.ndarray, symmetries: Symmetries, angles: np.ndarray) -> None:
     for one in range(len(labels)):
         angles[one, one] = 0.0
         for other in range(one):
             if labels[one] != labels[other]:
                 continue
             target = row(quaternions, other)
-            nearest = nearest_equivalent(row(quaternions, one), target, int64(labels[one]))
+            nearest = nearest_equivalent(row(quaternions, one), target, symmetries, int64(labels[one]))
             angle = 2 * math.degrees(math.acos(min(overlap(nearest, target), 1.0)))
             angles[one, other] = angle
             angles[other, one] = angle

@@ -10,13 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsanalysis.domains.adoption import adopt
-from rlsanalysis.domains.contacts import NONE, Sets, compactness, renumbered
+from rlsanalysis.domains.contacts import NONE, Sets, compactness, renumbered, with_rows
+from rlsanalysis.domains.crystal import Crystal
 from rlsanalysis.domains.faults import PlanarFault, fault_kinds, in_faults
 from rlsanalysis.domains.labelled import LabelledFrame
+from rlsanalysis.domains.links import linked_crystal
 from rlsanalysis.domains.merging import merge
-from rlsanalysis.domains.rotations import SAME_ORIENTATION, alignments, smallest_equivalents
+from rlsanalysis.domains.ripples import without_ripples
+from rlsanalysis.domains.rotations import SAME_ORIENTATION, Symmetries, alignments, smallest_equivalents
 from rlsanalysis.domains.stacking import Layers
+from rlsanalysis.domains.symmetry import symmetries_for
 from rlsanalysis.frame import Frame
+from rlsanalysis.geometry.grid import home_slots
 from rlsanalysis.runtime.sets import ranks
 
 # Enough rounds of adoption to cross the three layers of an extrinsic fault from one side.
@@ -31,8 +36,10 @@ _OBLIQUE = np.array([1.0, 0.5772, 0.2361])
 class Segments(NamedTuple):
     """Grains, in order of falling size."""
 
+    crystal: Crystal
+    """The bonds along which the grains have grown."""
     ids: np.ndarray
-    """The grain of each home slot, counted from 1, or 0."""
+    """The grain of each of its home slots, counted from 1, or 0."""
     sizes: np.ndarray
     structures: np.ndarray
     orientations: np.ndarray
@@ -48,8 +55,16 @@ def segment(labelled: LabelledFrame, max_degrees: float, min_size: int) -> Segme
     kinds = fault_kinds(layers, n_threads)
     faults = in_faults(layers, kinds)
     twins = kinds == PlanarFault.TWIN
+    quaternions = layers.quaternions
+    if labelled.recognised is not None and labelled.recognised.found:
+        crystal = linked_crystal(labelled)
+        per_slot = (quaternions, selected, faults, twins)
+        quaternions, selected, faults, twins = (_moved(values, labelled, crystal) for values in per_slot)
+        for label in {found.structure.label for found in labelled.recognised.found if found.form.motif.is_sheet}:
+            quaternions = without_ripples(crystal, quaternions, label)
 
-    owners, sets = _single_atoms(layers, faults)
+    symmetries = symmetries_for(labelled.legend)
+    owners, sets = _single_atoms(crystal, quaternions, selected & ~faults, symmetries)
     owners, sets = merge(crystal, owners, sets, max_degrees, n_threads)
     min_size = min(min_size, int(np.count_nonzero(selected)))  # a small cell can still be one grain
     owners, sets = _keep(owners, sets, sets.n_atoms >= min_size)
@@ -72,31 +87,42 @@ def segment(labelled: LabelledFrame, max_degrees: float, min_size: int) -> Segme
     order = np.lexsort((_priority(sets, direction), -sets.n_atoms))
     structures = sets.labels[order]
     return Segments(
+        crystal=crystal,
         ids=renumbered(owners, np.argsort(order)) + 1,  # which turns NONE into 0
         sizes=sets.n_atoms[order].astype(np.int64),
         structures=structures,
-        orientations=smallest_equivalents(sets.means[order], structures),
+        orientations=smallest_equivalents(sets.means[order], structures, symmetries),
     )
 
 
-def _single_atoms(layers: Layers, faults: np.ndarray) -> tuple[np.ndarray, Sets]:
-    """The owners and the sets with which merging starts: one set for each oriented atom that is not in a fault."""
-    # The scalar part is never 0 in the smallest equivalent rotation.
-    is_oriented = layers.quaternions[:, 3] != 0
-    slots = np.flatnonzero(is_oriented & ~faults)
+def _moved(per_slot: np.ndarray, labelled: LabelledFrame, crystal: Crystal) -> np.ndarray:
+    """Move values from the home slots of a labelled frame to those of another grid of its atoms."""
+    slots = home_slots(crystal.grid)
+    moved = np.zeros((len(crystal.labels), *per_slot.shape[1:]), per_slot.dtype)
+    moved[slots] = labelled.to_atom_order(per_slot)[crystal.grid.atom[slots]]
+    return moved
+
+
+def _single_atoms(
+    crystal: Crystal, quaternions: np.ndarray, candidates: np.ndarray, symmetries: Symmetries
+) -> tuple[np.ndarray, Sets]:
+    """The owners and the sets with which merging starts: one set for each candidate that has an orientation."""
+    has_orientation = np.diff(symmetries.first) > 0
+    slots = np.flatnonzero(candidates & has_orientation.take(crystal.labels))
     n_sets = len(slots)
-    owners = np.full(len(faults), NONE, np.int32)
+    owners = np.full(len(candidates), NONE, np.int32)
     owners[slots] = np.arange(n_sets, dtype=np.int32)
-    means = layers.quaternions.take(slots, axis=0).astype(float)
+    means = quaternions.take(slots, axis=0).astype(float)
     means /= np.sqrt(np.einsum("ij,ij->i", means, means))[:, None]
     ones = np.ones(n_sets, np.int32)
     sets = Sets(
-        labels=layers.crystal.labels[slots],
+        labels=crystal.labels[slots],
         means=means,
         weights=np.ones(n_sets),
         n_oriented=ones,
         n_atoms=ones,
         n_inner_bonds=np.zeros(n_sets, np.int64),
+        symmetries=symmetries,
     )
     return owners, sets
 
@@ -104,7 +130,7 @@ def _single_atoms(layers: Layers, faults: np.ndarray) -> tuple[np.ndarray, Sets]
 def _keep(owners: np.ndarray, sets: Sets, kept: np.ndarray) -> tuple[np.ndarray, Sets]:
     """Dissolve the sets that are not `kept`."""
     new_numbers = np.where(kept, np.cumsum(kept) - 1, NONE)
-    return renumbered(owners, new_numbers), Sets(*(values[kept] for values in sets))
+    return renumbered(owners, new_numbers), with_rows(sets, lambda values: values[kept])
 
 
 def _priority(sets: Sets, direction: np.ndarray) -> np.ndarray:
@@ -115,7 +141,7 @@ def _priority(sets: Sets, direction: np.ndarray) -> np.ndarray:
     """
     scatter = np.sqrt(np.maximum(1 - sets.weights / sets.n_oriented, 0))
     least_important_first = (
-        alignments(sets.means, sets.labels, direction),
+        alignments(sets.means, sets.labels, sets.symmetries, direction),
         sets.labels,
         ranks(scatter, SAME_ORIENTATION),
         compactness(sets),

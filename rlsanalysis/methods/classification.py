@@ -104,10 +104,11 @@ class Classification(HasTables):
 
     @property
     def orientations(self) -> np.ndarray:
-        """The lattice orientation of each fcc, hcp and bcc atom, and zeros for the others, as (n_atoms, 4) float32.
+        """The lattice orientation of each fcc, hcp, bcc and template atom, or zeros, as (n_atoms, 4) float32.
 
         Each is a quaternion (x, y, z, w), as SciPy has them, that turns the crystal's axes into the sample's: the
         smallest such rotation that symmetry allows. The axes are the cube's or, in hcp, a along x and c along z.
+        A template has those of its unit cell.
         """
         return self._labelled.orientations
 

@@ -9,26 +9,46 @@ from rlsanalysis.analysis.base import TrajectoryAnalysis
 from rlsanalysis.analysis.single import apply
 from rlsanalysis.domains.grains import GrainResult, find_grains
 from rlsanalysis.domains.labelled import LabelledFrame
+from rlsanalysis.domains.rotations import STANDARD_GROUPS
+from rlsanalysis.errors import InputError
 from rlsanalysis.frame import PbcOption
-from rlsanalysis.methods.labelling import OnLattices
+from rlsanalysis.methods.labelling import STRUCTURES, OnLabels, StructuresOption
 from rlsanalysis.options.declaration import option
 from rlsanalysis.options.docstrings import documented
 from rlsanalysis.options.kinds import MOST_ATOMS, Cutoff, integer, number
 from rlsanalysis.record import Record, mean_of
 
+DEFAULT_LATTICES = ("fcc", "hcp", "bcc")
+
 
 @dataclass(frozen=True, kw_only=True)
-class GrainSearch(OnLattices[GrainResult]):
+class GrainSearch(OnLabels[GrainResult]):
     """Grains."""
 
     name: ClassVar = "grains"
 
+    structures: Any = option(
+        DEFAULT_LATTICES,
+        STRUCTURES,
+        "The structures whose grains are sought: fcc, hcp, bcc and any templates, such as c15 or perovskite. "
+        "'rlsanalysis structures' lists them.",
+    )
     max_misorientation: float = option(
         4.0,
         number(0.01, 30),
         "Neighbouring sets of atoms are one grain if their mean orientations differ by at most this, in degrees.",
     )
     min_size: int = option(20, integer(1, MOST_ATOMS), "The number of crystalline atoms that a grain needs.")
+
+    def check_together(self) -> dict[str, Any]:
+        unoriented = [row.name for row in self.structures if not row.is_template and row.label not in STANDARD_GROUPS]
+        if unoriented:
+            raise InputError(
+                f"Grains need a lattice orientation, and there is none for {', '.join(unoriented)}. Give fcc, hcp, bcc "
+                "or templates. For an open lattice, give its unit cell in place of its name, as in "
+                "Template(ase.build.bulk('Si')) (--template FILE)."
+            )
+        return super().check_together()
 
     def analyse(self, labelled: LabelledFrame) -> GrainResult:
         return find_grains(labelled, self.max_misorientation, self.min_size)
@@ -42,7 +62,7 @@ class GrainSearch(OnLattices[GrainResult]):
             "in_grains": mean_of(grains.ids > 0, labelled.selected),
         }
         per_atom = {"labels": labelled.labels, "grain_ids": grains.ids, "orientations": labelled.orientations}
-        tables = {f"grain_{name}": values for name, values in vars(grains).items() if name not in ("ids", "_labels")}
+        tables = {f"grain_{name}": values for name, values in vars(grains).items() if name != "ids" and name[0] != "_"}
         return Record(summary, per_atom, tables)
 
     def keywords(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -63,6 +83,7 @@ def grains(
     min_size: int = 20,
     cutoff: Cutoff = "auto",
     denoise: bool = False,
+    structures: StructuresOption = DEFAULT_LATTICES,
     select: Any = None,
     cell: Any = None,
     pbc: PbcOption = None,
@@ -70,7 +91,7 @@ def grains(
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> GrainResult:
-    """Find the connected fcc, hcp and bcc domains of one orientation, across periodic boundaries.
+    """Find the connected domains of one structure and one orientation, across periodic boundaries.
 
     A grain takes in the neighbours of its crystalline atoms. A stacking fault belongs to the grain around it, and a
     twin is a grain of its own. A frame with no crystal has no grains.
@@ -89,8 +110,16 @@ def grains(
     >>> from ase.build import bulk
     >>> grains(bulk("Cu") * 4).sizes.tolist()
     [64]
+
+    A compound needs a template.
+
+    >>> caesium_chloride = bulk("CsCl", "cesiumchloride", a=4.1) * 4
+    >>> grains(caesium_chloride, structures="b2").to_dataframe()["structure"].tolist()
+    ['b2']
     """
-    method = GrainSearch(max_misorientation=max_misorientation, min_size=min_size, cutoff=cutoff, denoise=denoise)
+    method = GrainSearch(
+        max_misorientation=max_misorientation, min_size=min_size, cutoff=cutoff, denoise=denoise, structures=structures
+    )
     return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
 
 
@@ -141,6 +170,7 @@ class Grains(TrajectoryAnalysis):
         min_size: int = 20,
         cutoff: Cutoff = "auto",
         denoise: bool = False,
+        structures: StructuresOption = DEFAULT_LATTICES,
         select: Any = None,
         pbc: PbcOption = None,
         dimensions: int | None = None,
@@ -148,5 +178,11 @@ class Grains(TrajectoryAnalysis):
         n_threads: int | None = None,
         verbose: bool = False,
     ) -> None:
-        method = GrainSearch(max_misorientation=max_misorientation, min_size=min_size, cutoff=cutoff, denoise=denoise)
+        method = GrainSearch(
+            max_misorientation=max_misorientation,
+            min_size=min_size,
+            cutoff=cutoff,
+            denoise=denoise,
+            structures=structures,
+        )
         super().__init__(atoms, method, select, pbc, dimensions, n_threads, verbose, keep_per_atom=keep_labels)

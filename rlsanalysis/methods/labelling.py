@@ -34,7 +34,7 @@ RLS_PAPER = (
     'configurations", Computer Physics Communications 145, 371 (2002).'
 )
 
-_STRUCTURES = Kind(
+STRUCTURES = Kind(
     "str, Template, or sequence of those",
     lambda name, value: checked_structures(value),
     parse=lambda text: words_in(text.lower()),
@@ -63,7 +63,7 @@ class OnLabels(Method[Result]):
     )
     structures: Any = option(
         DEFAULT_STRUCTURES,
-        _STRUCTURES,
+        STRUCTURES,
         "The structures to look for. 'all' stands for the default ones, sc, cubic_diamond and hex_diamond. Compounds "
         "and other crystals are templates, such as c15 or perovskite. 'rlsanalysis structures' lists them.",
     )

@@ -10,19 +10,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.spatial.transform import Rotation
 
+from rlsanalysis.domains.legends import legend_of
 from rlsanalysis.domains.sections import Section
 from rlsanalysis.domains.slicing import checked_axis
+from rlsanalysis.domains.symmetry import standard_settings
 from rlsanalysis.errors import InputError
 from rlsanalysis.plot.canvas import axes_or_new
 from rlsanalysis.plot.sections import draw_atoms
-from rlsanalysis.structures import COLORS, Structure
+from rlsanalysis.structures import COLORS
 
 # The red, the green and the blue corner of each standard triangle, by name.
 _CORNERS: dict[str, dict[str, tuple[float, ...]]] = {
     "cubic": {"[001]": (0, 0, 1), "[101]": (1, 0, 1), "[111]": (1, 1, 1)},
     "hexagonal": {"[0001]": (0, 0, 1), r"$[2\bar{1}\bar{1}0]$": (1, 0, 0), r"$[10\bar{1}0]$": (3**0.5, 1, 0)},
 }
-_STRUCTURES = {"cubic": (Structure.FCC, Structure.BCC), "hexagonal": (Structure.HCP,)}
 # How far above each corner of the key its name is written, in points. The first two go below the triangle.
 _NAME_OFFSETS = (-13, -13, 4)
 # The number of points along each side of the key. The colours between them are interpolated.
@@ -33,6 +34,7 @@ def inverse_pole_figure(section: Section, *, direction: Any = "z", ax: Axes | No
     """Draw the atoms of a slice, coloured by the crystal direction that lies along a direction of the sample.
 
     Each grain has one colour, and atoms with no orientation are grey. `inverse_pole_key` draws the key to the colours.
+    Templates that are neither cubic nor hexagonal have no key. They are grey too, and the title names them.
 
     Parameters
     ----------
@@ -61,14 +63,20 @@ def inverse_pole_figure(section: Section, *, direction: Any = "z", ax: Axes | No
     """
     vector = _checked_direction(direction)
     colors = np.tile(COLORS["other"], (len(section.atoms), 1))
-    for symmetry, structures in _STRUCTURES.items():
-        chosen = np.isin(section.labels, structures)
-        if chosen.any():
-            to_crystal = Rotation.from_quat(section.orientations[chosen]).inv()
-            colors[chosen] = _colors(to_crystal.apply(vector), symmetry)
+    legend = legend_of(section)
+    settings = standard_settings(legend)
+    without_key = []
+    for label in np.unique(section.labels[section.orientations.any(axis=1)]).tolist():
+        if label not in settings:
+            without_key.append(legend.name_of.get(label, f"label {label}"))
+            continue
+        chosen = section.labels == label
+        in_crystal = Rotation.from_quat(section.orientations[chosen]).inv().apply(vector)
+        colors[chosen] = _colors(in_crystal @ settings[label].axes.T, settings[label].system)
     ax = axes_or_new(ax)
     draw_atoms(ax, section, colors)
-    ax.set_title(f"Crystal direction along {direction}; {ax.get_title()}")
+    note = f"\nGrey, since neither cubic nor hexagonal: {', '.join(without_key)}" if without_key else ""
+    ax.set_title(f"Crystal direction along {direction}; {ax.get_title()}{note}")
     return ax
 
 
@@ -78,7 +86,7 @@ def inverse_pole_key(*, symmetry: str = "cubic", ax: Axes | None = None) -> Axes
     Parameters
     ----------
     symmetry : {"cubic", "hexagonal"}
-        "cubic" for fcc and bcc atoms, and "hexagonal" for hcp atoms.
+        "cubic" for fcc, bcc and cubic templates, and "hexagonal" for hcp and hexagonal ones.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is made.
 

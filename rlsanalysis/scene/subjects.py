@@ -23,7 +23,7 @@ from rlsanalysis.method import Method
 from rlsanalysis.methods.classification import Classification
 from rlsanalysis.scene.coloring import NO_VALUE, Column
 from rlsanalysis.scene.model import Category
-from rlsanalysis.structures import COLORS, STANDARD_LEGEND, Legend
+from rlsanalysis.structures import COLORS, Legend
 
 # The columns that number sets of atoms, and what one set is called.
 _ID_TITLES = {"grain_ids": "grain", "cluster_ids": "cluster"}
@@ -183,7 +183,7 @@ def subject_of(found: Any) -> Subject:
             results |= {"sites": Column("site", found.sites), "misfit": Column("misfit", found.misfit)}
     elif isinstance(found, GrainResult):
         results = {
-            "structure": structure_column(found._labels, STANDARD_LEGEND),
+            "structure": structure_column(found._labels, found._legend),
             "grain": Column("grain", found.ids, are_ids=True),
         }
     else:
