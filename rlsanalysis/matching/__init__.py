@@ -5,7 +5,7 @@ In the order of reading:
 ============== ===========================================================================================
 ``unit_cell``  What a user or the ``library`` gives.
 ``motif``      Its primitive cell and symmetry, and the surroundings of each of its atoms.
-``pattern``    Those as tables for the kernels.
+``pattern``    Those as tables for the kernels, which also note any ``lookalike_sites``.
 ``fitting``    Laying a pattern on one atom, with a ``placement``, and the verdict on that atom.
 ``seeds``      Finding a first placement.
 ``growth``     Handing placements on from atom to atom.

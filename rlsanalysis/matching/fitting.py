@@ -22,7 +22,19 @@ from rlsanalysis.matching.motif import MOST_POINTS
 from rlsanalysis.matching.pattern import Pattern, Points
 from rlsanalysis.matching.placement import Placement, position_of, scale_of, solve, strain_squared, with_normal
 from rlsanalysis.runtime.jit import int64, routine, step
-from rlsanalysis.runtime.lanes import WIDTH, count_bits, dot, first_lanes, load, repeat, store, total, where
+from rlsanalysis.runtime.lanes import (
+    WIDTH,
+    count_bits,
+    dot,
+    first_lanes,
+    load,
+    minimum,
+    repeat,
+    store,
+    take,
+    total,
+    where,
+)
 
 #: The partner of an empty point.
 NOBODY = -1
@@ -177,15 +189,13 @@ def _pair(pattern: Pattern, place: int, placement: Placement, n_members: int, sc
         x, y, z = placed_points(points, entry, placement)
         groups = load(points.group, entry)
         tolerance2 = load(points.tolerance2, entry) * scale2
-        # No two atoms can share a point, and only heat brings two within its tolerance.
         least = tolerance2
         partners = repeat(NOBODY)
         for member in range(np.uint64(n_members)):
             apart = (x - shell.x[member], y - shell.y[member], z - shell.z[member])
-            distance2 = dot(apart, apart)
-            is_nearer = (distance2 < least) & (groups == scratch.groups[member])
-            least = where(is_nearer, distance2, least)
-            partners = where(is_nearer, np.int32(member), partners)
+            distance2 = where(groups == scratch.groups[member], dot(apart, apart), np.inf)
+            partners = where(distance2 < least, np.int32(member), partners)
+            least = minimum(distance2, least)
         found = partners > NOBODY
         changed |= (partners == load(scratch.partners, block)) != first_lanes(WIDTH)
         store(scratch.partners, block, partners)
@@ -205,6 +215,19 @@ def _sum(one: Matrix, other: Matrix) -> Matrix:
     return plus(one[0], other[0]), plus(one[1], other[1]), plus(one[2], other[2])
 
 
+@step
+def _totals(factors: Any, vectors: tuple[Any, Any, Any]) -> Vector:
+    """The sum of 16 vectors, each times a factor."""
+    x, y, z = vectors
+    return np.float64(total(factors * x)), np.float64(total(factors * y)), np.float64(total(factors * z))
+
+
+@step
+def _moments(left: tuple[Any, Any, Any], right: tuple[Any, Any, Any]) -> Matrix:
+    """The sum of the outer products of 16 pairs of vectors."""
+    return _totals(left[0], right), _totals(left[1], right), _totals(left[2], right)
+
+
 @routine
 def _least_squares(pattern: Pattern, place: int, before: Placement, scratch: Scratch) -> Placement:
     """The placement that brings the points nearest their partners. Points with a wide tolerance weigh less."""
@@ -216,20 +239,20 @@ def _least_squares(pattern: Pattern, place: int, before: Placement, scratch: Scr
     atom_sum = zero
     point_moments = (zero, zero, zero)
     mixed_moments = (zero, zero, zero)
-    for k in range(pattern.places.n_points[place]):
-        member = scratch.partners[k]
-        if member == NOBODY:
-            continue
-        entry = place * MOST_POINTS + k
-        weight = 1 / np.float64(points.tolerance2[entry])
-        point = point_at(points, entry)
-        atom = (np.float64(shell.x[member]), np.float64(shell.y[member]), np.float64(shell.z[member]))
-        weighted = scaled(weight, point)
-        weights += weight
-        point_sum = plus(point_sum, weighted)
-        atom_sum = plus(atom_sum, scaled(weight, atom))
-        point_moments = _sum(point_moments, _outer(weighted, point))
-        mixed_moments = _sum(mixed_moments, _outer(weighted, atom))
+    for block in range(0, pattern.places.n_points[place], WIDTH):
+        entry = place * MOST_POINTS + block
+        partners = load(scratch.partners, block)
+        is_paired = partners > NOBODY
+        members = where(is_paired, partners, 0)
+        weight = where(is_paired, 1.0 / load(points.tolerance2, entry), 0.0)
+        point = (load(points.x, entry), load(points.y, entry), load(points.z, entry))
+        atom = (take(shell.x, members), take(shell.y, members), take(shell.z, members))
+        weighted = (weight * point[0], weight * point[1], weight * point[2])
+        weights += total(weight)
+        point_sum = plus(point_sum, _totals(weight, point))
+        atom_sum = plus(atom_sum, _totals(weight, atom))
+        point_moments = _sum(point_moments, _moments(weighted, point))
+        mixed_moments = _sum(mixed_moments, _moments(weighted, atom))
 
     # The moments about the centres give the axes, and the centres the origin.
     centre = scaled(1 / weights, point_sum)

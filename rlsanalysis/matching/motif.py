@@ -24,6 +24,8 @@ _NEIGHBORS_IN_BULK = (26, MOST_POINTS - 1)
 _NEIGHBORS_IN_SHEET = (12, 18)
 # In neighbour distances: positions that differ by less are equivalent, and so are distances.
 _SYMMETRY_TOLERANCE = 0.02
+# Heat hides a distortion that moves atoms by less than this, such as that of tetragonal barium titanate.
+_BLURRED_TOLERANCE = 0.2
 # Sites overlap if they are closer than this fraction of the median neighbour distance. O-H over Ca-O is 0.4.
 _OVERLAP = 0.3
 # A cell holds a sheet if it has an empty slab this many neighbour distances thick. In graphite it is 2.4.
@@ -60,7 +62,7 @@ class Motif:
         self.space_group: str = symmetry.international
         self._operations = (symmetry.rotations, symmetry.translations)
         #: The point group as Cartesian matrices, which act on rows: vector @ matrix.
-        self.point_group = np.linalg.inv(self.cell) @ symmetry.rotations.transpose(0, 2, 1) @ self.cell
+        self.point_group = self._in_cartesian_axes(symmetry.rotations)
         self.surroundings = self._find_surroundings()
 
     @property
@@ -69,12 +71,21 @@ class Motif:
         frame = make_frame(self.positions, self.cell, (True, True, not self.is_sheet))
         return frame._replace(species=np.array(self.sublattices)[self.sublattice_of])
 
-    def _symmetry(self, numbers: np.ndarray) -> Any:
+    def _symmetry(self, numbers: np.ndarray, tolerance: float = _SYMMETRY_TOLERANCE) -> Any:
         import spglib
 
         fractions = self.positions @ np.linalg.inv(self.cell)
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-            return spglib.get_symmetry_dataset((self.cell, fractions, numbers), symprec=_SYMMETRY_TOLERANCE)
+            return spglib.get_symmetry_dataset((self.cell, fractions, numbers), symprec=tolerance)
+
+    def _in_cartesian_axes(self, rotations: np.ndarray) -> np.ndarray:
+        return np.linalg.inv(self.cell) @ rotations.transpose(0, 2, 1) @ self.cell
+
+    def blurred_symmetry(self, groups: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """The site of each atom and the point group, as they look when heat hides small distortions."""
+        numbers = np.array(groups)[self.sublattice_of]
+        symmetry = self._symmetry(numbers, _BLURRED_TOLERANCE) or self._symmetry(numbers)
+        return symmetry.equivalent_atoms, self._in_cartesian_axes(np.unique(symmetry.rotations, axis=0))
 
     def keeps_symmetry(self, groups: tuple[int, ...]) -> bool:
         """Whether this is still the same structure if the sublattices with equal numbers hold the same species.

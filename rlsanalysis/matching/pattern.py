@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlsanalysis.matching.lookalike_sites import lookalike_sites
 from rlsanalysis.matching.motif import MOST_POINTS, Motif
 from rlsanalysis.runtime.lanes import WIDTH
 
@@ -60,6 +61,9 @@ class Places(NamedTuple):
     outer_radius: np.ndarray
     """No atom beyond this can have a point."""
     site: np.ndarray
+    """A number that is the same for places which heat would not let us tell apart."""
+    is_ambiguous: np.ndarray
+    """Whether the place's surroundings fit the perfect crystal in more than one way."""
 
 
 class Anchors(NamedTuple):
@@ -94,10 +98,19 @@ def pattern_of(motif: Motif, groups: tuple[int, ...]) -> Pattern:
     to_own_group = np.array([motif.nearest_among(place, group_of == group_of[place]) for place in range(n_places)])
     tolerance = np.minimum(to_own_group / 2, _MOST_TOLERANCE * bond)
 
+    sites, point_group = motif.blurred_symmetry(groups)
     coordinates = np.zeros((3, n_places, MOST_POINTS), np.float32)
     leads_to = np.zeros((n_places, MOST_POINTS), np.int32)
     point_groups = np.full((n_places, MOST_POINTS), NO_GROUP, np.int32)
-    places = Places(*np.zeros((2, n_places), np.int64), *np.zeros((3, n_places)), motif.site_of.astype(np.int64))
+    places = Places(
+        n_points=np.zeros(n_places, np.int64),
+        first_shell=np.zeros(n_places, np.int64),
+        core_radius=np.zeros(n_places),
+        inner_radius=np.zeros(n_places),
+        outer_radius=np.zeros(n_places),
+        site=sites.astype(np.int64),
+        is_ambiguous=lookalike_sites(motif, group_of, sites, point_group),
+    )
     for place, (vectors, atoms) in enumerate(motif.surroundings):
         n_points = len(atoms)
         coordinates[:, place, :n_points] = vectors.T
@@ -121,7 +134,7 @@ def pattern_of(motif: Motif, groups: tuple[int, ...]) -> Pattern:
         tolerance2=(tolerance[leads_to] ** 2).astype(np.float32).ravel(),
         crowding2=((_CROWDING * bond[leads_to]) ** 2).astype(np.float32).ravel(),
     )
-    point_group = np.resize(motif.point_group, (N_SYMMETRIES, 9)).T.astype(np.float32).ravel()
+    point_group = np.resize(point_group, (N_SYMMETRIES, 9)).T.astype(np.float32).ravel()
     return Pattern(points, places, _anchors_of(motif), motif.is_sheet, point_group)
 
 

@@ -100,6 +100,7 @@ def _find_agreement(
 ) -> None:
     """Find the fraction of each atom's fitted close neighbours that have the site and the axes that it expects."""
     grid = sample.grid
+    is_ambiguous = pattern.places.is_ambiguous
     for slot in slots[begin:end]:
         n_asked = 1
         n_agreeing = 1
@@ -107,6 +108,8 @@ def _find_agreement(
             image = int64(nearest.slots[entry])
             other = grid.home[image]
             if fits.cost[other] == np.inf:
+                continue
+            if is_ambiguous[fits.place[slot]] or is_ambiguous[fits.place[other]]:
                 continue
             n_asked += 1
             has_its_site = _expected_site(sample, pattern, fits, slot, image) == pattern.places.site[fits.place[other]]
