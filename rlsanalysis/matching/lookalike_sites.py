@@ -5,7 +5,7 @@ That is so in a long polytype, or in a layered crystal, whose stacking only show
 
 import numpy as np
 
-from rlsanalysis.matching.motif import Motif
+from rlsanalysis.matching.motif import MOST_POINTS, Motif
 
 # In bonds. Points that are closer than this are the same.
 _SAME_POINT = 0.1
@@ -15,17 +15,29 @@ _MOST_COSINE = 0.9
 
 def lookalike_sites(motif: Motif, group_of: np.ndarray, sites: np.ndarray, point_group: np.ndarray) -> np.ndarray:
     """A mask of the places whose surroundings are those of another site, or have a symmetry that the crystal lacks."""
-    found = set()
+    found: set[int] = set()
     places = motif.representatives
-    n_common = min(len(motif.surroundings[place].atoms) for place in places)
-    distances = np.array([np.linalg.norm(motif.surroundings[place].vectors[:n_common], axis=1) for place in places])
-    for place, own in zip(places, distances, strict=True):
-        for other in places[np.abs(distances - own).max(axis=1) < _SAME_POINT]:
+    signatures = np.array([_signature(motif, group_of, place) for place in places])
+    for place, own in zip(places, signatures, strict=True):
+        for other in places[np.abs(signatures - own).max(axis=1) < _SAME_POINT]:
+            if {sites[place], sites[other]} <= found:
+                continue
             for matrix in _congruences(motif, group_of, place, other):
                 is_symmetry = np.abs(point_group - matrix).max(axis=(1, 2)).min() < 2 * _SAME_POINT
                 if sites[place] != sites[other] or (place == other and not is_symmetry):
                     found |= {sites[place], sites[other]}
     return np.isin(sites, list(found))
+
+
+def _signature(motif: Motif, group_of: np.ndarray, place: int) -> np.ndarray:
+    """The sorted distances to the atoms of each group, which congruent surroundings have in common."""
+    vectors, atoms = motif.surroundings[place]
+    distances = np.linalg.norm(vectors, axis=1)
+    signature = np.full((group_of.max() + 1, MOST_POINTS), distances[-1])
+    for group, row in enumerate(signature):
+        own = distances[group_of[atoms] == group]
+        row[: len(own)] = own
+    return signature.ravel()
 
 
 def _congruences(motif: Motif, group_of: np.ndarray, place: int, other: int) -> list[np.ndarray]:
