@@ -14,12 +14,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 from ase import Atoms
+from compounds import grains_of, hot, unit_cell
 from samples import polycrystal, snapshot, stack
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 import rlsanalysis
 from rlsanalysis import Structure
+from rlsanalysis.structures import BUILT_IN
 
 # Public functions that analyse no configuration.
 NOT_METHODS = {"iter_frames", "load", "load_results", "recommended_cutoff", "sample"}
@@ -30,10 +32,15 @@ CUTOFF_RESOLUTION = 1e-4
 N_SLICES = 10
 # In cell vectors. The last is a whole number of slices, so that a profile along c only shifts.
 SHIFT = np.array([0.37, -1.21, 3 / N_SLICES])
+LABEL_OF = {row.name: row.label for row in BUILT_IN}
 SYMMETRIES = {
     Structure.FCC: Rotation.create_group("O"),
     Structure.BCC: Rotation.create_group("O"),
     Structure.HCP: Rotation.create_group("D6"),
+    LABEL_OF["c15"]: Rotation.create_group("O"),
+    LABEL_OF["quartz"]: Rotation.create_group("D6"),
+    LABEL_OF["rutile"]: Rotation.create_group("D4"),
+    LABEL_OF["graphene"]: Rotation.create_group("D6"),
 }
 
 SAMPLES = {
@@ -53,6 +60,21 @@ def layer(noise):
 
 
 LAYERS = {"hot layer": lambda: layer(0.08), "molten layer": lambda: layer(0.3)}
+
+
+def defective_rutile():
+    """Three grains, with vacancies."""
+    atoms, _ = grains_of(unit_cell("rutile"), Rotation.random(3, random_state=3), 30)
+    return atoms[np.random.default_rng(0).random(len(atoms)) > 0.005]
+
+
+# The last word of each name is the template.
+COMPOUNDS = {
+    "hot c15": lambda: hot("c15"),
+    "hot quartz": lambda: hot("quartz"),
+    "hot graphene": lambda: hot("graphene"),
+    "defective rutile": defective_rutile,
+}
 
 
 @dataclass
@@ -407,6 +429,25 @@ def grains(copy, **options):
     return {"grains": Partition(found.ids, tables, extents)}
 
 
+def template_of(copy):
+    return copy.original.info["name"].split()[-1]
+
+
+def classify_compound(copy):
+    found = copy.run(rlsanalysis.classify, structures=template_of(copy))
+    assert found.fractions[template_of(copy)] > 0.2
+    return {
+        "labels": PerAtom(found.labels),
+        "sites": PerAtom(found.sites),
+        "misfit": PerAtom(found.misfit, 1e-4),
+        "orientations": Orientations(found.orientations, found.labels, per_atom=True),
+    }
+
+
+def grains_of_compound(copy):
+    return grains(copy, structures=template_of(copy))
+
+
 def planar_faults(copy, **options):
     return {"kinds": PerAtom(copy.run(rlsanalysis.planar_faults, **options))}
 
@@ -569,20 +610,26 @@ LAYER_METHODS = {
     "hexatic weighted": functools.partial(hexatic, weighted=True),
     "tessellate a layer": tessellate_layer,
 }
-CASES = [*itertools.product(METHODS, SAMPLES), *itertools.product(LAYER_METHODS, LAYERS)]
+COMPOUND_METHODS = {"classify with a template": classify_compound, "grains of a template": grains_of_compound}
+CASES = [
+    *itertools.product(METHODS, SAMPLES),
+    *itertools.product(LAYER_METHODS, LAYERS),
+    *itertools.product(COMPOUND_METHODS, COMPOUNDS),
+]
 
 
 @functools.cache
 def sample(name):
-    atoms = (SAMPLES | LAYERS)[name]()
+    atoms = (SAMPLES | LAYERS | COMPOUNDS)[name]()
+    numbers = atoms.numbers if name in COMPOUNDS else None
     # This leaves the corner of the cell at the origin.
-    return Atoms(positions=atoms.positions, cell=atoms.cell, pbc=atoms.pbc, info={"name": name})
+    return Atoms(numbers, positions=atoms.positions, cell=atoms.cell, pbc=atoms.pbc, info={"name": name})
 
 
 @functools.lru_cache(maxsize=4)
 def analysed(method, name, change):
     copy = change(sample(name))
-    return copy, (METHODS | LAYER_METHODS)[method](copy)
+    return copy, (METHODS | LAYER_METHODS | COMPOUND_METHODS)[method](copy)
 
 
 @pytest.mark.parametrize("change", CHANGES)
