@@ -204,6 +204,10 @@ class Observer:
     ----------
     labels : ndarray or None
         Each atom's `Structure` at the latest call.
+    sites : ndarray or None
+        With templates, the `Classification.sites` of the latest call.
+    misfit : ndarray or None
+        With templates, the `Classification.misfit` of the latest call.
 
     Examples
     --------
@@ -226,6 +230,8 @@ class Observer:
         self._method = calculator._method
         self._summaries: list[dict[str, Any]] = []
         self.labels: np.ndarray | None = None
+        self.sites: np.ndarray | None = None
+        self.misfit: np.ndarray | None = None
 
     def __call__(self) -> None:
         frame, selected = self._calculator._configuration(self._atoms)
@@ -235,6 +241,8 @@ class Observer:
             record = self._method.record(frame, selected, self._calculator._n_threads)
         self._summaries.append(record.summary)
         self.labels = record.per_atom["labels"]
+        self.sites = record.per_atom.get("sites")
+        self.misfit = record.per_atom.get("misfit")
 
     @property
     def fractions(self) -> dict[str, np.ndarray]:

@@ -86,7 +86,8 @@ class RLSModifier(_WithOptions):
 
     It sets the property "Structure Type", whose types have the structures' lower-case names and their colours. It adds
     the table "rls-structures" and the attributes "RLS.cutoff", "RLS.counts.fcc", "RLS.fractions.fcc" and so on. An
-    automatic cutoff is found on the pipeline's first frame.
+    automatic cutoff is found on the pipeline's first frame. With templates it also sets the properties "sites" and
+    "misfit", which are -1 for the particles that no template labels.
 
     See Also
     --------
@@ -115,6 +116,8 @@ class RLSModifier(_WithOptions):
         legend = method.legend
         chosen = self._chosen(data)
         labels = np.full(len(chosen), Structure.OTHER, np.int32)
+        sites = np.full(len(chosen), -1, np.int32)
+        misfit = np.full(len(chosen), -1.0)
         if chosen.any():
             if method.needs_first_frame():
                 first = data if frame == 0 else input_slots["upstream"]
@@ -124,10 +127,16 @@ class RLSModifier(_WithOptions):
             with at_frame_of_run(frame):
                 labelled = method.label(_frame_of(data, present, method), selected, available_cores())
             labels[present] = labelled.labels
+            if labelled.recognised is not None:
+                sites[present] = labelled.recognised.sites
+                misfit[present] = np.nan_to_num(labelled.recognised.misfit, nan=-1.0)  # as in files
             legend = labelled.legend
             data.attributes["RLS.cutoff"] = labelled.cutoff
         _add_labels(data, labels, legend, self.color_by_type)
         _add_counts(data, labels[chosen], legend)
+        if method.has_templates:
+            data.particles_.create_property("sites", data=sites)
+            data.particles_.create_property("misfit", data=misfit)
 
     def _chosen(self, data: DataCollection) -> np.ndarray:
         """The mask of the particles that are labelled and counted."""

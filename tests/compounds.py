@@ -32,9 +32,7 @@ def turned(atoms, rotation):
 def grains_of(cell, rotations, side, noise=0.05):
     """Periodic Voronoi grains of a unit cell, up to four, and the grain of each atom. A sheet stays in its plane."""
     is_periodic = cell.pbc.astype(int)
-    seeds = (np.array([[0, 0, 0], [1, 1, 0], [1, 0, 1], [0, 1, 1]]) * side / 2 * is_periodic)[: len(rotations)]
-    if not cell.pbc[2]:
-        seeds = np.array([[0, 0, 0], [1, 1, 0], [1, 0, 0], [0, 1, 0]])[: len(rotations)] * side / 2
+    seeds = np.array([[0, 0, 0], [1, 1, 0], [1, 0, 1], [0, 1, 1]])[: len(rotations)] * is_periodic * side / 2
     heights = 1 / np.linalg.norm(cell.cell.reciprocal(), axis=1)
     block = cell * np.where(cell.pbc, np.ceil(1.8 * side / heights), 1).astype(int)
     block.positions -= block.positions.mean(axis=0)

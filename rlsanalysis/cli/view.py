@@ -57,7 +57,9 @@ def _method_for(color: str, options: dict[str, Any]) -> OnLabels:
         return labelling
     # The default structures of this command include ico, which forms no grains.
     crystals = [structure for structure in labelling.structures if structure.is_crystal]
-    return GrainSearch(**options | {"structures": crystals or labelling.structures})
+    return GrainSearch(
+        cutoff=options["cutoff"], denoise=options["denoise"], structures=crystals or labelling.structures
+    )
 
 
 @hints_printed()

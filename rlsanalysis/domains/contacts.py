@@ -54,7 +54,7 @@ class _Members(NamedTuple):
 def with_rows(sets: Sets, change: Callable[[np.ndarray], np.ndarray]) -> Sets:
     """Apply a function to each of the arrays that have a row for each set."""
     *arrays, symmetries = sets
-    return Sets._make([*map(change, arrays), symmetries])  # type: ignore[arg-type]
+    return Sets._make([*map(change, arrays), symmetries])
 
 
 def renumbered(owners: np.ndarray, new_numbers: np.ndarray) -> np.ndarray:

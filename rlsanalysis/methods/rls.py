@@ -19,6 +19,7 @@ from rlsanalysis.options.docstrings import documented
 from rlsanalysis.options.kinds import FLAG, Cutoff
 from rlsanalysis.record import Record, mean_of, percentages
 from rlsanalysis.runtime.threads import thread_count
+from rlsanalysis.structures import NAMES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -164,6 +165,8 @@ class RLS(LabelAnalysis):
         The length that was used, or the median of the atoms' adaptive cutoffs.
     results.mean_coordination : (n_frames,) ndarray
         The mean number of relevant neighbours.
+    results.names : dict
+        With templates, the name of each label.
     results.sites : (n_frames, n_atoms) int16 ndarray
         With templates, each atom's crystallographic site, as in `Classification.sites`.
     results.misfit : (n_frames, n_atoms) float32 ndarray
@@ -208,3 +211,5 @@ class RLS(LabelAnalysis):
     def _conclude(self) -> None:
         super()._conclude()
         self.results.setdefault("labels", None)
+        if any(label >= len(NAMES) for label in self._method.legend.labels):
+            self.results.names = dict(self._method.legend.name_of)

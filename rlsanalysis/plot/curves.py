@@ -12,8 +12,8 @@ from rlsanalysis.domains.legends import legend_of
 from rlsanalysis.domains.slicing import names_of
 from rlsanalysis.errors import InputError
 from rlsanalysis.plot.canvas import axes_or_new, pooled, title_of
-from rlsanalysis.plot.series import fraction_series
-from rlsanalysis.structures import COLORS, Color
+from rlsanalysis.plot.series import fraction_series, structure_colors
+from rlsanalysis.structures import Color
 
 # With more points than this, their markers would run together.
 _MOST_MARKERS = 60
@@ -59,10 +59,9 @@ def fractions(analysis: Any, *, x: ArrayLike | None = None, coverage: bool = Tru
         series = series._replace(x=np.asarray(x), x_label="x")
     ax = axes_or_new(ax)
 
-    # A table knows its structures only by name. The user's patterns of a `Voronoi` are not drawn.
-    known = analysis._method.legend.colors if hasattr(analysis, "_method") else COLORS
-    colors = {name: known.get(name) for name in series.fractions if not name.startswith("pattern_")}
-    _draw_fractions(ax, series.x, series.fractions, colors)
+    # The user's patterns of a `Voronoi` are not drawn.
+    names = [name for name in series.fractions if not name.startswith("pattern_")]
+    _draw_fractions(ax, series.x, series.fractions, structure_colors(analysis, names))
     if coverage and series.coverage is not None:
         style = "--" if len(series.x) > 1 else "_"  # a line through one point would be invisible
         ax.plot(series.x, series.coverage, style, color="0.3", label="crystal coverage")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.structures import COLORS
+from rlsanalysis.structures import COLORS, FIRST_FREE_LABEL, Color
 
 _COUNT_PREFIX = "count_"
 
@@ -41,6 +41,23 @@ def fraction_series(source: Any) -> FractionSeries:
         return FractionSeries(fractions, coverage, np.asarray(source.times), x_label)
     n_frames = len(next(iter(fractions.values())))
     return FractionSeries(fractions, coverage, np.arange(n_frames), "Call" if is_observer else "Analysed frame")
+
+
+def structure_colors(source: Any, names: list[str]) -> dict[str, Color | None]:
+    """The colours that some structures had in the analysis that a source of fractions comes from."""
+    if hasattr(source, "_method"):
+        return {name: source._method.legend.colors.get(name) for name in names}
+    # A table knows its structures only by name, but lists the user's templates in the order of their labels.
+    name_of = None if hasattr(source, "columns") else getattr(source, "names", None)
+    if name_of is None:
+        name_of = dict(enumerate((name for name in names if name not in COLORS), FIRST_FREE_LABEL))
+    colors = {name: COLORS.get(name) for name in names}
+    for label, name in name_of.items():
+        if label >= FIRST_FREE_LABEL:
+            from rlsanalysis.template import _COLORS  # only now, since it imports the matcher
+
+            colors[name] = _COLORS[(label - FIRST_FREE_LABEL) % len(_COLORS)]
+    return colors
 
 
 def _of_table(table: Any) -> FractionSeries:

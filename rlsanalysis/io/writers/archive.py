@@ -91,6 +91,8 @@ class SavedResults(SimpleNamespace):
     options : dict
         The options as they were given, so ``options["cutoff"]`` can be "auto". The lengths that were used are in the
         attribute ``cutoff``.
+    names : dict
+        Only if templates were looked for: the name of each label.
     inputs : list of str
         The names of the input files, without their folders.
     version : str
@@ -240,6 +242,8 @@ def _assembled(members: dict[str, np.ndarray]) -> SavedResults:
     series = stacked(summaries)
     stamps = {"frames": series.pop("frame", np.empty(0, int)), "times": series.pop("time", np.empty(0))}
     metadata = json.loads(str(members["metadata"]))
+    if "labels" in metadata["options"]:
+        metadata["names"] = {label: name for name, label in metadata["options"]["labels"].items()}
     state = {"format_version": int(members["format_version"]), "complete": "complete" in members}
     clock = str(members["clock"]) if "clock" in members else None
     return SavedResults(**series, **per_atom, **stamps, **metadata, **state, _series=series, _clock=clock)
