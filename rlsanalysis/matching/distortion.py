@@ -63,12 +63,12 @@ def suspect_distortion(raw: Frame, denoised: Frame, grid: Grid, bonds: Bonds, la
     stride = max(1, len(labels) // _N_PROBES)
     signs = _Signs(*np.full((2, len(range(0, len(labels), stride))), np.nan))
     _probe(raw.positions, denoised.positions, grid, bonds, labels, stride, signs)
-    n_probed = np.count_nonzero(signs.off_centre >= 0)
+    n_probed = int(np.count_nonzero(signs.off_centre >= 0))
     is_off_centre = signs.off_centre > _LEAST_OFF_CENTRE
     suspects = np.flatnonzero((signs.anisotropy > _LEAST_ANISOTROPY) | is_off_centre)
     if len(suspects) < max(min(_FEWEST_SUSPECTS, n_probed), _LEAST_SUSPECTS * n_probed, 1):
         return None
-    n_clear = np.count_nonzero((signs.anisotropy > _STRONG_ANISOTROPY) | is_off_centre)
+    n_clear = int(np.count_nonzero((signs.anisotropy > _STRONG_ANISOTROPY) | is_off_centre))
     return Suspicion(grid.atom[suspects * stride], n_probed >= _FEWEST_FOR_CERTAINTY and 2 * n_clear > n_probed)
 
 

@@ -16,7 +16,7 @@ _MOST_COSINE = 0.9
 def lookalike_sites(motif: Motif, group_of: np.ndarray, sites: np.ndarray, point_group: np.ndarray) -> np.ndarray:
     """A mask of the places whose surroundings are those of another site, or have a symmetry that the crystal lacks."""
     found: set[int] = set()
-    places = motif.representatives
+    places = np.unique(sites, return_index=True)[1]
     signatures = np.array([_signature(motif, group_of, place) for place in places])
     for place, own in zip(places, signatures, strict=True):
         for other in places[np.abs(signatures - own).max(axis=1) < _SAME_POINT]:
@@ -24,7 +24,7 @@ def lookalike_sites(motif: Motif, group_of: np.ndarray, sites: np.ndarray, point
                 continue
             for matrix in _congruences(motif, group_of, place, other):
                 is_symmetry = np.abs(point_group - matrix).max(axis=(1, 2)).min() < 2 * _SAME_POINT
-                if sites[place] != sites[other] or (place == other and not is_symmetry):
+                if place != other or not is_symmetry:
                     found |= {sites[place], sites[other]}
     return np.isin(sites, list(found))
 

@@ -115,7 +115,7 @@ class Mixture:
 def _numbered(species: np.ndarray) -> tuple[list[str], np.ndarray]:
     """The distinct names in order, and each atom's place among them. With few names, this is quicker than sorting."""
     numbers = np.full(len(species), -1)
-    names = []
+    names: list[str] = []
     remaining = np.arange(len(species))
     while len(remaining):
         is_same = species[remaining] == species[remaining[0]]
