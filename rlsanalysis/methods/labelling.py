@@ -73,9 +73,8 @@ class OnLabels(Method[Result]):
             from rlsanalysis.matching.blueprint import refuse_twins
 
             refuse_twins(self.structures)
-        # For templates the cutoff only decides the bonds, and a compound has no one length that suits all of them.
-        only_templates = all(structure.is_template for structure in self.structures)
-        if self.cutoff == "auto" and (self.denoise or only_templates):
+        # A compound has no one length that suits all of its bonds.
+        if self.cutoff == "auto" and (self.denoise or self.has_templates):
             return {"cutoff": "adaptive"}
         return {}
 
