@@ -206,13 +206,27 @@ STANDARD = tuple(row for row in BUILT_IN if row.label <= Structure.HEX_DIAMOND)
 NAMES = tuple(row.name for row in STANDARD)
 #: The colour of each built-in structure, by name.
 COLORS = {row.name: row.color for row in BUILT_IN}
+# The colours of the user's templates, in turn. None is close to that of a standard structure.
+_FREE_COLORS = (
+    (0.0, 0.55, 0.55),
+    (0.85, 0.35, 0.6),
+    (0.6, 0.4, 0.15),
+    (0.45, 0.55, 0.1),
+    (0.25, 0.25, 0.5),
+    (0.5, 0.5, 0.5),
+)
+
+
+def color_of_free_label(label: int) -> Color:
+    """The colour of the user's template that has this label."""
+    return _FREE_COLORS[(label - FIRST_FREE_LABEL) % len(_FREE_COLORS)]
 
 
 class Legend:
     """The structures that a result lists, in order of their labels. `legend_for` makes one."""
 
     def __init__(self, rows: tuple[Definition, ...]) -> None:
-        self._rows = rows
+        self.rows = rows
         self.labels = [int(row.label) for row in rows]
         self.names = [row.name for row in rows]
         self.name_of = dict(zip(self.labels, self.names, strict=True))
@@ -223,13 +237,13 @@ class Legend:
     @property
     def colors(self) -> dict[str, Color]:
         """Each structure's colour, by name."""
-        return {row.name: row.color if row.blueprint else COLORS.get(row.name, row.color) for row in self._rows}
+        return {row.name: row.color if row.blueprint else COLORS.get(row.name, row.color) for row in self.rows}
 
     @functools.cached_property
     def palette(self) -> list[Color]:
         """A colour for every possible label. Those that are not listed look like "other"."""
         palette = [STANDARD[Structure.OTHER].color] * N_LABELS
-        for row in self._rows:
+        for row in self.rows:
             palette[row.label] = row.color
         return palette
 

@@ -16,23 +16,14 @@ from rlsanalysis.matching.unit_cell import UnitCell
 from rlsanalysis.runtime.messages import warn_caller
 from rlsanalysis.structures import (
     BUILT_IN,
-    FIRST_FREE_LABEL,
     NAMES,
     RESERVED_NAMES,
     Definition,
     OwnStructure,
     check_name,
+    color_of_free_label,
 )
 
-# The colours of the user's templates, in turn. None is close to that of a standard structure.
-_COLORS = (
-    (0.0, 0.55, 0.55),
-    (0.85, 0.35, 0.6),
-    (0.6, 0.4, 0.15),
-    (0.45, 0.55, 0.1),
-    (0.25, 0.25, 0.5),
-    (0.5, 0.5, 0.5),
-)
 # A site that is occupied less often than this has vacancies in most atoms' first shells.
 _LEAST_OCCUPANCY = 0.9
 # A primitive cell with more atoms than this and no symmetry is more likely a frame of a simulation than a crystal.
@@ -119,8 +110,7 @@ class Template(OwnStructure):
         for row in BUILT_IN:
             if row.name == self._built_in:
                 return replace(row, blueprint=self._blueprint)
-        color = _COLORS[(free_label - FIRST_FREE_LABEL) % len(_COLORS)]
-        return Definition(free_label, self.name, color, None, blueprint=self._blueprint)
+        return Definition(free_label, self.name, color_of_free_label(free_label), None, blueprint=self._blueprint)
 
     def __repr__(self) -> str:
         return f"<Template {self.name}: {self.space_group}, with the sites {', '.join(self.sites)}>"

@@ -73,7 +73,7 @@ def standard_settings(legend: Legend) -> dict[int, StandardSetting]:
 
 
 def _templates_in(legend: Legend) -> list[Definition]:
-    return [row for row in legend._rows if row.is_template]
+    return [row for row in legend.rows if row.is_template]
 
 
 def _parent_of(template: Definition) -> "Motif":

@@ -85,7 +85,7 @@ def grow(sample: Sample, nearest: Nearest, pattern: Pattern, mismatches: np.ndar
         cost=np.full(n_slots, np.inf, np.float32),
         misfit=np.full(n_slots, np.nan, np.float32),
     )
-    offers = _Offers(np.full(n_slots, np.inf, np.float32), *np.empty((4, n_slots), np.int32))
+    offers = _no_offers(n_slots)
     untried = mismatches.copy()
     for n_attempts, n_steps in enumerate(_STEPS_BETWEEN_SEEDS):
         is_hopeless = n_attempts >= _ATTEMPTS_WITHOUT_A_FIT and not np.isfinite(fits.cost).any()
@@ -98,6 +98,32 @@ def grow(sample: Sample, nearest: Nearest, pattern: Pattern, mismatches: np.ndar
         untried[seeds] = np.inf
         untried[np.isfinite(fits.cost)] = np.inf
     return fits
+
+
+def regrow(
+    sample: Sample,
+    nearest: Nearest,
+    pattern: Pattern,
+    fits: Fits,
+    dropped: np.ndarray,
+    givers: np.ndarray,
+    n_threads: int,
+) -> None:
+    """Drop the fits of some slots, and grow into their place from others.
+
+    A seed that took the wrong site leaves a patch of fits that are nearly as good as the right ones, which therefore
+    do not drive it out.
+    """
+    now = _Round(givers.astype(np.int32), fits.place[givers], fits.placement[givers])
+    fits.cost[dropped] = np.inf
+    fits.cost[givers] = np.inf  # so that they take their own fits again, and make offers
+    offers = _no_offers(len(fits.cost))
+    while len(now.slots):
+        now = _play(sample, nearest, pattern, now, fits, offers, n_threads)
+
+
+def _no_offers(n_slots: int) -> _Offers:
+    return _Offers(np.full(n_slots, np.inf, np.float32), *np.empty((4, n_slots), np.int32))
 
 
 def _play(

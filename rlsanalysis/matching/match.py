@@ -10,7 +10,7 @@ from rlsanalysis.geometry.images import REACH
 from rlsanalysis.geometry.nearest import find_nearest
 from rlsanalysis.geometry.spacing import grid_spanning
 from rlsanalysis.matching.fitting import Sample
-from rlsanalysis.matching.growth import grow
+from rlsanalysis.matching.growth import Fits, grow, regrow
 from rlsanalysis.matching.pattern import Pattern
 from rlsanalysis.matching.placement import N_ROWS
 from rlsanalysis.matching.seeds import find_mismatches
@@ -29,6 +29,7 @@ _MOST_SEARCHES = 3
 _LEAST_SUPPORT = 0.35
 # The agreement is 1 in the right crystal, however hot, and 0.6 to 0.85 where a similar one fits atom by atom.
 _LEAST_AGREEMENT = 0.9
+_FULL_AGREEMENT = 0.99
 
 
 class Match(NamedTuple):
@@ -74,15 +75,19 @@ def match(frame: Frame, groups: np.ndarray, pattern: Pattern, n_threads: int) ->
         nearest = find_nearest(grid, WIDTH, n_threads)
         mismatches = find_mismatches(sample, nearest, pattern, n_threads)
         fits = grow(sample, nearest, pattern, mismatches, n_threads)
-        slots = np.flatnonzero(np.isfinite(fits.cost))
-        axes = fits.placement[slots, :3]
-        scale2 = np.einsum("ijk,ijk->i", axes, axes) / 3
+        slots, scale2 = _fitted(fits)
         needed = _NEEDED_MARGIN * (np.sqrt(scale2) * pattern.places.outer_radius[fits.place[slots]]).max(initial=0)
         if needed <= REACH or n_searches == _MOST_SEARCHES:
             break
         grid = build_grid(frame, _NEEDED_MARGIN * needed * grid.unit, n_threads)
 
     support, agreement, cost = weigh(sample, nearest, pattern, fits, mismatches, slots, scale2, n_threads)
+    is_doubtful = agreement < _LEAST_AGREEMENT
+    if 0 < np.count_nonzero(is_doubtful) < len(slots) / 2:
+        beside_doubtful = ~is_doubtful & (agreement < _FULL_AGREEMENT)
+        regrow(sample, nearest, pattern, fits, slots[is_doubtful], slots[beside_doubtful], n_threads)
+        slots, scale2 = _fitted(fits)
+        support, agreement, cost = weigh(sample, nearest, pattern, fits, mismatches, slots, scale2, n_threads)
     kept = (support >= _LEAST_SUPPORT) & (agreement >= _LEAST_AGREEMENT)
     slots = slots[kept]
     to_sample = (frame.lattice.axes * grid.unit).astype(np.float32)
@@ -94,3 +99,10 @@ def match(frame: Frame, groups: np.ndarray, pattern: Pattern, n_threads: int) ->
         support=support[kept],
         cost=cost[kept] * np.float64(grid.unit) ** 2,
     )
+
+
+def _fitted(fits: Fits) -> tuple[np.ndarray, np.ndarray]:
+    """The slots that have a fit, and their squared scales."""
+    slots = np.flatnonzero(np.isfinite(fits.cost))
+    axes = fits.placement[slots, :3]
+    return slots, np.einsum("ijk,ijk->i", axes, axes) / 3

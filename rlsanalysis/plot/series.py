@@ -54,9 +54,7 @@ def structure_colors(source: Any, names: list[str]) -> dict[str, Color | None]:
     colors = {name: COLORS.get(name) for name in names}
     for label, name in name_of.items():
         if label >= FIRST_FREE_LABEL:
-            from rlsanalysis.template import _COLORS  # only now, since it imports the matcher
-
-            colors[name] = _COLORS[(label - FIRST_FREE_LABEL) % len(_COLORS)]
+            colors[name] = color_of_free_label(label)
     return colors
 
 
