@@ -49,7 +49,7 @@ class AddsToUniverse:
         Parameters
         ----------
         prefix : str, default ""
-            Put this before each name, so that two analyses can stand side by side: "cna_" gives "cna_structure".
+            Put this before each name, so that two analyses can stand side by side: ``"cna_"`` gives "cna_structure".
         replace : bool, default False
             Take over the names that another analysis has added. Otherwise they are an error.
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rlsanalysis.errors import InputError
-from rlsanalysis.structures import COLORS, FIRST_FREE_LABEL, Color
+from rlsanalysis.structures import COLORS, FIRST_FREE_LABEL, Color, color_of_free_label
 
 _COUNT_PREFIX = "count_"
 
