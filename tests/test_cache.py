@@ -112,7 +112,7 @@ def test_a_signal_stops_the_command_even_if_its_exception_is_lost(strike, number
             time.sleep(0.05)
             steps.append("cleaned up")
 
-    monkeypatch.setitem(commands.commands, "work", click.Command("work", callback=work))
+    monkeypatch.setattr(commands, "commands", {"work": click.Command("work", callback=work)})
     handler = signal.getsignal(number)
     assert command("work") == (128 + number, "", "error: interrupted.\n")
     assert steps == ["cleaned up"]
@@ -136,7 +136,7 @@ def test_a_signal_stops_compilation_in_other_threads_until_the_command_ends(comm
             thread.start()
             thread.join()
 
-    monkeypatch.setitem(commands.commands, "work", click.Command("work", callback=work))
+    monkeypatch.setattr(commands, "commands", {"work": click.Command("work", callback=work)})
     assert command("work")[0] == 130
     compile_and_call()
     assert outcomes == ["Stopped", 42]

@@ -195,5 +195,5 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(command, tmp_path):
 
 def test_the_report_of_a_frame_with_no_crystal(command, tmp_path):
     assert command("report", MELT_FCC, "-o", tmp_path / "a.html")[0] == 0
-    assert "no fcc, hcp or bcc grain" in Page(tmp_path / "a.html").text
+    assert "This frame has no grain." in Page(tmp_path / "a.html").text
     assert "--detail 9" in command("report", MELT_FCC, "--detail", 9, "-o", tmp_path / "a.html")[2]

@@ -24,7 +24,7 @@ from rlsanalysis import Structure
 from rlsanalysis.structures import BUILT_IN
 
 # Public functions that analyse no configuration.
-NOT_METHODS = {"iter_frames", "load", "load_results", "recommended_cutoff", "sample"}
+NOT_METHODS = {"save", "view", "iter_frames", "load", "load_results", "recommended_cutoff", "sample"}
 # Distances that differ by less than this fraction, and angles by this many radians, may be rounded either way.
 ROUNDING = 1e-6
 # The automatic cutoff is read from a histogram, and is known to a fraction of a bin. In units of the atoms' spacing.
