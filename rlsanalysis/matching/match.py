@@ -88,6 +88,7 @@ def match(frame: Frame, groups: np.ndarray, pattern: Pattern, n_threads: int) ->
         regrow(sample, nearest, pattern, fits, slots[is_doubtful], slots[beside_doubtful], n_threads)
         slots, scale2 = _fitted(fits)
         support, agreement, cost = weigh(sample, nearest, pattern, fits, mismatches, slots, scale2, n_threads)
+    del nearest  # the largest array, which would otherwise be held beside the copies below
     kept = (support >= _LEAST_SUPPORT) & (agreement >= _LEAST_AGREEMENT)
     slots = slots[kept]
     to_sample = (frame.lattice.axes * grid.unit).astype(np.float32)
@@ -104,5 +105,5 @@ def match(frame: Frame, groups: np.ndarray, pattern: Pattern, n_threads: int) ->
 def _fitted(fits: Fits) -> tuple[np.ndarray, np.ndarray]:
     """The slots that have a fit, and their squared scales."""
     slots = np.flatnonzero(np.isfinite(fits.cost))
-    axes = fits.placement[slots, :3]
-    return slots, np.einsum("ijk,ijk->i", axes, axes) / 3
+    axes = fits.placement[:, :3]
+    return slots, np.einsum("ijk,ijk->i", axes, axes)[slots] / 3

@@ -71,6 +71,7 @@ def weigh(
         for _ in range(_N_AVERAGES):
             before, values = values, before
             over_range(partial(_average, sample.grid, nearest, before, values), len(values), n_threads)
+        del before
     means = values[slots]
     has_fit = means[:, _HAS_FIT]
     return Weighed(has_fit / means[:, _IS_WITNESS], means[:, _AGREEMENT] / has_fit, means[:, _COST] / has_fit)
