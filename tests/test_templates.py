@@ -226,7 +226,9 @@ def test_a_small_crystal_in_a_large_melt():
     ball = hot[np.linalg.norm(hot.positions - hot.cell.sum(axis=0) / 2, axis=1) < 11]
     radii = np.linalg.norm(ball.positions - hot.cell.sum(axis=0) / 2, axis=1)
     both = melt[np.linalg.norm(melt.positions - hot.cell.sum(axis=0) / 2, axis=1) > 12] + ball
-    labels = classify(both, structures="c15").labels
+    found = classify(both, structures="c15")
+    assert found.species == {"c15": {"Mg": ["Zr"], "Cu": ["Cu"]}}
+    labels = found.labels
     assert labels[-len(ball) :][radii < 5].all()
     assert np.mean(labels[: -len(ball)] != 0) < 0.002
 
@@ -243,6 +245,14 @@ def test_species_may_share_a_sublattice_or_have_none(caplog):
     assert found.labels[:n_hosts].all()
     assert not found.labels[n_hosts:].any()
     assert "Al and Ti on Al, Co and Ni on Ni, and H on none" in caplog.text
+
+
+def test_a_disordered_compound_has_its_species_on_every_sublattice():
+    atoms = phase("c15_hot")
+    atoms.numbers = np.random.default_rng(0).permutation(atoms.numbers)
+    found = classify(atoms, structures="c15")
+    assert found.fractions["c15"] >= 0.99
+    assert found.species == {"c15": {"Mg": ["Cu", "Zr"], "Cu": ["Cu", "Zr"]}}
 
 
 def test_the_user_may_choose_the_species():

@@ -69,8 +69,9 @@ def _print_table(present: list[Present]) -> None:
         species = ",".join(f"{sublattice}={'+'.join(names)}" for sublattice, names in structure.species.items())
         species = "".join(letter if letter.isprintable() else "?" for letter in species)
         click.echo(f"{structure.name:<14}{structure.fraction:9.2%}{misfit:>8}  {species}".rstrip())
-    names = [structure.name for structure in present if structure.fraction >= _WORTH_SUGGESTING]
-    if set(names) - {"ico"}:
+    crystals = [structure for structure in present if structure.name != "ico"]
+    names = [structure.name for structure in crystals if structure.fraction >= _WORTH_SUGGESTING]
+    if names:
         denoise = " --denoise" if set(names) & _STANDARD.keys() else ""
         click.echo(f"To label every atom, run classify with --structures {','.join(names)}{denoise}")
     else:

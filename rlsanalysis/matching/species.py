@@ -37,6 +37,8 @@ _GAIN_OF_NAME = 0.1
 _CONVINCING = 0.8
 # One with fewer groups, which tells less, must label this many times the atoms.
 _GAIN_TO_MERGE = 1.15
+# It also reaches a little further into a melt. So it is passed over if this fraction of its atoms is in order anyway.
+_LEAST_ORDER = 0.95
 # If more of a crystal's neighbours are foreign, it is only a sublattice of another, as Sr and Ti are B2 in perovskite.
 _MOST_FOREIGN_NEIGHBORS = 0.4
 
@@ -136,6 +138,8 @@ def best_match(mixture: Mixture, form: Form) -> tuple[Assignment | None, Match]:
     for assignment in itertools.chain.from_iterable(candidates):
         found = mixture.match_sample(form, assignment)
         is_merged = best is not None and assignment.n_groups < best.n_groups
+        if best is not None and is_merged and _is_ordered_as(best, mixture, form, found):
+            continue
         if len(found.atoms) > len(best_found.atoms) * (_GAIN_TO_MERGE if is_merged else 1):
             best = assignment
             best_found = found
@@ -156,6 +160,13 @@ def _first_that_fits(mixture: Mixture, form: Form, candidates: list[Assignment])
         if len(found.atoms):
             return assignment, found
     return None, no_match()
+
+
+def _is_ordered_as(assignment: Assignment, mixture: Mixture, form: Form, found: Match) -> bool:
+    """Whether the atoms of a match on the sample sit on the sublattices that another assignment has for them."""
+    by_site = np.array(assignment.of_sublattices)[form.motif.sublattice_of[found.place]]
+    by_species = np.array(assignment.of_species)[mixture.sample_species[found.atoms]]
+    return bool(np.count_nonzero(by_site == by_species) >= _LEAST_ORDER * len(found.atoms))
 
 
 def _is_convincing(mixture: Mixture, assignment: Assignment, found: Match) -> bool:
