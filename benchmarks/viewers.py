@@ -19,6 +19,8 @@ from rlsanalysis.cli.main import main as run_command
 DATA = Path(__file__).resolve().parents[1] / "tests" / "data"
 SUFFIXES = [kind + packing for kind in (".dump", ".lammpstrj", ".xyz", ".extxyz") for packing in ("", ".gz", ".zst")]
 # Tilted and general boxes, no cell, a changing number of atoms, names, and two dimensions.
+# These write no atoms, or only the columns of the commands that are checked.
+OTHER_COMMANDS = {"demo", "identify", "report", "run", "short-range-order", "structures", "view"}
 OTHER_INPUTS = [
     "dumps/tilted.dump",
     "dumps/general.dump",
@@ -65,7 +67,7 @@ def check_outputs(command: list[str], source: Path, folder: Path) -> dict[str, s
 def main() -> int:
     results = {name: difference(DATA / "dumps" / name, DATA / "dumps" / name) for name in LAMMPS_DUMPS}
     with tempfile.TemporaryDirectory() as folder:
-        for name in sorted(set(commands.commands) - {"demo", "report"}):
+        for name in sorted(set(commands.commands) - OTHER_COMMANDS):
             source = DATA / "dumps" / "flat.dump" if name == "hexatic" else sample("emb_shear")
             results |= check_outputs([name], Path(source), Path(folder))
         for name in OTHER_INPUTS:

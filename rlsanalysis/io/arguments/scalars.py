@@ -52,7 +52,9 @@ def _of_ase(atoms: Any) -> dict[str, np.ndarray]:
         computed.pop(name, None)
     if computed and hasattr(atoms.calc, "check_state") and atoms.calc.check_state(atoms):
         computed = {}
-    return computed | _copies(atoms.arrays, len(atoms))
+    # One byte holds any atomic number, and every result of a large frame keeps this copy.
+    arrays = atoms.arrays | {ATOMIC_NUMBERS: atoms.numbers.astype(np.uint8)}
+    return computed | _copies(arrays, len(atoms))
 
 
 def scalars_of_group(group: Any) -> dict[str, np.ndarray]:
