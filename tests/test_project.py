@@ -16,7 +16,7 @@ PAGES = [
 ]
 LAYERS = [
     "_version", "errors", "display", "structures", "lattice", "frame", "runtime", "geometry", "voronoi", "graph",
-    "matching", "order", "domains", "options", "record", "sharing", "method", "io", "analysis", "methods",
+    "matching", "order", "domains", "defects", "options", "record", "sharing", "method", "io", "analysis", "methods",
     "calculator", "template", "ovito", "emb", "scene", "plot", "viewer", "cli",
 ]  # fmt: skip
 ROOMS_OF_IO = [

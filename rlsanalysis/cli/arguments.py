@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from rlsanalysis.cli.template_flag import with_template_flag
+from rlsanalysis.cli.template_flag import taking_a_file, with_template_flag
 from rlsanalysis.options.declaration import Kind, Option
 from rlsanalysis.options.shared import SHARED
 
@@ -35,6 +35,9 @@ def flag_for(name: str, option: Option) -> click.Option:
     if len(name) == 1:
         spellings.insert(0, f"-{name}")
     kind = option.kind
+    if kind.parse is bool and option.default:
+        both_ways = f"{spellings[-1]}/--no-{spellings[-1].removeprefix('--')}"
+        return click.Option([both_ways, name], default=True, show_default=True, help=option.help)
     if kind.parse is bool:
         return click.Option([*spellings, name], is_flag=True, help=option.help)
     default = option.default
@@ -57,7 +60,10 @@ def flags_for(options: Mapping[str, Option], names: Iterable[str] | None = None)
     flags: list[click.Parameter] = []
     for name in names:
         flag = flag_for(name, options[name])
-        flags += with_template_flag(flag) if name == "structures" else [flag]
+        if name == "structures":
+            flags += with_template_flag(flag)
+        else:
+            flags.append(taking_a_file(flag) if name == "structure" else flag)
     return flags
 
 

@@ -1,9 +1,11 @@
-"""The flag --template, which adds to the value of --structures."""
+"""Templates on the command line: --template, which adds to --structures, and a file as the value of --structure."""
 
 import os
 from typing import Any
 
 import click
+
+from rlsanalysis.structures import COLORS
 
 _HELP = (
     "Also look for the crystal whose unit cell is in this file, such as a CIF. It may be repeated. To say which "
@@ -19,6 +21,17 @@ def with_template_flag(structures: click.Option) -> list[click.Parameter]:
         ["--template"], metavar="FILE", multiple=True, is_eager=True, expose_value=False, callback=_keep, help=_HELP
     )
     return [structures, template]
+
+
+def taking_a_file(structure: click.Option) -> click.Option:
+    """The flag --structure, changed to make a template of anything that is not a structure's name."""
+    structure.callback = _name_or_template
+    return structure
+
+
+def _name_or_template(context: click.Context, parameter: click.Parameter, text: str) -> Any:
+    is_name = text.isidentifier() and (text.lower() in ("auto", *COLORS) or not os.path.exists(text))
+    return text if is_name else _template(text)
 
 
 def _keep(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> None:

@@ -91,6 +91,7 @@ class Blueprint:
         self, name: str, cells: Sequence[UnitCell], species: Mapping[str, Sequence[str]] | None = None
     ) -> None:
         self.name = name
+        self.cells = cells
         self.forms = [Form(Motif(cell, name)) for cell in cells]
         self.species = species
 

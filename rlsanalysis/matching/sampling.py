@@ -11,9 +11,11 @@ _ATOMS_PER_CORE = 100
 _LARGEST_WHOLE_SAMPLE = 4000
 
 
-def balls_around(frame: Frame, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def balls_around(
+    frame: Frame, centres: np.ndarray, largest_whole: int = _LARGEST_WHOLE_SAMPLE
+) -> tuple[np.ndarray, np.ndarray]:
     """The atoms that are nearest to some others, and a mask of those among them that are not near a cut."""
-    if frame.n_atoms <= _LARGEST_WHOLE_SAMPLE:
+    if frame.n_atoms <= max(largest_whole, _ATOMS_PER_BALL):
         return np.arange(frame.n_atoms), np.ones(frame.n_atoms, bool)
     positions = _wrapped(frame).astype(np.float32)
     balls = np.empty((len(centres), _ATOMS_PER_BALL), np.int64)

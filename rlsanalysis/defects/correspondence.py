@@ -1,0 +1,310 @@
+"""Which neighbour of a crystalline atom is which ideal one, and the linear map from its ideal to its real bonds.
+
+A rough map comes from the matcher or, in a standard structure, from laying two ideal bonds on two real ones. Each
+ideal neighbour then takes the nearest atom as its *partner*, and the map is fitted to those pairs by least squares.
+
+Each atom has its own crystal axes, so those of two neighbours may differ by a symmetry of the crystal.
+"""
+
+import functools
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rlsanalysis.defects.host import NO_SITE, Host
+from rlsanalysis.defects.shells import IdealCrystal, Shells
+from rlsanalysis.geometry.grid import Grid
+from rlsanalysis.geometry.images import as_rows, times
+from rlsanalysis.geometry.search import REACH_SQUARED, Shell, fill_shell, new_shell
+from rlsanalysis.geometry.vectors import Matrix, cross, inner, minus, normalised, plus, scaled
+from rlsanalysis.lattice import Vector
+from rlsanalysis.matching.placement import solve
+from rlsanalysis.runtime.jit import int64, kernel, routine, step
+from rlsanalysis.runtime.threads import over_range
+
+#: In the place of a partner, if no atom is near the ideal position.
+NOBODY = -1
+#: The grid must reach this many times the radius of the ideal shell, which allows for strain and heat.
+REACH_OVER_RADIUS = 1.3
+
+# In shortest bonds, how far a partner may be from its ideal position. Below a half, no atom is the partner of two.
+_TOLERANCE = 0.38
+# A map from two bonds alone is rough, so the first pairing allows more.
+_FIRST_TOLERANCE = 0.55
+# Two real bonds can stand for two ideal ones if the cosines of their angles, and the ratios of their lengths, are this
+# close.
+_COSINE_TOLERANCE = 0.25
+_RATIO_TOLERANCE = 0.12
+# Two bonds fix a rotation if the cosine of their angle is within these limits, which take in diamond's 109°.
+_LOWEST_COSINE = -0.42
+_HIGHEST_COSINE = 0.68
+# In shortest bonds. Anything nearer than this is a small atom between the sites.
+_SHORTEST_START = 0.8
+_LONGEST_START = 1.25
+_MOST_STARTS = 6
+_ZERO = (0.0, 0.0, 0.0)
+_SMALLEST_CHUNK = 512
+
+
+class Correspondence(NamedTuple):
+    """The fits of some atoms. Every array has one row for each of them."""
+
+    is_fitted: np.ndarray
+    """False if the atom's neighbours, despite its label, could not be paired with the ideal ones."""
+    partners: np.ndarray
+    """(n, shell size) int32: for each ideal neighbour, the slot of the atom or image that is there, or NOBODY."""
+    axes: np.ndarray
+    """(n, 3, 3) float32, in the user's axes and unit: ``ideal vector @ axes`` is close to the real bond."""
+
+
+class _Problem(NamedTuple):
+    """What the kernel needs to know of a host. Its arrays have a row for each atom."""
+
+    shells: Shells
+    kinds: np.ndarray
+    placements: np.ndarray
+    """Empty for a standard structure."""
+    starts: np.ndarray
+    """(n, 3): a kind of site, and two of its ideal neighbours."""
+    bond_length: float
+    """In grid units."""
+    radius2: np.float32
+    """Partners are sought within this squared distance."""
+    to_user: np.ndarray
+    """vector in grid units @ to_user is in the user's axes and unit."""
+    to_grid: np.ndarray
+
+
+def correspond(host: Host, grid: Grid, slots: np.ndarray, n_threads: int) -> Correspondence:
+    """Fit the atoms in some home slots of a grid of ``host.frame``. Atoms that are on no site get no fit."""
+    shells = host.ideal.shells
+    bond_length = host.bond_length / grid.unit
+    radius = REACH_OVER_RADIUS * host.ideal.shell_radius * bond_length
+    to_user = host.frame.lattice.axes * grid.unit
+    problem = _Problem(
+        shells=shells,
+        kinds=host.kinds,
+        placements=np.empty((0, 4, 3), np.float32) if host.placements is None else host.placements,
+        starts=_ideal_starts(host.ideal) if host.placements is None else np.empty((0, 3), np.int64),
+        bond_length=bond_length,
+        radius2=min(np.float32(radius**2), REACH_SQUARED),
+        to_user=to_user,
+        to_grid=np.linalg.inv(to_user),
+    )
+    shell_size = shells.vectors.shape[1]
+    found = Correspondence(
+        is_fitted=np.zeros(len(slots), bool),
+        partners=np.full((len(slots), shell_size), NOBODY, np.int32),
+        axes=np.zeros((len(slots), 3, 3), np.float32),
+    )
+    slots = slots.astype(np.int64, copy=False)
+
+    def work(begin: int, end: int) -> None:
+        _fit_atoms(grid, problem, slots, begin, end, new_shell(grid), np.empty(shell_size, np.int64), found)
+
+    over_range(work, len(slots), n_threads, _SMALLEST_CHUNK)
+    return found
+
+
+@functools.cache
+def _ideal_starts(ideal: IdealCrystal) -> np.ndarray:
+    """The pairs of a standard structure's bonds that fix a rotation, with one of each set of equivalent pairs."""
+    starts = {}
+    for kind, vectors in enumerate(ideal.shells.vectors):
+        for one, other in itertools.permutations(range(ideal.n_bonds or 0), 2):
+            cosine = vectors[one] @ vectors[other] / np.linalg.norm(vectors[[one, other]], axis=1).prod()
+            if not _LOWEST_COSINE < cosine < _HIGHEST_COSINE:
+                continue
+            # Two pairs are equivalent if the shell looks the same from both.
+            pair_and_normal = np.array([vectors[one], vectors[other], np.cross(vectors[one], vectors[other])])
+            view = frozenset(map(tuple, (vectors @ pair_and_normal.T).round(3).tolist()))
+            starts[kind, view] = (kind, one, other)
+    return np.array(list(starts.values()))
+
+
+@kernel
+def _fit_atoms(
+    grid: Grid,
+    problem: _Problem,
+    slots: np.ndarray,
+    begin: int,
+    end: int,
+    shell: Shell,
+    members: np.ndarray,
+    found: Correspondence,
+) -> None:
+    """Fill rows begin:end. `members` is scratch space for the member of the shell at each ideal position."""
+    for row in range(max(begin, 0), end):
+        slot = slots[row]
+        atom = grid.atom[slot]
+        kind = int64(problem.kinds[atom])
+        if kind == NO_SITE:
+            continue
+        n_near = fill_shell(grid, slot, problem.radius2, shell)
+        if len(problem.placements):
+            is_fitted, axes = _fit_from_placement(problem, int64(atom), kind, shell, n_near, members)
+        else:
+            is_fitted, axes = _fit_from_two_bonds(problem, kind, shell, n_near, members)
+        if not is_fitted:
+            continue
+        found.is_fitted[row] = True
+        for point in range(problem.shells.sizes[kind]):
+            if members[point] != NOBODY:
+                found.partners[row, point] = shell.slots[members[point]]
+        for axis in range(3):
+            in_user_axes = times(axes[axis], as_rows(problem.to_user))
+            for component in range(3):
+                found.axes[row, axis, component] = in_user_axes[component]
+
+
+@step
+def _fit_from_placement(
+    problem: _Problem, atom: int, kind: int, shell: Shell, n_near: int, members: np.ndarray
+) -> tuple[bool, Matrix]:
+    """The matcher's own fit, with its pairs. It has judged the atom already, and some of its points may be empty."""
+    placed = problem.placements[atom]
+    to_grid = as_rows(problem.to_grid)
+    a, b, c = as_rows(placed)
+    axes = (times(a, to_grid), times(b, to_grid), times(c, to_grid))
+    origin = times((placed[3, 0], placed[3, 1], placed[3, 2]), to_grid)
+    _pair(problem, kind, axes, origin, _TOLERANCE, False, shell, n_near, members)
+    return True, axes
+
+
+@step
+def _fit_from_two_bonds(
+    problem: _Problem, kind: int, shell: Shell, n_near: int, members: np.ndarray
+) -> tuple[bool, Matrix]:
+    """Try a few pairs of real bonds on each ideal pair, until every ideal neighbour has a partner."""
+    n_tried = 0
+    for one in range(n_near):
+        if not _can_start(problem, shell, one):
+            continue
+        for other in range(one):
+            if not _can_start(problem, shell, other):
+                continue
+            first = _bond(shell, one)
+            second = _bond(shell, other)
+            if not _LOWEST_COSINE < _cosine(first, second) < _HIGHEST_COSINE:
+                continue
+            is_fitted, axes = _try_start(problem, kind, first, second, shell, n_near, members)
+            n_tried += 1
+            if is_fitted or n_tried == _MOST_STARTS:
+                return is_fitted, axes
+    return False, (_ZERO, _ZERO, _ZERO)
+
+
+@routine
+def _try_start(
+    problem: _Problem, kind: int, first: Vector, second: Vector, shell: Shell, n_near: int, members: np.ndarray
+) -> tuple[bool, Matrix]:
+    """Lay each ideal pair that resembles two real bonds on them, until one leads to a complete fit."""
+    for start in range(len(problem.starts)):
+        if problem.starts[start, 0] != kind:
+            continue
+        ideal_first = ideal_vector(problem.shells, kind, problem.starts[start, 1])
+        ideal_second = ideal_vector(problem.shells, kind, problem.starts[start, 2])
+        first_scale = math.sqrt(inner(first, first) / inner(ideal_first, ideal_first))
+        second_scale = math.sqrt(inner(second, second) / inner(ideal_second, ideal_second))
+        if abs(_cosine(first, second) - _cosine(ideal_first, ideal_second)) > _COSINE_TOLERANCE:
+            continue
+        if abs(first_scale - second_scale) > _RATIO_TOLERANCE * (first_scale + second_scale):
+            continue
+        axes = _turning(_frame_of(ideal_first, ideal_second), _frame_of(first, second), problem.bond_length)
+        if not _pair(problem, kind, axes, _ZERO, _FIRST_TOLERANCE, True, shell, n_near, members):
+            continue
+        axes, centre = _least_squares(problem.shells, kind, shell, members)
+        if _pair(problem, kind, axes, centre, _TOLERANCE, True, shell, n_near, members):
+            return True, _least_squares(problem.shells, kind, shell, members)[0]
+    return False, (_ZERO, _ZERO, _ZERO)
+
+
+@routine
+def _pair(
+    problem: _Problem,
+    kind: int,
+    axes: Matrix,
+    origin: Vector,
+    tolerance: float,
+    needs_all: bool,
+    shell: Shell,
+    n_near: int,
+    members: np.ndarray,
+) -> bool:
+    """Give each ideal neighbour the nearest atom within a tolerance. With `needs_all`, fail at the first with none."""
+    for point in range(problem.shells.sizes[kind]):
+        x, y, z = plus(times(ideal_vector(problem.shells, kind, point), axes), origin)
+        least2 = (tolerance * problem.bond_length) ** 2
+        nearest = int64(NOBODY)
+        for member in range(n_near):
+            distance2 = (shell.x[member] - x) ** 2 + (shell.y[member] - y) ** 2 + (shell.z[member] - z) ** 2
+            if distance2 < least2:
+                least2 = distance2
+                nearest = member
+        if needs_all and nearest == NOBODY:
+            return False
+        members[point] = nearest
+    return True
+
+
+@routine
+def _least_squares(shells: Shells, kind: int, shell: Shell, members: np.ndarray) -> tuple[Matrix, Vector]:
+    """The map and the shift that take a complete ideal shell closest to its partners.
+
+    The ideal vectors of a standard structure sum to zero, so the two do not affect each other.
+    """
+    moments = (_ZERO, _ZERO, _ZERO)
+    correlation = (_ZERO, _ZERO, _ZERO)
+    total = _ZERO
+    for point in range(shells.sizes[kind]):
+        ideal = ideal_vector(shells, kind, point)
+        real = _bond(shell, members[point])
+        moments = _plus_outer_product(moments, ideal, ideal)
+        correlation = _plus_outer_product(correlation, ideal, real)
+        total = plus(total, real)
+    return solve(moments, correlation), scaled(1 / shells.sizes[kind], total)
+
+
+@step
+def ideal_vector(shells: Shells, kind: int, point: int) -> Vector:
+    """The vector from a site to one of its ideal neighbours."""
+    return shells.vectors[kind, point, 0], shells.vectors[kind, point, 1], shells.vectors[kind, point, 2]
+
+
+@step
+def _bond(shell: Shell, member: int) -> Vector:
+    return np.float64(shell.x[member]), np.float64(shell.y[member]), np.float64(shell.z[member])
+
+
+@step
+def _can_start(problem: _Problem, shell: Shell, member: int) -> bool:
+    return _SHORTEST_START**2 < shell.r2[member] / problem.bond_length**2 < _LONGEST_START**2
+
+
+@step
+def _cosine(u: Vector, v: Vector) -> float:
+    return inner(u, v) / math.sqrt(inner(u, u) * inner(v, v))
+
+
+@step
+def _frame_of(u: Vector, v: Vector) -> Matrix:
+    """Unit rows: between two vectors, across that within their plane, and normal to it."""
+    between = normalised(plus(normalised(u), normalised(v)))
+    across = normalised(minus(normalised(u), normalised(v)))
+    return between, across, cross(between, across)
+
+
+@step
+def _turning(start: Matrix, goal: Matrix, scale: float) -> Matrix:
+    """The rotation that takes one set of unit rows to another, times a scale."""
+    matrix = (_ZERO, _ZERO, _ZERO)
+    for row in range(3):
+        matrix = _plus_outer_product(matrix, start[row], scaled(scale, goal[row]))
+    return matrix
+
+
+@step
+def _plus_outer_product(matrix: Matrix, u: Vector, v: Vector) -> Matrix:
+    return plus(matrix[0], scaled(u[0], v)), plus(matrix[1], scaled(u[1], v)), plus(matrix[2], scaled(u[2], v))
