@@ -36,13 +36,16 @@ class Dislocated(NamedTuple):
     lines: list[Line]
 
 
-def straight(unit, burgers, direction, *, radius=20.0, periods=4, in_plane=None, height=None, noise=0.0, seed=0):
+def straight(
+    unit, burgers, direction, *, radius=20.0, periods=4, in_plane=None, height=None, split=None, noise=0.0, seed=0
+):
     """One dislocation on the axis of a cylinder, which is periodic along z and has a free surface.
 
     `direction` must be a lattice vector, and the cylinder is `periods` of them long. The glide plane is normal to y. A
     screw dislocation needs `in_plane`, another direction in that plane, if its choice matters. The plane passes
-    through the widest gap between the layers of atoms, or at `height` above the origin of the unit cell. `noise` is
-    the standard deviation of a Gaussian displacement along each axis, in Å.
+    through the widest gap between the layers of atoms, or at `height` above the origin of the unit cell. `split` is
+    the Burgers vector of a partial and a width: that partial is put on the right, and the remainder on the left.
+    `noise` is the standard deviation of a Gaussian displacement along each axis, in Å.
     """
     burgers_vector = np.dot(burgers, unit.cell)
     period = np.dot(direction, unit.cell)
@@ -64,11 +67,21 @@ def straight(unit, burgers, direction, *, radius=20.0, periods=4, in_plane=None,
     atoms.positions[:, 1] -= _widest_gap(near_axis[:, 1]) if height is None else height
     atoms = atoms[np.hypot(*atoms.positions[:, :2].T) < radius]
 
-    angle = np.arctan2(atoms.positions[:, 1], atoms.positions[:, 0])
-    atoms.positions += np.outer(angle / (2 * np.pi), burgers_vector) + _edge_terms(atoms.positions, burgers_vector)
+    parts = [(burgers_vector, np.zeros(3))]
+    if split is not None:
+        partial, width = split
+        right = np.dot(partial, rotated.cell)
+        offset = np.array([width / 2, 0, 0])
+        parts = [(burgers_vector - right, -offset), (right, offset)]
+    sites = atoms.positions.copy()
+    for vector, centre in parts:
+        offsets = sites - centre
+        angle = np.arctan2(offsets[:, 1], offsets[:, 0])
+        atoms.positions += np.outer(angle / (2 * np.pi), vector) + _edge_terms(offsets, vector)
     atoms.positions += axis
     atoms.pbc = False, False, True
-    return Dislocated(_shaken(atoms, noise, seed), [Line(burgers_vector, np.array([axis, axis + box[2]]))])
+    lines = [Line(vector, np.array([axis, axis + box[2]]) + centre) for vector, centre in parts]
+    return Dislocated(_shaken(atoms, noise, seed), lines)
 
 
 def dipole(unit, burgers, supercell, *, separation=(0.5, 0.5), noise=0.0, seed=0):
