@@ -12,7 +12,7 @@ from rlsanalysis.frame import Frame
 from rlsanalysis.graph.automatic_cutoff import automatic_cutoff
 from rlsanalysis.options.declaration import Options
 from rlsanalysis.options.kinds import Cutoff
-from rlsanalysis.record import Record, flattened
+from rlsanalysis.record import Follower, Record, flattened
 from rlsanalysis.sharing import once
 from rlsanalysis.structures import STANDARD_LEGEND, Legend
 
@@ -86,6 +86,10 @@ class Method(Options, ABC, Generic[Result]):
     def settled(self, first: Frame, n_threads: int) -> Self:
         """The method with what it takes from a trajectory's first frame filled in."""
         return self.with_values(cutoff=once(automatic_cutoff, first, n_threads), cutoff_was_found=True)
+
+    def follower(self) -> Follower | None:
+        """A new follower, if a frame's results depend on the frames before it."""
+        return None
 
     def mapped(self, change: Callable[[Any], Any]) -> Self:
         """The method after a change, which a method that consists of several passes on to each of them."""

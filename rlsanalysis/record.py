@@ -1,7 +1,7 @@
 """One frame's results in the form that every method shares, and the summaries that go into it."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -17,6 +17,23 @@ class Record(NamedTuple):
     per_atom: dict[str, np.ndarray]
     tables: dict[str, np.ndarray] = {}  # noqa: RUF012
     """Other arrays, whose shapes may change from frame to frame."""
+
+
+class Follower(Protocol):
+    """What relates each frame of a run to those before it, although the frames may be analysed in any order.
+
+    A run is split into parts of consecutive frames, each with a follower that sees them. These are joined, and the
+    result revises every frame. Both steps change the record in place. A frame may be revised as soon as it was seen.
+    """
+
+    def see(self, record: Record, atom_ids: np.ndarray | None) -> None:
+        """Take what is needed of the next frame. Without `atom_ids`, an atom is known by its place in the frame."""
+
+    def extend(self, later: Self) -> None:
+        """Go on with the frames of the next part."""
+
+    def revise(self, record: Record) -> None:
+        """Fill in the results of the next frame. Its per-atom arrays may be missing, or cover more atoms."""
 
 
 def frame_summary(frame: Frame, summary: dict[str, Any]) -> dict[str, Any]:

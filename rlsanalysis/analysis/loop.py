@@ -204,6 +204,8 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
         self.results.per_atom = {}
         self.results.messages = []
         self.results.frames_with_empty_selection = []
+        follower = self._settled.follower()
+        self.results.followers = [] if follower is None else [follower]
 
     def _single_frame(self) -> None:
         selected = None if self._select is None else mask_in_group(self._group, self._select)
@@ -217,6 +219,8 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
                 summary, per_atom, tables = method.record(frame, selected, self._n_threads)
         except InputError as error:
             raise _in_frame(self._ts.frame, error) from None
+        for follower in self.results.followers:
+            follower.see(Record(summary, per_atom, tables), self._group.ix if self._updating else None)
         self.results.summaries.append(frame_summary(frame, summary))
         self.results.tables.append(tables)
         self.results.clocks.append(clock_of_timestep(self._ts))
@@ -245,10 +249,23 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
 
     def _get_aggregator(self) -> ResultsGroup:
         lists = ("summaries", "tables", "clocks", "fingerprints", "messages", "frames_with_empty_selection")
-        return ResultsGroup({**dict.fromkeys(lists, ResultsGroup.flatten_sequence), "per_atom": _joined})
+        joins = dict.fromkeys((*lists, "followers"), ResultsGroup.flatten_sequence)
+        return ResultsGroup({**joins, "per_atom": _joined})
+
+    def _revise_frames(self) -> None:
+        """Join the followers of the parts, and let them fill in what depends on earlier frames."""
+        follower, *later_parts = self.results.followers
+        self.results.followers = []
+        for part in later_parts:
+            follower.extend(part)
+        for row, (summary, tables) in enumerate(zip(self.results.summaries, self.results.tables, strict=True)):
+            per_atom = {name: values[row] for name, values in self.results.per_atom.items()}
+            follower.revise(Record(summary, per_atom, tables))
 
     def _conclude(self) -> None:
         self.n_frames = len(self.frames)
+        if self.results.followers:
+            self._revise_frames()
         summaries = self.results.summaries
         per_atom = self.results.per_atom
         messages = self.results.messages

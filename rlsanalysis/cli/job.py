@@ -118,6 +118,15 @@ class Job:
 
     def entries(self, scheduler: str | None) -> Iterator[Entry]:
         """Each frame's results, in order."""
+        follower = self.method.follower()
+        for entry in self._separate_entries(scheduler):
+            if follower is not None:
+                follower.see(entry.record, entry.ids)
+                follower.revise(entry.record)
+            yield entry
+
+    def _separate_entries(self, scheduler: str | None) -> Iterator[Entry]:
+        """What each frame gives on its own, in order."""
         if scheduler is None:
             yield from map(self.entry, self.indices)
             return

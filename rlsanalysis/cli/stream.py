@@ -113,9 +113,14 @@ def progress_bar(n_frames: int, wanted: bool | None) -> tqdm:
 
 def _as_json(entry: Entry) -> str:
     """JSON has no NaN, so that becomes null."""
-    tables = {name: np.ma.masked_invalid(values).tolist() for name, values in entry.record.tables.items()}
+    tables = {name: _as_lists(values) for name, values in entry.record.tables.items()}
     summary = json.loads(json.dumps(entry.record.summary), parse_constant=lambda _: None)
     return json.dumps({"frame": entry.number, "time": entry.time, **summary, **tables})
+
+
+def _as_lists(values: np.ndarray) -> Any:
+    """An array of numbers or of text as nested lists, with None in place of NaN."""
+    return (np.ma.masked_invalid(values) if values.dtype.kind == "f" else values).tolist()
 
 
 def _caption(job: Job) -> str:

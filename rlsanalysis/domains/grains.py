@@ -107,12 +107,28 @@ class GrainResult(KeepsAtoms):
         """
         from pandas import DataFrame, RangeIndex
 
-        columns = {"size": self.sizes, "structure": [self._legend.name_of[label] for label in self.structures]}
-        columns.update(zip(("qx", "qy", "qz", "qw"), self.orientations.T, strict=True))
-        columns.update(zip(("x", "y", "z"), self.centers.T, strict=True))
-        columns.update(zip(("semi_axis_1", "semi_axis_2", "semi_axis_3"), self.shapes.T, strict=True))
-        columns["spanning"] = self.spanning
+        columns = grain_columns(
+            self._legend, self.sizes, self.structures, self.orientations, self.centers, self.shapes, self.spanning
+        )
         return DataFrame(columns, index=RangeIndex(1, len(self) + 1, name="grain"))
+
+
+def grain_columns(
+    legend: Legend,
+    sizes: np.ndarray,
+    structures: np.ndarray,
+    orientations: np.ndarray,
+    centers: np.ndarray,
+    shapes: np.ndarray,
+    spanning: np.ndarray,
+) -> dict[str, Any]:
+    """The columns of a table of grains."""
+    columns = {"size": sizes, "structure": [legend.name_of[label] for label in structures]}
+    columns.update(zip(("qx", "qy", "qz", "qw"), orientations.T, strict=True))
+    columns.update(zip(("x", "y", "z"), centers.T, strict=True))
+    columns.update(zip(("semi_axis_1", "semi_axis_2", "semi_axis_3"), shapes.T, strict=True))
+    columns["spanning"] = spanning
+    return columns
 
 
 def find_grains(labelled: LabelledFrame, max_misorientation: float, min_size: int) -> GrainResult:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from rlsanalysis.analysis.combining.followers import MemberFollowers
 from rlsanalysis.analysis.combining.naming import HOW_TO_NAME, Offer, merged, origin_of_array, part_of
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
@@ -58,6 +59,10 @@ class Combination(Method[dict[str, Any]]):
             return self.mapped(
                 lambda method: method.settled(first, n_threads) if method.needs_first_frame() else method
             )
+
+    def follower(self) -> MemberFollowers | None:
+        followers = {name: follower for name, method in self.members.items() if (follower := method.follower())}
+        return MemberFollowers(followers) if followers else None
 
     def options(self) -> dict[str, Any]:
         members = {name: {"method": method.name, "options": method.options()} for name, method in self.members.items()}

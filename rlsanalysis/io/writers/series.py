@@ -28,3 +28,10 @@ def table(frames: np.ndarray, times: np.ndarray, series: dict[str, Any], clock: 
     rows = DataFrame({"time": times, **flattened(series)}, index=Index(frames, name="frame"))
     rows.attrs["clock"] = clock
     return rows
+
+
+def rows_of_frames(frames: np.ndarray, times: np.ndarray, n_rows: Any, columns: dict[str, Any]) -> "DataFrame":
+    """A table that has `n_rows` rows for each frame, with the frame's number and time before the other columns."""
+    from pandas import DataFrame
+
+    return DataFrame({"frame": np.repeat(frames, n_rows), "time": np.repeat(times, n_rows), **columns})
