@@ -20,7 +20,7 @@ from rlsanalysis.geometry.images import as_rows, times
 from rlsanalysis.geometry.search import REACH_SQUARED, Shell, fill_shell, new_shell
 from rlsanalysis.geometry.vectors import Matrix, cross, inner, minus, normalised, plus, scaled
 from rlsanalysis.lattice import Vector
-from rlsanalysis.matching.placement import solve
+from rlsanalysis.matching.placement import solve, strain_squared
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
 from rlsanalysis.runtime.threads import over_range
 
@@ -44,6 +44,10 @@ _HIGHEST_COSINE = 0.68
 _SHORTEST_START = 0.8
 _LONGEST_START = 1.25
 _MOST_STARTS = 6
+# The root mean square distance of the partners, in shortest bonds. It is 0.27 if bcc is paired with its twin.
+_MOST_MISFIT = 0.2
+# The root of `strain_squared`. A shear of 0.5 or more can map a shell onto itself, with the wrong pairs.
+_MOST_STRAIN = 0.25
 _ZERO = (0.0, 0.0, 0.0)
 _SMALLEST_CHUNK = 512
 
@@ -216,8 +220,12 @@ def _try_start(
         if not _pair(problem, kind, axes, _ZERO, _FIRST_TOLERANCE, True, shell, n_near, members):
             continue
         axes, centre = _least_squares(problem.shells, kind, shell, members)
-        if _pair(problem, kind, axes, centre, _TOLERANCE, True, shell, n_near, members):
-            return True, _least_squares(problem.shells, kind, shell, members)[0]
+        if not _pair(problem, kind, axes, centre, _TOLERANCE, True, shell, n_near, members):
+            continue
+        axes, centre = _least_squares(problem.shells, kind, shell, members)
+        misfit2 = _mean_square_misfit(problem.shells, kind, axes, centre, shell, members)
+        if misfit2 < (_MOST_MISFIT * problem.bond_length) ** 2 and strain_squared(axes) < _MOST_STRAIN**2:
+            return True, axes
     return False, (_ZERO, _ZERO, _ZERO)
 
 
@@ -265,6 +273,17 @@ def _least_squares(shells: Shells, kind: int, shell: Shell, members: np.ndarray)
         correlation = _plus_outer_product(correlation, ideal, real)
         total = plus(total, real)
     return solve(moments, correlation), scaled(1 / shells.sizes[kind], total)
+
+
+@step
+def _mean_square_misfit(
+    shells: Shells, kind: int, axes: Matrix, centre: Vector, shell: Shell, members: np.ndarray
+) -> float:
+    total = 0.0
+    for point in range(shells.sizes[kind]):
+        error = minus(_bond(shell, members[point]), plus(times(ideal_vector(shells, kind, point), axes), centre))
+        total += inner(error, error)
+    return total / shells.sizes[kind]
 
 
 @step
