@@ -8,6 +8,7 @@ import ase
 import numpy as np
 from ase.neighborlist import neighbor_list
 from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from dislocated import Dislocated, Line, dipole, filled, loop, loop_field, straight
@@ -17,6 +18,7 @@ __all__ = ["Dislocated", "dipole", "filled", "loop", "loop_field"]
 # In Å. The rim is about as thick as the range of the potentials.
 RIM = 5.0
 VACUUM = 8.0
+PINNED_CORE = 5.0
 
 
 def upright(built: Dislocated) -> Dislocated:
@@ -71,6 +73,15 @@ def _with_surfaces(built: Dislocated, axis: int) -> Dislocated:
     return built
 
 
+def pinned_loop(unit: ase.Atoms, *arguments: Any, **options: Any) -> Dislocated:
+    """A loop whose core is tethered, so that it vibrates but cannot dissociate."""
+    atoms, lines = loop(unit, *arguments, **options)
+    corners = lines[0].points
+    along_line = np.linspace(corners[:-1], corners[1:], 10).reshape(-1, 3)
+    atoms.new_array("tethered", cKDTree(along_line).query(atoms.positions)[0] < PINNED_CORE)
+    return Dislocated(atoms, lines)
+
+
 def tetrahedron(unit: ase.Atoms, n_edge: int, repeats: int) -> Dislocated:
     """A stacking-fault tetrahedron in fcc: a triangle of vacancies, into which the tetrahedron above it has sunk."""
     atoms = unit * repeats
@@ -81,8 +92,8 @@ def tetrahedron(unit: ase.Atoms, n_edge: int, repeats: int) -> Dislocated:
     layer = np.where((steps >= 0).all(axis=1), steps.sum(axis=1), n_edge)
     atoms.positions[layer < n_edge - 1] += a / 3
     del atoms[layer == n_edge - 1]
-    # The lines have the length of the side of a triangle whose area is that of the vacancies.
-    corners = apex + np.vstack([np.zeros(3), edges]) * np.sqrt(n_edge * (n_edge + 1))
+    # The lines are where the faults meet, each of which lies midway between two layers of atoms.
+    corners = apex + np.vstack([np.zeros(3), edges]) * n_edge
     lines = []
     for first, second in zip(*np.triu_indices(4, 1), strict=True):
         opposite_edge = np.subtract(*np.delete(corners, [first, second], axis=0))
@@ -94,8 +105,8 @@ def tetrahedron(unit: ase.Atoms, n_edge: int, repeats: int) -> Dislocated:
 def tilt_boundary(unit: ase.Atoms, n: int, n_lines: int, width: float, periods: int) -> Dislocated:
     """A symmetric tilt boundary about [001] in bcc, on the plane (n 1 0), between two free surfaces.
 
-    The grains are turned by arctan(1/n) each way, so Frank's formula gives two <100> lines in each period [-1 n 0], or
-    one in each half of it if n is odd.
+    The grains are turned by arctan(1/n) each way, so Frank's formula gives two <100> lines in each period [-1 n 0].
+    The number of lines must therefore be even.
     """
     a = unit.cell[0, 0]
     period = a * np.hypot(n, 1) / 2
@@ -108,7 +119,7 @@ def tilt_boundary(unit: ase.Atoms, n: int, n_lines: int, width: float, periods: 
         grain = filled(turned, box)
         grains.append(grain[sign * (grain.positions[:, 0] - width / 2) > -0.01])
     atoms = grains[0] + grains[1]
-    i, j = neighbor_list("ij", atoms, 0.6 * a)
+    i, j = neighbor_list("ij", atoms, 0.7 * a)
     atoms.positions[i[j > i], 0] = width / 2
     del atoms[np.unique(j[j > i])]
     starts = [np.array([width / 2, k * period, 0]) for k in range(n_lines)]

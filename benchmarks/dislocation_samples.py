@@ -7,10 +7,11 @@
 NAME.xyz.gz has the hot positions, and the minimised ones in the column `quenched`. NAME.json has:
 
 - `structure`, and `homologous_temperature`, which is the temperature over the melting point;
-- `built`, the lines that were put in, and `total_burgers_vector`, their sum if they are parallel;
+- `built`, the lines that were put in, `total_burgers_vector`, their sum if they are parallel, and `loop_volume`, b·A;
 - `expected`, the number and the total length of the lines of each family, once those have dissociated;
 - `dxa`, the lines that OVITO finds in the `quenched` and in the `hot` frame, and their totals;
-- `confirmed`, whether OVITO finds the expected numbers of lines, and the total vector, in the quenched frame.
+- `confirmed`, whether OVITO finds the lines that the recipe predicts, and their total vector, in the quenched frame.
+  If it does not, the defect has relaxed into something more complicated, and `expected` has OVITO's totals.
 
 Nothing in them comes from this package's analyses.
 """
@@ -39,6 +40,7 @@ HOT = (0.9,)
 WARM = (0.6,)
 # OVITO's total Burgers vector may differ from the one that was built by this much, in Å, because of elastic strain.
 VECTOR_TOLERANCE = 0.3
+LENGTH_TOLERANCE = 0.1
 
 
 @dataclass
@@ -52,6 +54,8 @@ class Recipe:
     temperatures: tuple[float, ...] = COLD_AND_HOT
     """As fractions of the melting point."""
     steps: int = 600
+    cold_family: str | None = None
+    """Of a line that dissociates only when it is hot."""
 
     def built(self, homologous: float) -> Dislocated:
         return geometry.upright(self.build(expanded(self.material, homologous)))
@@ -85,6 +89,7 @@ C_VECTOR = (0, 0, 1)
 SHOCKLEY = "1/6<112>"
 BASAL_PARTIAL = "1/3<1-100>"
 round_loop = partial(of, loop, radius=16.0, n_sides=12)
+pinned_loop = partial(of, geometry.pinned_loop, radius=16.0, n_sides=12)
 
 STRAIGHT = {
     "cu_edge": Recipe(CU, of(slab, FCC_VECTOR, 36, (3, 3, 3), (-2.5, -2.5, 5)), SHOCKLEY, 2),
@@ -96,25 +101,30 @@ STRAIGHT = {
     "fe_mixed": Recipe(FE, of(cylinder, BCC_VECTOR, (1 / 2, 1 / 2, -1 / 2), radius=26), "1/2<111>"),
     "al_edge": Recipe(AL, of(dipole, FCC_VECTOR, [(13, -13, 0), (10, 8, 9), (-2.5, -2.5, 5)]), SHOCKLEY, 2),
     "mg_prismatic_edge": Recipe(MG, of(cylinder, A_VECTOR, C_VECTOR), "1/3<1-210>"),
-    "mg_screw": Recipe(MG, of(cylinder, A_VECTOR, A_VECTOR, in_plane=(0, 1, 0), radius=30), BASAL_PARTIAL, 2),
+    "mg_screw": Recipe(
+        MG, of(cylinder, A_VECTOR, A_VECTOR, in_plane=(0, 1, 0), radius=30), BASAL_PARTIAL, 2, cold_family="1/3<1-210>"
+    ),
     "mg_mixed": Recipe(MG, of(cylinder, A_VECTOR, (1, 1, 0), radius=32), BASAL_PARTIAL, 2),
-    "mg_c_screw": Recipe(MG, of(cylinder, C_VECTOR, C_VECTOR), "<0001>"),
+    "mg_c_screw": Recipe(MG, of(cylinder, C_VECTOR, C_VECTOR), "<0001>", steps=700),
 }
+# Each is a Burgers vector, a plane and a supercell. The basal and the Frank loop are of vacancies.
+AL_FRANK = (1 / 3, 1 / 3, 1 / 3), (1, 1, 1), [(9, -9, 0), (0, 9, -9), (6, 6, 6)]
+AL_PRISMATIC = (-1 / 2, -1 / 2, 0), (1, 1, 0), [(9, -9, 0), (0, 0, -12), (7, 7, 0)]
+FE_111 = (-1 / 2, -1 / 2, -1 / 2), (1, 1, 1), [(13, -13, 0), (0, 13, -13), (8, 8, 8)]
+FE_100 = (0, 0, -1), (0, 0, 1), (17, 17, 13)
+MG_PRISMATIC = (-1, 0, 0), (2, -1, 0), [(13, 0, 0), (9, 18, 0), (0, 0, 10)]
+MG_BASAL = (1 / 3, 2 / 3, 1 / 2), (0, 0, 1), (18, 18, 8)
+# Free loops in Al and Mg dissociate in places, which leaves no exact number of lines, so there are pinned ones too.
 LOOPS = {
-    "al_frank_loop": Recipe(
-        AL, round_loop((1 / 3, 1 / 3, 1 / 3), (1, 1, 1), [(9, -9, 0), (0, 9, -9), (6, 6, 6)]), "1/3<111>"
-    ),
-    "al_prismatic_loop": Recipe(
-        AL, round_loop((-1 / 2, -1 / 2, 0), (1, 1, 0), [(9, -9, 0), (0, 0, -12), (7, 7, 0)]), "1/2<110>"
-    ),
-    "fe_111_loop": Recipe(
-        FE, round_loop((-1 / 2,) * 3, (1, 1, 1), [(13, -13, 0), (0, 13, -13), (8, 8, 8)]), "1/2<111>"
-    ),
-    "fe_100_loop": Recipe(FE, round_loop((0, 0, -1), (0, 0, 1), (17, 17, 13)), "<100>"),
-    "mg_prismatic_loop": Recipe(
-        MG, round_loop((-1, 0, 0), (2, -1, 0), [(13, 0, 0), (9, 18, 0), (0, 0, 10)]), "1/3<1-210>"
-    ),
-    "mg_basal_loop": Recipe(MG, round_loop((1 / 3, 2 / 3, 1 / 2), (0, 0, 1), (18, 18, 8)), "1/6<2-203>"),
+    "al_frank_loop": Recipe(AL, round_loop(*AL_FRANK), "1/3<111>"),
+    "al_prismatic_loop": Recipe(AL, round_loop(*AL_PRISMATIC), "1/2<110>"),
+    "fe_111_loop": Recipe(FE, round_loop(*FE_111), "1/2<111>"),
+    "fe_100_loop": Recipe(FE, round_loop(*FE_100), "<100>"),
+    "mg_prismatic_loop": Recipe(MG, round_loop(*MG_PRISMATIC), "1/3<1-210>"),
+    "al_pinned_frank_loop": Recipe(AL, pinned_loop(*AL_FRANK), "1/3<111>", temperatures=HOT, steps=400),
+    "al_pinned_prismatic_loop": Recipe(AL, pinned_loop(*AL_PRISMATIC), "1/2<110>", steps=400),
+    "mg_pinned_prismatic_loop": Recipe(MG, pinned_loop(*MG_PRISMATIC), "1/3<1-210>", steps=400),
+    "mg_pinned_basal_loop": Recipe(MG, pinned_loop(*MG_BASAL), "1/6<2-203>", steps=400),
     "cu_tetrahedron": Recipe(CU, of(geometry.tetrahedron, 13, 12), "1/6<110>"),
 }
 OTHER_CRYSTALS = {
@@ -130,7 +140,7 @@ SPECIAL_CELLS = {
     "fe_thin_screw": Recipe(FE, of(cylinder, BCC_VECTOR, BCC_VECTOR, length=5), "1/2<111>", temperatures=(0.3,)),
     "cu_thin_edge": Recipe(CU, of(slab, FCC_VECTOR, 40, (4, 4, 4), FCC_EDGE_LINE), SHOCKLEY, 2, temperatures=(0.3,)),
     "fe_threading": Recipe(FE, of(disc, BCC_VECTOR, (1, 1, -2), radius=24, length=42), "1/2<111>", temperatures=WARM),
-    "fe_tilt_boundary": Recipe(FE, of(geometry.tilt_boundary, 15, 3, 50.0, 8), "<100>", temperatures=WARM),
+    "fe_tilt_boundary": Recipe(FE, of(geometry.tilt_boundary, 15, 4, 44.0, 8), "<100>", temperatures=WARM),
 }
 CONTROLS = {
     "fe_twins": Recipe(FE, geometry.bcc_twins, temperatures=HOT),
@@ -165,6 +175,19 @@ def describe_by_peer(name: str, structure: str, homologous: float) -> dict[str, 
     }
 
 
+def agree(found: dict[str, dict[str, float]], expected: dict[str, dict[str, float]]) -> bool:
+    """Whether two sets of totals have the same numbers of lines, and nearly the same lengths."""
+    return found.keys() == expected.keys() and all(
+        found[family]["count"] == each["count"] and abs(found[family]["length"] / each["length"] - 1) < LENGTH_TOLERANCE
+        for family, each in expected.items()
+    )
+
+
+def swept_volume(burgers_vector: np.ndarray, points: np.ndarray) -> float:
+    """A line's part of the volume of the point defects in a loop, b·A, whose sum is unchanged by dissociation."""
+    return np.cross(points[:-1], points[1:]).sum(axis=0) @ burgers_vector / 2
+
+
 def describe(name: str, recipe: Recipe, homologous: float) -> dict[str, Any]:
     lines = recipe.built(homologous).lines
     extents = np.array([line.points[-1] - line.points[0] for line in lines]).reshape(-1, 3)
@@ -172,13 +195,14 @@ def describe(name: str, recipe: Recipe, homologous: float) -> dict[str, Any]:
     total = np.sum([line.burgers_vector for line in lines], axis=0) if are_parallel else None
     expected = {}
     if lines:
-        length = recipe.n_partials * sum(line.length for line in lines)
-        expected[recipe.family] = {"count": recipe.n_partials * len(lines), "length": round(length, 2)}
+        is_compact = recipe.cold_family and homologous == min(COLD_AND_HOT)
+        family, n_partials = (recipe.cold_family, 1) if is_compact else (recipe.family, recipe.n_partials)
+        length = n_partials * sum(line.length for line in lines)
+        expected[family] = {"count": n_partials * len(lines), "length": round(length, 2)}
 
     peer = describe_by_peer(name, recipe.material.structure, homologous)
     found = peer["dxa"]["quenched"]
-    counts = {family: each["count"] for family, each in found["totals"].items()}
-    confirmed = counts == {family: each["count"] for family, each in expected.items()}
+    confirmed = agree(found["totals"], expected)
     if confirmed and are_parallel:
         vectors = [
             np.sign(line["extent"] @ extents[0]) * np.array(line["spatial_burgers_vector"]) for line in found["lines"]
@@ -193,9 +217,10 @@ def describe(name: str, recipe: Recipe, homologous: float) -> dict[str, Any]:
         for line, extent in zip(lines, extents, strict=True)
     ]
     return {
-        "expected": expected,
+        "expected": expected if confirmed else found["totals"],
         "confirmed": bool(confirmed),
         "total_burgers_vector": total.round(3).tolist() if are_parallel else None,
+        "loop_volume": round(abs(swept_volume(*lines[0])), 1) if len(lines) == 1 and not are_parallel else None,
         "built": built,
         **peer,
     }

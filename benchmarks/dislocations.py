@@ -19,7 +19,7 @@ import ase
 import numpy as np
 from common import SNAPSHOTS, THREADS, Targets, extra_memory, race, show, snapshot, timed
 from dislocation_peer import modifier_for
-from dislocation_samples import FOLDER, read
+from dislocation_samples import FOLDER, read, swept_volume
 from ovito.io.ase import ase_to_ovito
 
 import rlsanalysis
@@ -104,14 +104,29 @@ def check_constructed(name: str, description: dict[str, Any], targets: Targets) 
         scale = max(np.linalg.norm(reference), np.linalg.norm(first["burgers_vector"]))
         error = mismatch(total, reference) / scale
         targets.check("relative error in the total Burgers vector", error, at_most=VECTOR_TOLERANCE)
-    if len(description["built"]) == 1 and not np.any(description["built"][0]["extent"]) and len(references) == 1:
+    if description["loop_volume"]:
         targets.check("lines of the loop that are not closed", sum(not line.closed for line in found.lines), at_most=0)
     if found.junctions:
         targets.check("unbalanced junctions", n_unbalanced(found), at_most=0)
 
 
+def check_dissociated_loop(name: str, description: dict[str, Any], targets: Targets) -> None:
+    """Where narrowly separated partials count as one line is a matter of resolution, but the loop's volume is not."""
+    hot = read(name)[0]
+    found = rlsanalysis.dislocations(hot, structure=description["structure"])
+    print(f"{name}: {summary(found)}")
+    volume = 0.0
+    for line in found.lines:
+        # The loop is in the middle of the cell, and a line may have been given in any periodic image.
+        image = np.floor(hot.cell.scaled_positions(np.mean(line.points, axis=0)))
+        volume += swept_volume(line.burgers_vector, line.points - image @ hot.cell - hot.cell.sum(axis=0) / 2)
+    error = abs(abs(volume) / description["loop_volume"] - 1)
+    targets.check("relative error in the loop's volume", error, at_most=(1 + LENGTH_TOLERANCE) ** 2 - 1)
+    targets.check("unbalanced junctions", n_unbalanced(found), at_most=0)
+
+
 def check_against_dxa(name: str, description: dict[str, Any], targets: Targets) -> None:
-    """For networks, and for defects that relaxed into something other than what was built."""
+    """For networks, and for lines that relaxed into something other than what was built."""
     references = {family: each["length"] for family, each in description["dxa"]["quenched"]["totals"].items()}
     least = MAIN_FRACTION * sum(references.values())
     main = {family: length for family, length in references.items() if length >= least and family != "other"}
@@ -124,6 +139,16 @@ def check_against_dxa(name: str, description: dict[str, Any], targets: Targets) 
                 f"relative difference from DXA's {length:.0f} Å of {family}", error, at_most=NETWORK_TOLERANCE
             )
         targets.check("unbalanced junctions", n_unbalanced(found), at_most=0)
+
+
+def check_sample(name: str, targets: Targets) -> None:
+    description = description_of(name)
+    if description.get("confirmed"):
+        check_constructed(name, description, targets)
+    elif description.get("loop_volume"):
+        check_dissociated_loop(name, description, targets)
+    else:
+        check_against_dxa(name, description, targets)
 
 
 def check_snapshot(name: str, targets: Targets) -> None:
@@ -148,9 +173,7 @@ def accuracy(patterns: list[str], targets: Targets) -> None:
         if name in snapshots:
             check_snapshot(name, targets)
         else:
-            description = description_of(name)
-            check = check_constructed if description.get("confirmed") else check_against_dxa
-            check(name, description, targets)
+            check_sample(name, targets)
         if targets.missed > before:
             missed.append(name)
     n_checked = len(samples) + len(snapshots)
