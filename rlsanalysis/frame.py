@@ -39,15 +39,20 @@ class Frame(NamedTuple):
     """With 2, all atoms have the same z, a and b lie in the xy plane, and c is along z and not periodic."""
     species: np.ndarray | None = None
     """Each atom's element or, failing that, its type, as text. Only a method that `needs_species` is given them."""
+    anchor: np.ndarray = _ZERO
+    """The point around which the atoms are wrapped. It is the first atom's, and stays if atoms move or leave."""
+    part: Any = None
+    """If this is one tile of a larger frame, a `geometry.whole.Part`."""
 
     @property
     def n_atoms(self) -> int:
         return len(self.positions)
 
     def moved_to(self, positions: np.ndarray) -> "Frame":
-        """The same cell with other, finite positions. The species are kept unless the number of atoms changes."""
-        species = self.species if len(positions) == self.n_atoms else None
-        return self._replace(positions=read_only(positions), species=species)
+        """The same cell with other, finite positions. Species and `part` are kept if the number of atoms is."""
+        if len(positions) == self.n_atoms:
+            return self._replace(positions=read_only(positions))
+        return self._replace(positions=read_only(positions), species=None, part=None)
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
@@ -104,6 +109,7 @@ def make_frame(
         origin=_ZERO if origin is None else origin,
         resolution=largest * _FLOAT32_SPACING if came_as_float32 else 0.0,
         dimensions=dimensions or 3,
+        anchor=points[0].copy(),
     )
 
 

@@ -15,8 +15,8 @@ PAGES = [
     if "```python" in path.read_text() and path.name != "contributing.md"  # which test_contributing.py runs
 ]
 LAYERS = [
-    "_version", "errors", "display", "structures", "lattice", "frame", "runtime", "geometry", "voronoi", "graph",
-    "matching", "order", "domains", "defects", "options", "record", "sharing", "method", "io", "analysis", "methods",
+    "_version", "errors", "display", "structures", "lattice", "frame", "sharing", "runtime", "geometry", "voronoi",
+    "graph", "matching", "order", "domains", "defects", "options", "record", "method", "io", "analysis", "methods",
     "calculator", "template", "ovito", "emb", "scene", "plot", "viewer", "cli",
 ]  # fmt: skip
 ROOMS_OF_IO = [

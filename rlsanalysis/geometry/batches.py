@@ -28,6 +28,7 @@ from rlsanalysis.geometry.search import (
     too_crowded,
 )
 from rlsanalysis.geometry.spacing import grid_spanning, wider_reach
+from rlsanalysis.geometry.whole import extent, n_atoms_in_all
 from rlsanalysis.runtime.jit import int64, kernel, step
 from rlsanalysis.runtime.threads import over_range
 
@@ -99,11 +100,16 @@ def nearest_n(
     """Like `within_cutoff`. Atoms that have fewer than nnn within the cutoff, or in all, are passed over.
 
     The first grid suits the dense part of the frame. Only surfaces and vapours need the wider ones that follow.
+    A tile searches up to its horizon, and marks the atoms that need more as unfinished.
     """
-    if frame.lattice.n_periodic == 0 and frame.n_atoms <= nnn:
+    if frame.lattice.n_periodic == 0 and n_atoms_in_all(frame) <= nnn:
         return
     pending = np.ones(frame.n_atoms, bool) if selected is None else selected.copy()
     limit = cutoff or math.inf
+    horizon = limit
+    if frame.part is not None:
+        pending &= frame.part.is_wanted
+        horizon = min(limit, frame.part.horizon)
     grid = _first_grid(frame, nnn, limit, n_threads)
 
     def work(grid: Grid, begin: int, end: int) -> tuple[int, int]:
@@ -112,7 +118,7 @@ def nearest_n(
         batch = _new_batch(grid, most_rows, rows.slots)
         shell = new_shell(grid)
         ranks = np.empty_like(shell.slots)
-        limit2 = np.float32(min(limit / grid.unit, REACH) ** 2)
+        limit2 = np.float32(min(horizon / grid.unit, REACH) ** 2)
         twins = np.full(2, _NO_ATOM)
         while begin < end:
             begin, n_rows = _collect_nearest(pending, begin, end, limit2, batch, rows, shell, ranks, twins)
@@ -123,11 +129,13 @@ def nearest_n(
     growth = _FIRST_GROWTH
     while pending.any():
         reach = REACH * grid.unit
-        if reach >= _NEARLY_ALL * limit:
+        if reach >= _NEARLY_ALL * horizon:
             break
         grid = build_grid(frame, min(limit, wider_reach(frame, reach, growth)), n_threads)
         over_range(partial(work, grid), len(grid.home), n_threads)
         growth = min(2 * growth, _MOST_GROWTH)
+    if horizon < limit:
+        frame.part.unfinished[pending] = True
 
 
 def _first_grid(frame: Frame, nnn: int, limit: float, n_threads: int) -> Grid:
@@ -136,8 +144,7 @@ def _first_grid(frame: Frame, nnn: int, limit: float, n_threads: int) -> Grid:
     found = grid_spanning(frame, n_distances, n_threads)
     if found:
         return found[0]
-    extent = float(np.ptp(frame.positions)) or 1.0
-    return build_grid(frame, min(limit, extent), n_threads)
+    return build_grid(frame, min(limit, extent(frame) or 1.0), n_threads)
 
 
 def bundled(frame: Frame, batch: Batch) -> Bundle:

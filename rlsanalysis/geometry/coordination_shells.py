@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from rlsanalysis.frame import Frame
-from rlsanalysis.geometry.pairs import PairCounts, count_pairs, sample_of_atoms
+from rlsanalysis.geometry.pairs import PairCounts, count_pairs
+from rlsanalysis.geometry.picking import sample_of_atoms
 from rlsanalysis.geometry.spacing import grid_spanning
 
 # In neighbour distances. This reaches past the peak that follows the last shell, also in diamond and in a plane.

@@ -11,9 +11,10 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
-from rlsanalysis.geometry.grid import Grid
-from rlsanalysis.geometry.pairs import PairCounts, count_pairs, sample_of_atoms
-from rlsanalysis.geometry.spacing import grid_spanning
+from rlsanalysis.geometry.pairs import PairCounts, count_pairs
+from rlsanalysis.geometry.picking import sample_of_atoms
+from rlsanalysis.geometry.spacing import LazyGrid, reach_spanning
+from rlsanalysis.geometry.whole import combined, n_atoms_in_all
 
 # In neighbour distances: past the shell at 1.63 that closes the gap in bcc and in diamond.
 _RANGE = 1.95
@@ -51,18 +52,28 @@ _CLEAR_GAP = 0.85
 _FEWEST_NEIGHBORS = 3
 
 
-def first_minimum(frame: Frame, n_threads: int) -> tuple[float, Grid]:
+def first_minimum(frame: Frame, n_threads: int) -> tuple[float, LazyGrid]:
     """The cutoff for a frame and a grid that reaches beyond it, or an error if there is no shell of neighbours."""
-    found = grid_spanning(frame, _RANGE, n_threads)
+    found = reach_spanning(frame, _RANGE, n_threads)
     if found is not None:
-        grid, _ = found
-        cutoff = _end_of_shell(count_pairs(grid, sample_of_atoms(frame), _N_BINS, n_threads))
+        spanning, _ = found
+
+        def pairs() -> PairCounts:
+            return count_pairs(spanning.grid, sample_of_atoms(frame), _N_BINS, n_threads)
+
+        cutoff = _end_of_shell(combined(frame, pairs, _added_up, halo=spanning.reach, sampled=True))
         if cutoff:
-            return cutoff, grid
+            return cutoff, spanning
     raise InputError(
-        f"No cutoff can be found for these {frame.n_atoms} atoms: their pair correlation function has no minimum "
-        "after a first shell, as in a gas. Give one as a length, such as cutoff=3.5 (--cutoff 3.5)."
+        f"No cutoff can be found for these {n_atoms_in_all(frame)} atoms: their pair correlation function has no "
+        "minimum after a first shell, as in a gas. Give one as a length, such as cutoff=3.5 (--cutoff 3.5)."
     )
+
+
+def _added_up(tiles: list[PairCounts]) -> PairCounts:
+    """The pairs of all tiles together."""
+    counts, widths, n_centres = zip(*tiles, strict=True)
+    return PairCounts(sum(counts), widths[0], sum(n_centres))
 
 
 def _end_of_shell(pairs: PairCounts) -> float | None:

@@ -7,7 +7,7 @@ Diamond and simple cubic lattices have forces of their own, in `open_lattices`.
 """
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,12 +16,15 @@ from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.images import LIGHT_CHUNK
 from rlsanalysis.geometry.open_lattices import open_push
 from rlsanalysis.geometry.packing import CLOSE_PACKED
+from rlsanalysis.geometry.phases import Span
 from rlsanalysis.geometry.search import Shell, measure, new_shell, offsets_to
-from rlsanalysis.geometry.surroundings import local_surroundings
+from rlsanalysis.geometry.surroundings import searched, surroundings_from
 from rlsanalysis.geometry.survey import Survey, survey
+from rlsanalysis.geometry.whole import moved
 from rlsanalysis.runtime.jit import int64, kernel, step
 from rlsanalysis.runtime.lanes import WIDTH, dot, load, maximum, minimum, square_root, take, total
 from rlsanalysis.runtime.threads import over_range
+from rlsanalysis.sharing import once
 
 # More steps gain little in crystals, and slowly order liquids.
 _N_STEPS = 10
@@ -43,9 +46,26 @@ _MOST_PAIR_SPACING = np.float32(1.06)
 _TETHER = np.float32(0.25)
 
 
+class Denoised(NamedTuple):
+    """A frame without its thermal motion."""
+
+    frame: Frame
+    span: Span
+    """How far its atoms looked for their neighbours, which suits the new positions too."""
+
+
 def denoised_positions(frame: Frame, n_threads: int) -> np.ndarray:
     """New positions, each near the old one and in the same periodic image."""
-    grid, nearest = local_surroundings(frame, n_threads, noisy=True)
+    positions = once(denoised, frame, n_threads).frame.positions.view()
+    positions.flags.writeable = True
+    return positions
+
+
+def denoised(frame: Frame, n_threads: int) -> Denoised:
+    """The frame with its `denoised_positions`."""
+    search, span = searched(frame, n_threads)
+    grid, nearest = surroundings_from(search, span, noisy=True)
+    del search
     local = survey(grid, nearest, n_threads)
     neighbor_slots = nearest.slots
     del nearest  # frees the distances
@@ -67,7 +87,7 @@ def denoised_positions(frame: Frame, n_threads: int) -> np.ndarray:
     positions = np.empty_like(frame.positions)
     place = partial(_place_atoms, grid, now, frame.lattice.axes * grid.unit, frame.positions, positions)
     over_range(place, n_slots, n_threads, LIGHT_CHUNK)
-    return positions
+    return Denoised(moved(frame, positions), span)
 
 
 def _with_own_coordinates(grid: Grid) -> Grid:

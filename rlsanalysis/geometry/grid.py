@@ -79,6 +79,8 @@ class _Layers(NamedTuple):
 
 def build_grid(frame: Frame, reach: float, n_threads: int) -> Grid:
     """Prepare a frame for finding everything within `reach` of each atom."""
+    if frame.part is not None:
+        frame.part.council.note_reach(reach)
     points = padded_points(frame, reach, n_threads)
     n_points = frame.n_atoms + len(points.images)
     allowed = _MOST_BINS_PER_POINT * n_points + _BINS_ALWAYS_ALLOWED
@@ -143,7 +145,11 @@ def _bin_layers(points: Points, allowed: int) -> tuple[_Layers, ...]:
 
 
 def _whole_axis(axis: int, low: float, high: float) -> _Layers:
-    """Bins from the lowest coordinate to the highest, as one stretch."""
+    """Bins from the lowest coordinate to the highest, as one stretch.
+
+    Every stretch begins at a multiple of the reach, so any subset of the atoms has its slots in the same order.
+    """
+    low = REACH * np.floor(low / REACH)
     width = _BIN_WIDTHS[axis]
     padding = _PADDING[axis]
     n_bins = int((high - low) / width) + 1 + 2 * padding

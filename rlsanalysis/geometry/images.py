@@ -76,7 +76,7 @@ def padded_points(frame: Frame, reach: float, n_threads: int) -> Points:
     if math.prod(reach / abs(lattice.vectors[k, k]) for k in range(lattice.n_periodic)) > allowed:
         raise _too_many_images(reach)
     cell = _Cell(*np.empty((4, 3, 3)), *np.empty((2, 3)))
-    _scale_cell(lattice.axes, lattice.vectors, REACH / reach, frame.positions, cell)
+    _scale_cell(lattice.axes, lattice.vectors, REACH / reach, frame.anchor, cell)
 
     xyz = np.empty((n_atoms, 3))
     at_edge = np.empty(n_atoms, bool)
@@ -105,7 +105,7 @@ def _too_many_images(reach: float) -> InputError:
 
 
 @kernel
-def _scale_cell(axes: np.ndarray, vectors: np.ndarray, scale: float, positions: np.ndarray, cell: _Cell) -> None:
+def _scale_cell(axes: np.ndarray, vectors: np.ndarray, scale: float, anchor: np.ndarray, cell: _Cell) -> None:
     """Fill in `cell` for a lattice, with `scale` grid units to the unit of length."""
     for row in range(3):
         for column in range(3):
@@ -114,7 +114,7 @@ def _scale_cell(axes: np.ndarray, vectors: np.ndarray, scale: float, positions: 
             cell.vectors[row, column] = np.rint(cell.unrounded[row, column])
             cell.dual[row, column] = 0.0
     # Centring on an atom keeps a small cluster in one piece wherever it sits in a large box.
-    first = times((positions[0, 0], positions[0, 1], positions[0, 2]), as_rows(cell.transform))
+    first = times((anchor[0], anchor[1], anchor[2]), as_rows(cell.transform))
     for column in range(3):
         squares = 0.0
         for row in range(column, 3):  # forward substitution inverts the lower-triangular cell

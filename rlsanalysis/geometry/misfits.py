@@ -1,11 +1,12 @@
 """Find the atoms that a cutoff does not suit, because it ends before their first shell or well after it."""
 
-from functools import partial
-
 import numpy as np
 
 from rlsanalysis.geometry.grid import Grid
+from rlsanalysis.geometry.picking import SAMPLE_SIZE, picked
 from rlsanalysis.geometry.search import Shell, fill_shell, new_shell
+from rlsanalysis.geometry.spacing import LazyGrid
+from rlsanalysis.geometry.whole import count, n_atoms_in_all
 from rlsanalysis.runtime.jit import kernel
 from rlsanalysis.runtime.threads import over_range
 
@@ -16,32 +17,40 @@ _CLEARLY_INSIDE = 1 / 1.1
 _TOO_MANY_BONDS = 18
 
 # A first look at some of the atoms spares ordinary frames the rest.
-_N_PROBES = 8192
-_LEAST_STRIDE = 4
+_LEAST_ATOMS_PER_PROBE = 4
 _FEWEST_PROBED_MISFITS = 3
 
 
-def misfit_atoms(grid: Grid, cutoff: float, n_threads: int) -> np.ndarray:
-    """A mask over the atoms, which is left empty if hardly any are unsuited. The grid must reach the cutoff."""
+def has_misfits(spanning: LazyGrid, cutoff: float) -> bool:
+    """Whether a cutoff is unsuited to more than hardly any atoms. The grid must reach the cutoff."""
+    frame = spanning.frame
+    n_atoms = n_atoms_in_all(frame)
+
+    def probed_misfits() -> np.ndarray:
+        probes = picked(frame.positions, min(SAMPLE_SIZE, n_atoms // _LEAST_ATOMS_PER_PROBE), n_atoms)
+        return misfit_atoms(spanning, cutoff, probes)
+
+    return count(frame, probed_misfits, halo=cutoff, sampled=True) >= _FEWEST_PROBED_MISFITS
+
+
+def misfit_atoms(spanning: LazyGrid, cutoff: float, among: np.ndarray | None = None) -> np.ndarray:
+    """A mask of the atoms that a cutoff does not suit, among some or all. The grid must reach the cutoff."""
+    grid = spanning.grid
     cutoff2 = np.float32((cutoff / grid.unit) ** 2)
-    misfits = np.zeros(grid.n_atoms, bool)
+    misfits = np.ones(grid.n_atoms, bool) if among is None else among.copy()
 
-    def work(stride: int, begin: int, end: int) -> None:
-        _mark_misfits(grid, cutoff2, stride, begin, end, new_shell(grid), misfits)
+    def work(begin: int, end: int) -> None:
+        _clear_suited(grid, cutoff2, begin, end, new_shell(grid), misfits)
 
-    work(max(_LEAST_STRIDE, grid.n_atoms // _N_PROBES), 0, len(grid.home))
-    if np.count_nonzero(misfits) < _FEWEST_PROBED_MISFITS:
-        return np.zeros(grid.n_atoms, bool)
-    over_range(partial(work, 1), len(grid.home), n_threads)
+    over_range(work, len(grid.home), spanning.n_threads)
     return misfits
 
 
 @kernel
-def _mark_misfits(
-    grid: Grid, cutoff2: np.float32, stride: int, begin: int, end: int, shell: Shell, misfits: np.ndarray
-) -> None:
-    for slot in range(max(begin, 0), end, stride):
-        if grid.home[slot] != slot:
+def _clear_suited(grid: Grid, cutoff2: np.float32, begin: int, end: int, shell: Shell, misfits: np.ndarray) -> None:
+    """Among the atoms that are marked as misfits, leave only those that are."""
+    for slot in range(max(begin, 0), end):
+        if grid.home[slot] != slot or not misfits[grid.atom[slot]]:
             continue
         n_within = fill_shell(grid, slot, cutoff2, shell)
         n_inside = 0

@@ -13,6 +13,7 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.grid import X_BINS, Grid
 from rlsanalysis.geometry.images import REACH
+from rlsanalysis.geometry.whole import n_atoms_in_all
 from rlsanalysis.runtime.jit import int64, routine, step
 from rlsanalysis.runtime.lanes import WIDTH, append_indices, dot, first_lanes, load, store, take, to_floats, where
 
@@ -54,10 +55,10 @@ def too_crowded(cutoff: float, detail: str) -> InputError:
 def search_radius(frame: Frame, cutoff: float) -> float:
     """The reach that finds everything within a cutoff. Refuses, before any work, one that is far too large."""
     if frame.lattice.n_periodic == 3:
-        expected = 4 / 3 * math.pi * cutoff**3 * frame.n_atoms / frame.lattice.volume
+        expected = 4 / 3 * math.pi * cutoff**3 * n_atoms_in_all(frame) / frame.lattice.volume
         if expected > MOST_CANDIDATES:
             raise too_crowded(cutoff, f"each atom has about {expected:.3g} others")
-    if frame.lattice.n_periodic == 0 and frame.n_atoms <= MOST_CANDIDATES + 1:
+    if frame.lattice.n_periodic == 0 and frame.part is None and frame.n_atoms <= MOST_CANDIDATES + 1:
         # The grid resolves a fixed fraction of its reach, so do not reach further than the cluster does.
         diagonal = math.hypot(*np.ptp(frame.positions, axis=0))
         if diagonal > 0:

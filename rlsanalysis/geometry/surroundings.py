@@ -10,8 +10,10 @@ from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.guests import leave_out_guests
 from rlsanalysis.geometry.nearest import Nearest
-from rlsanalysis.geometry.phases import search_all_phases
+from rlsanalysis.geometry.phases import Search, Span, search_all_phases
 from rlsanalysis.geometry.search import offsets_to
+from rlsanalysis.geometry.spacing import LazyGrid
+from rlsanalysis.geometry.whole import n_atoms_in_all
 from rlsanalysis.runtime.jit import kernel, routine, step
 from rlsanalysis.runtime.lanes import (
     WIDTH,
@@ -48,21 +50,44 @@ class Sixteen(NamedTuple):
     """By home slot: whether the atom is a host or a guest, as `roles` tells them apart."""
 
 
-def local_surroundings(frame: Frame, n_threads: int, *, noisy: bool = False) -> tuple[Grid, Sixteen]:
+def local_surroundings(
+    frame: Frame, n_threads: int, *, noisy: bool = False, span: Span | None = None
+) -> tuple[Grid, Sixteen]:
     """A grid that reaches to each atom's horizon, and its nearest neighbours.
 
     `noisy` is for positions that are about to be denoised, in which it takes more evidence to be a molecule.
+    A `span` that is known already spares the search for one.
     """
+    if span is None:
+        search, span = searched(frame, n_threads)
+    else:
+        search = Search(LazyGrid(frame, span.reach, n_threads))
+    return surroundings_from(search, span, noisy=noisy)
+
+
+def span_of(frame: Frame, n_threads: int) -> Span:
+    """How far `local_surroundings` looks in a frame."""
+    return searched(frame, n_threads)[1]
+
+
+def searched(frame: Frame, n_threads: int) -> tuple[Search, Span]:
+    """A search that serves every phase of a frame, or an error if there is no neighbour distance."""
     found = search_all_phases(frame, n_threads)
     if found is None:
         raise InputError(
-            f"These {frame.n_atoms} atoms are too few, or too many of them coincide, to have a neighbour distance. "
-            "Give the cutoff as a length, without denoising."
+            f"These {n_atoms_in_all(frame)} atoms are too few, or too many of them coincide, to have a neighbour "
+            "distance. Give the cutoff as a length, without denoising."
         )
-    (grid, nearest), limit = found
-    limit2 = np.float32((limit / grid.unit) ** 2)
-    roles = leave_out_guests(grid, nearest, limit2, noisy, n_threads)
-    over_range(partial(_stop_at_horizon, grid, nearest, limit2), len(grid.home), n_threads)
+    return found
+
+
+def surroundings_from(search: Search, span: Span, *, noisy: bool) -> tuple[Grid, Sixteen]:
+    """Finish what `local_surroundings` returns. The search's rows are overwritten."""
+    grid = search.grid
+    nearest = search.nearest
+    limit2 = np.float32((span.limit / grid.unit) ** 2)
+    roles = leave_out_guests(grid, nearest, limit2, noisy, search.n_threads)
+    over_range(partial(_stop_at_horizon, grid, nearest, limit2), len(grid.home), search.n_threads)
     return grid, Sixteen(nearest.slots, nearest.r2, roles)
 
 

@@ -4,7 +4,9 @@ The pair correlation function belongs to the majority. Around a gold particle in
 O-H bond, and no gold atom has a neighbour within it.
 """
 
+import functools
 import warnings
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +17,12 @@ from rlsanalysis.geometry.adaptive import adaptive_cutoffs
 from rlsanalysis.geometry.bonds import export
 from rlsanalysis.geometry.cutoff import first_minimum
 from rlsanalysis.geometry.grid import Grid, build_grid, to_atom_order
-from rlsanalysis.geometry.misfits import misfit_atoms
-from rlsanalysis.geometry.surroundings import local_surroundings
+from rlsanalysis.geometry.images import REACH
+from rlsanalysis.geometry.misfits import has_misfits, misfit_atoms
+from rlsanalysis.geometry.phases import Span
+from rlsanalysis.geometry.spacing import LazyGrid
+from rlsanalysis.geometry.surroundings import local_surroundings, span_of
+from rlsanalysis.geometry.whole import combined, count, median, n_atoms_in_all, on_subset, own
 from rlsanalysis.graph.recognition import find_labels
 from rlsanalysis.runtime.messages import warn_caller
 from rlsanalysis.structures import Structure, checked_structures
@@ -29,6 +35,8 @@ _SMALLEST_CLUSTER = 13
 _SMALLEST_CRYSTAL = 6
 # The crystal's own cutoff is taken instead if it has this many times the atoms that the first minimum recognises.
 _DECISIVE_GAIN = 4
+# The halo that a tile needs for a trial, in the lengths within which neighbours are sought.
+_TRIAL_HALO = 5
 
 
 class _Overlooked(NamedTuple):
@@ -43,11 +51,10 @@ class _Overlooked(NamedTuple):
 
 def automatic_cutoff(frame: Frame, n_threads: int) -> float:
     """The first minimum of the pair correlation function or, with a warning, that of a crystal which it overlooks."""
-    cutoff, grid = first_minimum(frame, n_threads)
-    misfits = misfit_atoms(grid, cutoff, n_threads)
-    del grid
-    if frame.dimensions == 2 or np.count_nonzero(misfits) < _SMALLEST_CLUSTER:
+    cutoff, spanning = first_minimum(frame, n_threads)
+    if frame.dimensions == 2 or not has_misfits(spanning, cutoff):
         return cutoff
+    misfits = functools.cache(functools.partial(_taken_misfits, spanning, cutoff))
     crystal = _overlooked_crystal(frame, cutoff, misfits, n_threads)
     if crystal is None:
         return cutoff
@@ -63,28 +70,58 @@ def automatic_cutoff(frame: Frame, n_threads: int) -> float:
     return crystal.cutoff
 
 
-def _overlooked_crystal(frame: Frame, cutoff: float, misfits: np.ndarray, n_threads: int) -> _Overlooked | None:
+def _taken_misfits(spanning: LazyGrid, cutoff: float) -> np.ndarray:
+    """The atoms that the cutoff does not suit. The grid is given up, to make room for those of the trials."""
+    misfits = misfit_atoms(spanning, cutoff)
+    del spanning.grid
+    return misfits
+
+
+def _overlooked_crystal(
+    frame: Frame, cutoff: float, misfits: Callable[[], np.ndarray], n_threads: int
+) -> _Overlooked | None:
     """Try adaptive cutoffs: on the misfits alone, which is quick where they are few, and then on the whole frame."""
+
+    @functools.cache
+    def trial() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each atom's adaptive cutoff in grid units, the overlooked atoms, and the recognised ones."""
+        crystalline, cutoffs = _adaptive_trial(frame, span, n_threads)
+        recognised = _crystalline(frame, build_grid(frame, cutoff, n_threads), None, n_threads)
+        return cutoffs, crystalline & misfits() & ~recognised, recognised
+
+    def counts() -> np.ndarray:
+        return np.array([np.count_nonzero(own(frame, mask)) for mask in trial()[1:]])
+
     try:
         with warnings.catch_warnings(action="ignore"):  # the analysis itself reports what matters
-            alone, _ = _adaptive_trial(frame.moved_to(frame.positions[misfits]), n_threads)
-            if np.count_nonzero(alone) < _SMALLEST_CRYSTAL:
+            work = functools.partial(_hold_a_crystal, n_threads=n_threads)
+            if not on_subset(frame, lambda: (misfits(), None), work, halo=cutoff):
                 return None
-            crystalline, cutoffs = _adaptive_trial(frame, n_threads)
-            recognised = _crystalline(frame, build_grid(frame, cutoff, n_threads), None, n_threads)
+            span = span_of(frame, n_threads)
+            halo = _TRIAL_HALO * max(span.limit, cutoff)
+            n_overlooked, n_recognised = combined(frame, counts, sum, halo=halo)
+            if n_overlooked < _SMALLEST_CRYSTAL:
+                return None
+            own_cutoff = median(frame, lambda: trial()[:2], halo=halo) * (span.reach / REACH)
     except InputError:  # atoms that have no neighbour distance are no crystal
         return None
-    overlooked = crystalline & misfits & ~recognised
-    if np.count_nonzero(overlooked) < _SMALLEST_CRYSTAL:
-        return None
-    return _Overlooked(int(overlooked.sum()), float(np.median(cutoffs[overlooked])), int(recognised.sum()))
+    return _Overlooked(int(n_overlooked), own_cutoff, int(n_recognised))
 
 
-def _adaptive_trial(frame: Frame, n_threads: int) -> tuple[np.ndarray, np.ndarray]:
-    """Which atoms are crystalline with adaptive cutoffs, and each atom's cutoff."""
-    grid, nearest = local_surroundings(frame, n_threads)
+def _hold_a_crystal(misfits: Frame, _: None, n_threads: int) -> bool:
+    """Whether adaptive cutoffs find a crystal in a frame of only the misfits."""
+    if n_atoms_in_all(misfits) < _SMALLEST_CLUSTER:
+        return False
+    span = span_of(misfits, n_threads)
+    n_found = count(misfits, lambda: _adaptive_trial(misfits, span, n_threads)[0], halo=_TRIAL_HALO * span.limit)
+    return n_found >= _SMALLEST_CRYSTAL
+
+
+def _adaptive_trial(frame: Frame, span: Span, n_threads: int) -> tuple[np.ndarray, np.ndarray]:
+    """Which atoms are crystalline with adaptive cutoffs, and each atom's cutoff in grid units."""
+    grid, nearest = local_surroundings(frame, n_threads, span=span)
     cutoffs = adaptive_cutoffs(grid, nearest, n_threads)
-    return _crystalline(frame, grid, cutoffs, n_threads), to_atom_order(grid, cutoffs) * np.float64(grid.unit)
+    return _crystalline(frame, grid, cutoffs, n_threads), to_atom_order(grid, cutoffs)
 
 
 def _crystalline(frame: Frame, grid: Grid, cutoffs: np.ndarray | None, n_threads: int) -> np.ndarray:

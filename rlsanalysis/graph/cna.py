@@ -16,6 +16,7 @@ from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.batches import Batch, Consumer, nearest_n, within_cutoff
 from rlsanalysis.geometry.images import REACH
 from rlsanalysis.geometry.search import Shell, measure, new_shell
+from rlsanalysis.geometry.whole import n_atoms_in_all
 from rlsanalysis.graph.criteria import OTHER
 from rlsanalysis.graph.labels import join_close_nodes
 from rlsanalysis.runtime.jit import int64, kernel, step
@@ -132,7 +133,7 @@ def _search(frame: Frame, cutoff: float | None, selected: np.ndarray | None, con
     if cutoff is not None:
         within_cutoff(frame, cutoff, selected, consume, n_threads)
         return
-    too_few_for_bcc = frame.lattice.n_periodic == 0 and frame.n_atoms <= _N_BCC
+    too_few_for_bcc = frame.lattice.n_periodic == 0 and n_atoms_in_all(frame) <= _N_BCC
     nearest_n(frame, _N_CLOSE_PACKED if too_few_for_bcc else _N_BCC, None, selected, consume, n_threads)
 
 

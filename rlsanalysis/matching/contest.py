@@ -6,7 +6,7 @@ import numpy as np
 
 from rlsanalysis.frame import Frame
 from rlsanalysis.matching.blueprint import Form, blueprint_of, simple_lattice
-from rlsanalysis.matching.match import FOREIGN, Match
+from rlsanalysis.matching.match import FOREIGN, Match, has_atoms
 from rlsanalysis.matching.species import Assignment, Mixture, best_match, given_assignment
 from rlsanalysis.structures import Definition
 
@@ -73,7 +73,7 @@ def recognise(
             else:
                 assignment = given_assignment(mixture, form, structure.name, blueprint.species)
                 found = mixture.match(form, assignment)
-            if assignment is None or len(found.atoms) == 0:
+            if assignment is None or not has_atoms(frame, found):
                 continue
             scores = _scores(form, assignment, found)
             wins = scores < np.minimum(lowest, _lookalikes(mixture, form, assignment, lattices_asked_for))[found.atoms]

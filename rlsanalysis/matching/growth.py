@@ -6,6 +6,7 @@ neither their order nor the threads. An atom that has a fit tries an offer only 
 the right variant of a distorted crystal, such as ω, drive out a wrong one that fits too.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -76,8 +77,18 @@ class _Round(NamedTuple):
     placement: np.ndarray
 
 
-def grow(sample: Sample, nearest: Nearest, pattern: Pattern, mismatches: np.ndarray, n_threads: int) -> Fits:
-    """Fit the pattern to every atom that growth can reach, from seeds that are chosen by their mismatches."""
+def grow(
+    sample: Sample,
+    nearest: Nearest,
+    pattern: Pattern,
+    mismatches: np.ndarray,
+    has_any: Callable[[np.ndarray], bool],
+    n_threads: int,
+) -> Fits:
+    """Fit the pattern to every atom that growth can reach, from seeds that are chosen by their mismatches.
+
+    `has_any` tells whether a mask of slots has any atom of the whole frame.
+    """
     n_slots = len(sample.groups)
     fits = Fits(
         place=np.zeros(n_slots, np.int32),
@@ -88,9 +99,10 @@ def grow(sample: Sample, nearest: Nearest, pattern: Pattern, mismatches: np.ndar
     offers = _no_offers(n_slots)
     untried = mismatches.copy()
     for n_attempts, n_steps in enumerate(_STEPS_BETWEEN_SEEDS):
-        is_hopeless = n_attempts >= _ATTEMPTS_WITHOUT_A_FIT and not np.isfinite(fits.cost).any()
-        if is_hopeless or not np.isfinite(untried).any():
+        if n_attempts >= _ATTEMPTS_WITHOUT_A_FIT and not has_any(np.isfinite(fits.cost)):
             break
+        if not np.isfinite(untried).any():
+            continue
         seeds = local_minima(sample, nearest, untried, n_steps, n_threads)
         now = _Round(seeds, np.empty(0, np.int32), np.empty((0, N_ROWS, 3), np.float32))
         while len(now.slots):

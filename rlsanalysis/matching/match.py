@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsanalysis.frame import Frame
-from rlsanalysis.geometry.grid import build_grid
+from rlsanalysis.geometry.grid import Grid, build_grid
 from rlsanalysis.geometry.images import REACH
 from rlsanalysis.geometry.nearest import find_nearest
-from rlsanalysis.geometry.spacing import grid_spanning
+from rlsanalysis.geometry.spacing import reach_spanning
+from rlsanalysis.geometry.whole import assumed, is_rehearsal, subset
 from rlsanalysis.matching.fitting import Sample
 from rlsanalysis.matching.growth import Fits, grow, regrow
 from rlsanalysis.matching.pattern import Pattern
@@ -57,33 +58,39 @@ def no_match() -> Match:
 
 def match(frame: Frame, groups: np.ndarray, pattern: Pattern, n_threads: int) -> Match:
     """Find the atoms that fit a pattern, given each atom's group."""
-    hosts = np.flatnonzero(groups != FOREIGN)
-    if len(hosts) == 0:
+    chosen = subset(frame, groups != FOREIGN)
+    if chosen is None:
         return no_match()
-    if len(hosts) < frame.n_atoms:
-        frame = frame.moved_to(frame.positions[hosts])
+    frame, hosts = chosen
     third_neighbor = np.median(pattern.anchors.distances.reshape(-1, WIDTH)[:, 2])
     n_spacings = _FIRST_MARGIN * pattern.places.outer_radius.max() / third_neighbor
-    found = grid_spanning(frame, n_spacings, n_threads, quantile=0.5)
-    if found is None:
+    found = reach_spanning(frame, n_spacings, n_threads, quantile=0.5)
+    if found is None or is_rehearsal(frame):
         return no_match()
 
+    def has_any(is_fitted: np.ndarray) -> bool:
+        return assumed(frame, "has a fit", len(_own(frame, grid, np.flatnonzero(is_fitted))) > 0, any, True)
+
     # The grid suits the typical atom. If a sparser part of the frame turns out to fit, that needs a longer reach.
-    grid, _ = found
+    grid = found[0].grid
+    del found
     for n_searches in range(1, _MOST_SEARCHES + 1):
         sample = Sample(grid, groups[hosts].astype(np.int32)[grid.atom])
         nearest = find_nearest(grid, WIDTH, n_threads)
         mismatches = find_mismatches(sample, nearest, pattern, n_threads)
-        fits = grow(sample, nearest, pattern, mismatches, n_threads)
+        fits = grow(sample, nearest, pattern, mismatches, has_any, n_threads)
         slots, scale2 = _fitted(fits)
-        needed = _NEEDED_MARGIN * (np.sqrt(scale2) * pattern.places.outer_radius[fits.place[slots]]).max(initial=0)
-        if needed <= REACH or n_searches == _MOST_SEARCHES:
+        radii = np.sqrt(scale2) * pattern.places.outer_radius[fits.place[slots]]
+        largest = radii[_own(frame, grid, slots)].max(initial=0)
+        needed = assumed(frame, "longer reach", largest, _longer_reach, None)
+        if needed is None or n_searches == _MOST_SEARCHES:
             break
         grid = build_grid(frame, _NEEDED_MARGIN * needed * grid.unit, n_threads)
 
     support, agreement, cost = weigh(sample, nearest, pattern, fits, mismatches, slots, scale2, n_threads)
     is_doubtful = agreement < _LEAST_AGREEMENT
-    if 0 < np.count_nonzero(is_doubtful) < len(slots) / 2:
+    of_own = is_doubtful[_own(frame, grid, slots)]
+    if assumed(frame, "few doubtful", (np.count_nonzero(of_own), len(of_own)), _are_few, False):
         beside_doubtful = ~is_doubtful & (agreement < _FULL_AGREEMENT)
         regrow(sample, nearest, pattern, fits, slots[is_doubtful], slots[beside_doubtful], n_threads)
         slots, scale2 = _fitted(fits)
@@ -100,6 +107,31 @@ def match(frame: Frame, groups: np.ndarray, pattern: Pattern, n_threads: int) ->
         support=support[kept],
         cost=cost[kept] * np.float64(grid.unit) ** 2,
     )
+
+
+def has_atoms(frame: Frame, found: Match) -> bool:
+    """Whether a match has any atom, in any tile of the frame."""
+    is_own = np.ones(len(found.atoms), bool) if frame.part is None else frame.part.is_own[found.atoms]
+    return assumed(frame, "has atoms", bool(is_own.any()), any, True)
+
+
+def _own(frame: Frame, grid: Grid, slots: np.ndarray) -> np.ndarray:
+    """The places in a list of slots of those that are not in a tile's halo."""
+    if frame.part is None:
+        return np.arange(len(slots), dtype=np.int32)
+    return np.flatnonzero(frame.part.is_own[grid.atom[slots]])
+
+
+def _longer_reach(largest_radii: list[float]) -> float | None:
+    """The reach that the fits need, in grid units, or None if the grid has that."""
+    needed = _NEEDED_MARGIN * max(largest_radii)
+    return None if needed <= REACH else float(needed)
+
+
+def _are_few(tiles: list[tuple[int, int]]) -> bool:
+    """Whether some of the fits are doubtful, but not most. Each tile gives its number of those, and of all fits."""
+    n_doubtful, n_fits = map(sum, zip(*tiles, strict=True))
+    return bool(0 < n_doubtful < n_fits / 2)
 
 
 def _fitted(fits: Fits) -> tuple[np.ndarray, np.ndarray]:

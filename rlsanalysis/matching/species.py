@@ -15,11 +15,13 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.grid import home_slots
 from rlsanalysis.geometry.nearest import find_nearest
+from rlsanalysis.geometry.picking import hashes, lowest
 from rlsanalysis.geometry.spacing import grid_spanning
+from rlsanalysis.geometry.whole import combined, own
 from rlsanalysis.matching.blueprint import Form, Groups
-from rlsanalysis.matching.match import FOREIGN, Match, match, no_match
+from rlsanalysis.matching.match import FOREIGN, Match, has_atoms, match, no_match
 from rlsanalysis.matching.pattern import N_COMPARED
-from rlsanalysis.matching.sampling import balls_around
+from rlsanalysis.matching.sampling import Balls, balls_at
 
 # A sample is at least this many balls of atoms, which are centred on each species in turn.
 _N_BALLS = 6
@@ -64,25 +66,36 @@ class Mixture:
             self.names = ["X"]
             self.species_of = np.zeros(frame.n_atoms, int)
         else:
-            self.names, self.species_of = _numbered(frame.species)
+            self.names, self.species_of = _numbered(frame)
 
     @functools.cached_property
-    def sample(self) -> tuple[np.ndarray, np.ndarray]:
-        """The atoms of the sample, and a mask of those among them that are not near a cut."""
-        generator = np.random.default_rng(0)
+    def sample(self) -> Balls:
+        """The atoms of the sample, with their species."""
+        frame = self.frame
         n_species = len(self.names)
-        in_turn = np.arange(max(_N_BALLS, n_species)) % n_species
-        centres = [generator.choice(np.flatnonzero(self.species_of == species)) for species in in_turn]
-        return balls_around(self.frame, np.array(centres))
+        n_turns = max(_N_BALLS, n_species)
+
+        def drawn() -> list[np.ndarray]:
+            """For each species, the positions with the lowest hashes."""
+            keys = hashes(frame.positions)
+            members = (np.flatnonzero(own(frame, self.species_of == species)) for species in range(n_species))
+            return [frame.positions[atoms[lowest(keys[atoms], n_turns)]] for atoms in members]
+
+        def in_turn(tiles: list[list[np.ndarray]]) -> np.ndarray:
+            joined = map(np.concatenate, zip(*tiles, strict=True))
+            ranked = [positions[lowest(hashes(positions), n_turns)] for positions in joined]
+            turns = (divmod(turn, n_species) for turn in range(n_turns))
+            return np.array([ranked[species][rank % len(ranked[species])] for rank, species in turns])
+
+        return balls_at(frame, combined(frame, drawn, in_turn), self.species_of)
 
     @functools.cached_property
     def sample_frame(self) -> Frame:
-        atoms, _ = self.sample
-        return self.frame.moved_to(self.frame.positions[atoms])
+        return self.frame.moved_to(self.sample.positions)._replace(part=None)
 
-    @functools.cached_property
+    @property
     def sample_species(self) -> np.ndarray:
-        return self.species_of[self.sample[0]]
+        return self.sample.values
 
     @functools.cached_property
     def neighbor_counts(self) -> np.ndarray:
@@ -114,8 +127,10 @@ class Mixture:
         return found
 
 
-def _numbered(species: np.ndarray) -> tuple[list[str], np.ndarray]:
-    """The distinct names in order, and each atom's place among them. With few names, this is quicker than sorting."""
+def _numbered(frame: Frame) -> tuple[list[str], np.ndarray]:
+    """The whole frame's species in order, and each atom's place among them. With few, this is quicker than sorting."""
+    species = frame.species
+    assert species is not None
     numbers = np.full(len(species), -1)
     names: list[str] = []
     remaining = np.arange(len(species))
@@ -124,8 +139,12 @@ def _numbered(species: np.ndarray) -> tuple[list[str], np.ndarray]:
         numbers[remaining[is_same]] = len(names)
         names.append(str(species[remaining[0]]))
         remaining = remaining[~is_same]
-    order = sorted(range(len(names)), key=lambda number: (len(names[number]), names[number]))
-    return [names[number] for number in order], np.argsort(order)[numbers]
+
+    def present() -> set[str]:
+        return {names[number] for number in np.flatnonzero(np.bincount(numbers[own(frame, numbers >= 0)]))}
+
+    in_order = combined(frame, present, lambda tiles: sorted(set().union(*tiles), key=lambda name: (len(name), name)))
+    return in_order, np.array([in_order.index(name) for name in names])[numbers]
 
 
 def best_match(mixture: Mixture, form: Form) -> tuple[Assignment | None, Match]:
@@ -133,6 +152,24 @@ def best_match(mixture: Mixture, form: Form) -> tuple[Assignment | None, Match]:
     candidates = [ranked for groups in form.groupings if (ranked := _ranked(mixture, form, groups))]
     if len(mixture.names) == 1:
         return _first_that_fits(mixture, form, [ranked[0] for ranked in candidates])
+    frame = mixture.frame
+    if frame.part is None:
+        best, best_found = _best_on_sample(mixture, form, candidates)
+        if len(mixture.sample_species) == frame.n_atoms:
+            return best, best_found
+    else:  # the tiles have the same sample, so they need not each try it
+        best = combined(frame, lambda: None, lambda _: _best_on_sample(mixture, form, candidates)[0], sampled=True)
+    if best is not None:
+        return best, mixture.match(form, best)
+    # The sample may have missed a small crystal.
+    likeliest = [ranked[0] for ranked in candidates if FOREIGN not in ranked[0].of_species]
+    return _first_that_fits(mixture, form, likeliest)
+
+
+def _best_on_sample(
+    mixture: Mixture, form: Form, candidates: list[list[Assignment]]
+) -> tuple[Assignment | None, Match]:
+    """The assignment that labels the most atoms of the sample, if any labels one, and its match of the sample."""
     best = None
     best_found = no_match()
     for assignment in itertools.chain.from_iterable(candidates):
@@ -145,19 +182,13 @@ def best_match(mixture: Mixture, form: Form) -> tuple[Assignment | None, Match]:
             best_found = found
             if _is_convincing(mixture, assignment, found):
                 break
-    if len(mixture.sample_species) == mixture.frame.n_atoms:
-        return best, best_found
-    if best is not None:
-        return best, mixture.match(form, best)
-    # The sample may have missed a small crystal.
-    likeliest = [ranked[0] for ranked in candidates if FOREIGN not in ranked[0].of_species]
-    return _first_that_fits(mixture, form, likeliest)
+    return best, best_found
 
 
 def _first_that_fits(mixture: Mixture, form: Form, candidates: list[Assignment]) -> tuple[Assignment | None, Match]:
     for assignment in candidates:
         found = mixture.match(form, assignment)
-        if len(found.atoms):
+        if has_atoms(mixture.frame, found):
             return assignment, found
     return None, no_match()
 
@@ -170,7 +201,7 @@ def _is_ordered_as(assignment: Assignment, mixture: Mixture, form: Form, found: 
 
 
 def _is_convincing(mixture: Mixture, assignment: Assignment, found: Match) -> bool:
-    _, is_core = mixture.sample
+    is_core = mixture.sample.is_core
     n_species = len(mixture.names)
     n_in_core = np.bincount(mixture.sample_species[is_core], minlength=n_species)
     n_labelled = np.bincount(mixture.sample_species[found.atoms[is_core[found.atoms]]], minlength=n_species)

@@ -12,8 +12,10 @@ from rlsanalysis.domains.crystal import Crystal
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.adaptive import adaptive_cutoffs
-from rlsanalysis.geometry.denoise import denoised_positions
-from rlsanalysis.geometry.grid import Grid, build_grid, home_slots
+from rlsanalysis.geometry.denoise import denoised
+from rlsanalysis.geometry.grid import Grid, build_grid
+from rlsanalysis.geometry.phases import Span
+from rlsanalysis.geometry.picking import sample_of_atoms
 from rlsanalysis.geometry.search import search_radius
 from rlsanalysis.geometry.surroundings import local_surroundings
 from rlsanalysis.graph.recognition import find_labels
@@ -120,8 +122,14 @@ class OnLabels(Method[Result]):
             from rlsanalysis.matching.contest import recognise
 
             recognised = recognise(frame, self.structures, selected, n_threads)
-        analysed = frame.moved_to(once(denoised_positions, frame, n_threads)) if self.denoise else frame
-        grid, cutoffs, cutoff = _grid_and_cutoffs(analysed, self.cutoff, n_threads)
+        analysed, span = once(denoised, frame, n_threads) if self.denoise else (frame, None)
+        if self.cutoff == "adaptive":
+            grid, cutoffs = _adaptive_grid(analysed, span, n_threads)
+            cutoff = median_cutoff(sampled_cutoffs(frame, grid, cutoffs))
+        else:
+            cutoff = length_for(self.cutoff, analysed, n_threads)
+            grid = build_grid(analysed, search_radius(analysed, cutoff), n_threads)
+            cutoffs = None
         relevant, labels = find_labels(grid, cutoffs, self.structures, n_threads)
         if recognised is not None:
             by_template = recognised.labels[grid.atom]
@@ -170,11 +178,18 @@ class OnLattices(OnLabels[Result]):
     structures: tuple[Definition, ...] = checked_structures(("fcc", "hcp", "bcc"))
 
 
-def _grid_and_cutoffs(frame: Frame, cutoff: Cutoff, n_threads: int) -> tuple[Grid, np.ndarray | None, float]:
-    """The grid, each slot's cutoff if they differ, and the one length that is reported."""
-    if cutoff != "adaptive":
-        length = length_for(cutoff, frame, n_threads)
-        return build_grid(frame, search_radius(frame, length), n_threads), None, length
-    grid, nearest = local_surroundings(frame, n_threads)
-    cutoffs = adaptive_cutoffs(grid, nearest, n_threads)
-    return grid, cutoffs, float(np.median(cutoffs[home_slots(grid)])) * grid.unit
+def _adaptive_grid(frame: Frame, span: Span | None, n_threads: int) -> tuple[Grid, np.ndarray]:
+    """The grid, and each slot's own cutoff."""
+    grid, nearest = local_surroundings(frame, n_threads, span=span)
+    return grid, adaptive_cutoffs(grid, nearest, n_threads)
+
+
+def sampled_cutoffs(frame: Frame, grid: Grid, cutoffs: np.ndarray) -> np.ndarray:
+    """The adaptive cutoffs of a sample of the atoms, as lengths. That of a small frame has all of its atoms."""
+    slots = np.flatnonzero(sample_of_atoms(frame)[grid.atom])
+    return cutoffs[slots[grid.home[slots] == slots]] * np.float64(grid.unit)
+
+
+def median_cutoff(cutoffs: np.ndarray) -> float:
+    """The one length that is reported for adaptive cutoffs. A tile may hold no atom of the sample."""
+    return float(np.median(cutoffs)) if len(cutoffs) else 0.0

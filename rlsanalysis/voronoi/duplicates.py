@@ -6,6 +6,7 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
+from rlsanalysis.geometry.whole import n_atoms_in_all
 
 # A cluster of up to this many atoms has no neighbour distance, even if they are all in different places.
 _TOO_FEW_FOR_A_SPACING = 3
@@ -38,5 +39,5 @@ def refuse_unless_tiny(frame: Frame) -> None:
     is_duplicate = atoms_per_place[place_of_atom.ravel()] > 1
     if is_duplicate.any():
         refuse_coincident(frame, np.flatnonzero(is_duplicate))
-    if frame.n_atoms > _TOO_FEW_FOR_A_SPACING or frame.lattice.n_periodic > 0:
+    if n_atoms_in_all(frame) > _TOO_FEW_FOR_A_SPACING or frame.lattice.n_periodic > 0:
         raise InputError("Most atoms coincide with others, so no plane separates their cells. Remove the duplicates.")

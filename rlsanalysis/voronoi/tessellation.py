@@ -7,6 +7,7 @@ a far neighbour is unfinished itself, and the near ones that bound them.
 The cells are never all in memory. They are handed to the caller in batches, as they are finished.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -18,6 +19,7 @@ from rlsanalysis.geometry.exact import exact_frame
 from rlsanalysis.geometry.grid import Grid, build_grid
 from rlsanalysis.geometry.images import REACH
 from rlsanalysis.geometry.spacing import grid_spanning, wider_reach
+from rlsanalysis.geometry.whole import combined
 from rlsanalysis.runtime.messages import warn_caller
 from rlsanalysis.runtime.threads import over_range
 from rlsanalysis.voronoi.boundary import boundary_around, no_boundary
@@ -25,6 +27,7 @@ from rlsanalysis.voronoi.building import build_cells
 from rlsanalysis.voronoi.cells import (
     CLOSED,
     COINCIDENT,
+    EMPTY,
     FEWEST_EDGES,
     OPEN,
     PENDING,
@@ -69,14 +72,19 @@ def for_each_cell(
 
     That is CLOSED, OPEN or EMPTY. Edges up to `shortest_edge` do not count towards the order of a face. A batch is a
     view of buffers that are used again, so `consume` copies what it keeps.
+
+    A tile builds the cells of its wanted atoms, and calls the others empty. It marks those that the first grid does
+    not finish as unfinished, unless its horizon is infinite, which says that it holds all such atoms of the frame.
     """
     found = grid_spanning(frame, _FIRST_REACH, n_threads)
     if found is None:
         refuse_unless_tiny(frame)
         return np.full(frame.n_atoms, OPEN, np.uint8)
     grid, spacing = found
-    weights = np.zeros(frame.n_atoms) if radii is None else radii**2 - radii.max() ** 2
+    weights = np.zeros(frame.n_atoms) if radii is None else radii**2 - combined(frame, radii.max, max) ** 2
     status = np.full(frame.n_atoms, PENDING, np.uint8)
+    if frame.part is not None:
+        status[~frame.part.is_wanted] = EMPTY
     zero = zero_length(frame, spacing)
 
     # The first grid holds the whole frame, and shows which atoms are at its surface.
@@ -102,6 +110,10 @@ def for_each_cell(
             refuse_coincident(frame, np.flatnonzero(status == COINCIDENT))
         is_pending = problem.status == PENDING
         if not is_pending.any():
+            return status
+        if frame.part is not None and frame.part.horizon < math.inf:
+            frame.part.unfinished[is_pending] = True
+            status[is_pending] = OPEN
             return status
 
         kept = np.flatnonzero(is_pending | (problem.status == OPEN) | problem.needed)
@@ -150,7 +162,7 @@ def face_bundles(frame: Frame, selected: np.ndarray | None, consume: Callable[[B
 
     status = for_each_cell(frame, None, 0.0, convert, n_threads)
     of_selected = status if selected is None else status[selected]
-    if len(of_selected) > 0 and CLOSED not in of_selected:
+    if frame.part is None and len(of_selected) > 0 and CLOSED not in of_selected:
         warn_of_no_closed_cell(frame, "the weighted order parameters are 0")
 
 
