@@ -187,7 +187,7 @@ def test_a_failed_trial_does_not_reach_the_user(failure, monkeypatch, caplog):
         failed.append(True)
         raise failure
 
-    monkeypatch.setattr(labelling, "denoised_positions", fail)
+    monkeypatch.setattr(labelling, "denoised", fail)
     assert classify(snapshot(HOT)).counts["fcc"] > 0
     assert failed
     assert not hints(caplog)

@@ -107,13 +107,17 @@ class OnLabels(Method[Result]):
 
     def _label_and_advise(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> LabelledFrame:
         labelled = self.label(frame, selected, n_threads)
+        self.remark_on(labelled)
+        if not self.has_templates:  # the advice is about the standard structures
+            advise(self, labelled)
+        return labelled
+
+    def remark_on(self, labelled: LabelledFrame) -> None:
+        """Say which species the templates were given, and warn of a phase that denoising has hidden."""
         if labelled.recognised is not None:
             say_species(labelled.recognised.found)
         if self.denoise:
             warn_of_static_distortion(labelled)
-        if not self.has_templates:  # the advice is about the standard structures
-            advise(self, labelled)
-        return labelled
 
     def label(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> LabelledFrame:
         """Label the selected atoms of a frame."""

@@ -162,12 +162,14 @@ def face_bundles(frame: Frame, selected: np.ndarray | None, consume: Callable[[B
 
     status = for_each_cell(frame, None, 0.0, convert, n_threads)
     of_selected = status if selected is None else status[selected]
-    if frame.part is None and len(of_selected) > 0 and CLOSED not in of_selected:
+    if len(of_selected) > 0 and CLOSED not in of_selected:
         warn_of_no_closed_cell(frame, "the weighted order parameters are 0")
 
 
 def warn_of_no_closed_cell(frame: Frame, consequence: str) -> None:
-    """Say that the results describe no cell, and what may be the cause."""
+    """Say that the results describe no cell, and what may be the cause. One tile cannot tell."""
+    if frame.part is not None:
+        return
     cure = "If the system is periodic, give its cell and pbc."
     if frame.dimensions == 3:
         cure += " If it is one layer in the xy plane, give dimensions=2 (--dimensions 2)."
