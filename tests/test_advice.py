@@ -116,7 +116,7 @@ def test_a_large_frame_is_tried_in_part(calls_of, caplog):
     atoms = snapshot(HOT)
     while len(atoms) < 50_000:
         atoms *= np.where(np.arange(3) == np.argmin(atoms.cell.lengths()), 2, 1)
-    denoisings = calls_of(labelling, "denoised_positions")
+    denoisings = calls_of(labelling, "denoised")
     classify(atoms)
     assert "denoise=True recognised" in caplog.text
     assert max(frame.n_atoms for frame, _ in denoisings) < 20_000
@@ -144,7 +144,7 @@ FINE = {
 @pytest.mark.parametrize("name", FINE)
 def test_a_fine_result_gets_no_hint_and_is_never_denoised(name, calls_of, caplog):
     caplog.set_level(logging.DEBUG, "rlsanalysis")  # which would show a failed trial
-    denoisings = calls_of(labelling, "denoised_positions")
+    denoisings = calls_of(labelling, "denoised")
     classify(FINE[name]())
     assert not denoisings
     assert not hints(caplog)

@@ -124,7 +124,7 @@ def calls(monkeypatch):
         monkeypatch.setattr(owner, name, counted)
 
     count(method, "automatic_cutoff")
-    count(labelling, "denoised_positions")
+    count(labelling, "denoised")
     count(labelling, "find_labels")
     count(labelled, "orientations_by_slot")
     count(Chosen, "read")
