@@ -183,7 +183,7 @@ def test_the_command_shares_its_work(command, calls):
     assert calls == {
         "read": 3,
         "automatic_cutoff": 1,
-        "denoised_positions": 2,
+        "denoised": 2,
         "find_labels": 4,
         "orientations_by_slot": 2,
     }

@@ -73,7 +73,7 @@ def first_minimum(frame: Frame, n_threads: int) -> tuple[float, LazyGrid]:
 def _added_up(tiles: list[PairCounts]) -> PairCounts:
     """The pairs of all tiles together."""
     counts, widths, n_centres = zip(*tiles, strict=True)
-    return PairCounts(sum(counts), widths[0], sum(n_centres))
+    return PairCounts(np.sum(counts, axis=0), widths[0], sum(n_centres))
 
 
 def _end_of_shell(pairs: PairCounts) -> float | None:

@@ -19,7 +19,6 @@ import numpy as np
 
 from rlsanalysis.frame import Frame
 
-Evidence = TypeVar("Evidence")
 Answer = TypeVar("Answer")
 #: A mask of some atoms, and a number for each of those or None.
 Choice = tuple[np.ndarray, np.ndarray | None]
@@ -81,12 +80,12 @@ def numbers_of(frame: Frame, atoms: np.ndarray) -> np.ndarray:
 
 def combined(
     frame: Frame,
-    evidence: Callable[[], Evidence],
-    combine: Callable[[list[Evidence]], Answer],
+    evidence: Callable[[], Any],
+    combine: Callable[[list[Any]], Any],
     *,
     halo: float = 0.0,
     sampled: bool = False,
-) -> Answer:
+) -> Any:
     """Combine the evidence that each tile gives about its `own` atoms.
 
     The evidence may look as far as `halo` from them. `sampled` promises that it concerns only atoms that are in
@@ -97,9 +96,7 @@ def combined(
     return frame.part.council.combined(frame, evidence, combine, halo, sampled)
 
 
-def assumed(
-    frame: Frame, name: str, evidence: Evidence, combine: Callable[[list[Evidence]], Answer], guess: Answer
-) -> Answer:
+def assumed(frame: Frame, name: str, evidence: Any, combine: Callable[[list[Any]], Answer], guess: Answer) -> Answer:
     """Like `combined`, for a choice among few answers whose evidence takes as long as the method itself.
 
     Tiles go on with the guess, and are computed again if their evidence refutes it.

@@ -40,7 +40,7 @@ def balls_at(
     frame: Frame, centres: np.ndarray, values: np.ndarray, largest_whole: int = _LARGEST_WHOLE_SAMPLE
 ) -> Balls:
     """The atoms that are nearest to some positions, each with its entry of `values`. The frame may be a tile."""
-    is_whole = n_atoms_in_all(frame) <= largest_whole
+    is_whole = n_atoms_in_all(frame) <= max(largest_whole, _ATOMS_PER_BALL)
 
     def candidates() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         is_candidate = own(frame, np.ones(frame.n_atoms, bool))
