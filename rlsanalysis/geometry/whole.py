@@ -47,7 +47,7 @@ class Part(NamedTuple):
     council: Council
     n_atoms: int
     """Of the whole frame."""
-    index: np.ndarray
+    indices: np.ndarray
     """Each atom's number in the whole frame."""
     is_own: np.ndarray
     """Whether this tile answers for the atom. The others are its halo."""
@@ -75,7 +75,7 @@ def own(frame: Frame, mask: np.ndarray) -> np.ndarray:
 
 def numbers_of(frame: Frame, atoms: np.ndarray) -> np.ndarray:
     """The indices that some atoms have in the whole frame."""
-    return atoms if frame.part is None else frame.part.index[atoms]
+    return atoms if frame.part is None else frame.part.indices[atoms]
 
 
 def combined(
@@ -142,7 +142,7 @@ def subset(frame: Frame, mask: np.ndarray) -> tuple[Frame, np.ndarray] | None:
         atoms = np.zeros(1, np.intp)
     part = part._replace(
         n_atoms=n_chosen,
-        index=part.index[atoms],
+        indices=part.indices[atoms],
         is_own=part.is_own[atoms] & mask[atoms],
         is_wanted=part.is_wanted[atoms] & mask[atoms],
         unfinished=part.unfinished[atoms],
