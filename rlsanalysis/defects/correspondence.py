@@ -46,6 +46,8 @@ _LONGEST_START = 1.25
 _MOST_STARTS = 6
 # The root mean square distance of the partners, in shortest bonds. It is 0.27 if bcc is paired with its twin.
 _MOST_MISFIT = 0.2
+# Below this, no other pairing can be better. An hcp shell with the wrong c axis can get down to about 0.19.
+_SURE_MISFIT = 0.09
 # The root of `strain_squared`. A shear of 0.5 or more can map a shell onto itself, with the wrong pairs.
 _MOST_STRAIN = 0.25
 _ZERO = (0.0, 0.0, 0.0)
@@ -204,7 +206,11 @@ def _fit_from_two_bonds(
 def _try_start(
     problem: _Problem, kind: int, first: Vector, second: Vector, shell: Shell, n_near: int, members: np.ndarray
 ) -> tuple[bool, Matrix]:
-    """Lay each ideal pair that resembles two real bonds on them, until one leads to a complete fit."""
+    """Lay each ideal pair that resembles two real bonds on them, and keep the best complete fit."""
+    least_misfit2 = (_MOST_MISFIT * problem.bond_length) ** 2
+    best_axes = (_ZERO, _ZERO, _ZERO)
+    best_centre = _ZERO
+    is_fitted = False
     for start in range(len(problem.starts)):
         if problem.starts[start, 0] != kind:
             continue
@@ -224,9 +230,17 @@ def _try_start(
             continue
         axes, centre = _least_squares(problem.shells, kind, shell, members)
         misfit2 = _mean_square_misfit(problem.shells, kind, axes, centre, shell, members)
-        if misfit2 < (_MOST_MISFIT * problem.bond_length) ** 2 and strain_squared(axes) < _MOST_STRAIN**2:
+        if misfit2 >= least_misfit2 or strain_squared(axes) > _MOST_STRAIN**2:
+            continue
+        if misfit2 < (_SURE_MISFIT * problem.bond_length) ** 2:
             return True, axes
-    return False, (_ZERO, _ZERO, _ZERO)
+        least_misfit2 = misfit2
+        best_axes = axes
+        best_centre = centre
+        is_fitted = True
+    return is_fitted and _pair(
+        problem, kind, best_axes, best_centre, _TOLERANCE, True, shell, n_near, members
+    ), best_axes
 
 
 @routine

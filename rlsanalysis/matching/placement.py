@@ -29,9 +29,15 @@ def _row(stored: np.ndarray, index: int, row: int) -> Vector:
 
 
 @step
+def read_axes(stored: np.ndarray, index: int) -> Matrix:
+    """The axes of one stored placement, or one matrix from an array of the shape (n, 3, 3)."""
+    return _row(stored, index, 0), _row(stored, index, 1), _row(stored, index, 2)
+
+
+@step
 def read_placement(stored: np.ndarray, index: int) -> Placement:
     """One placement from an array of the shape (n, N_ROWS, 3)."""
-    return Placement((_row(stored, index, 0), _row(stored, index, 1), _row(stored, index, 2)), _row(stored, index, 3))
+    return Placement(read_axes(stored, index), _row(stored, index, 3))
 
 
 @step

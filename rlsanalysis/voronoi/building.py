@@ -78,7 +78,7 @@ def build_cells(grid: Grid, problem: Problem, begin: int, end: int, scratch: Scr
         n_candidates = fill_shell(grid, slot, REACH_SQUARED, scratch.shell)
         if not has_room(cells, n_cells, n_candidates):
             return slot, n_cells
-        _sort_candidates(scratch, n_candidates)
+        sort_candidates(scratch, n_candidates)
         status = _build_cell(grid, problem, slot, n_candidates, scratch)
         if status == CLOSED:
             if problem.is_planar:
@@ -93,7 +93,7 @@ def build_cells(grid: Grid, problem: Problem, begin: int, end: int, scratch: Scr
 
 
 @step
-def _sort_candidates(scratch: Scratch, n_candidates: int) -> None:
+def sort_candidates(scratch: Scratch, n_candidates: int) -> None:
     """Fill `scratch.order`, nearest first. The cell then shrinks early, and most later planes can be skipped."""
     n_sorted = n_candidates
     if n_candidates > 2 * _N_SORTED:
