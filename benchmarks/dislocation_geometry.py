@@ -1,17 +1,17 @@
 """The starting configurations of the dislocation samples. Each builder takes a unit cell, as its first argument."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import ase
 import numpy as np
-from ase.neighborlist import neighbor_list
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from dislocated import Dislocated, Line, dipole, filled, loop, loop_field, straight
+from dislocated import Dislocated, Line, dipole, filled, loop, loop_field, straight, straight_field
 
 __all__ = ["Dislocated", "dipole", "filled", "loop", "loop_field"]
 
@@ -19,6 +19,8 @@ __all__ = ["Dislocated", "dipole", "filled", "loop", "loop_field"]
 RIM = 5.0
 VACUUM = 8.0
 PINNED_CORE = 5.0
+# The field of a wall is summed over this many periodic images on each side.
+WALL_IMAGES = 100
 
 
 def upright(built: Dislocated) -> Dislocated:
@@ -73,13 +75,13 @@ def _with_surfaces(built: Dislocated, axis: int) -> Dislocated:
     return built
 
 
-def pinned_loop(unit: ase.Atoms, *arguments: Any, **options: Any) -> Dislocated:
-    """A loop whose core is tethered, so that it vibrates but cannot dissociate."""
-    atoms, lines = loop(unit, *arguments, **options)
-    corners = lines[0].points
-    along_line = np.linspace(corners[:-1], corners[1:], 10).reshape(-1, 3)
-    atoms.new_array("tethered", cKDTree(along_line).query(atoms.positions)[0] < PINNED_CORE)
-    return Dislocated(atoms, lines)
+def pinned(unit: ase.Atoms, builder: Callable[..., Dislocated], *arguments: Any, **options: Any) -> Dislocated:
+    """Another builder's one line with its core tethered, so that it vibrates but cannot dissociate."""
+    atoms, (line,) = builder(unit, *arguments, **options)
+    along_line = np.linspace(line.points[:-1], line.points[1:], 10).reshape(-1, 3)
+    is_core = cKDTree(along_line).query(atoms.positions)[0] < PINNED_CORE
+    atoms.set_array("tethered", is_core | atoms.arrays.get("tethered", False))
+    return Dislocated(atoms, [line])
 
 
 def tetrahedron(unit: ase.Atoms, n_edge: int, repeats: int) -> Dislocated:
@@ -102,28 +104,32 @@ def tetrahedron(unit: ase.Atoms, n_edge: int, repeats: int) -> Dislocated:
     return Dislocated(atoms, lines)
 
 
-def tilt_boundary(unit: ase.Atoms, n: int, n_lines: int, width: float, periods: int) -> Dislocated:
-    """A symmetric tilt boundary about [001] in bcc, on the plane (n 1 0), between two free surfaces.
+def tilt_boundary(
+    unit: ase.Atoms, burgers: ArrayLike, n_along: int, spacing: ArrayLike, line: ArrayLike, n_lines: int
+) -> Dislocated:
+    """A wall of edge dislocations between two free surfaces, which are `n_along` Burgers vectors apart.
 
-    The grains are turned by arctan(1/n) each way, so Frank's formula gives two <100> lines in each period [-1 n 0].
-    The number of lines must therefore be even.
+    `spacing` is the lattice vector from one line to the next, and `line` is the cell's along z.
     """
-    a = unit.cell[0, 0]
-    period = a * np.hypot(n, 1) / 2
-    box = np.diag([width, n_lines * period, periods * a])
-    grains = []
-    for sign in (1, -1):
-        turned = unit.copy()
-        turned.rotate(sign * np.degrees(np.arctan(1 / n)), "z", rotate_cell=True)
-        turned.positions[:, 0] += width / 2
-        grain = filled(turned, box)
-        grains.append(grain[sign * (grain.positions[:, 0] - width / 2) > -0.01])
-    atoms = grains[0] + grains[1]
-    i, j = neighbor_list("ij", atoms, 0.7 * a)
-    atoms.positions[i[j > i], 0] = width / 2
-    del atoms[np.unique(j[j > i])]
-    starts = [np.array([width / 2, k * period, 0]) for k in range(n_lines)]
-    lines = [Line(np.array([a, 0, 0]), np.array([start, start + box[2]])) for start in starts]
+    supercell = np.array([np.multiply(burgers, n_along), np.multiply(spacing, n_lines), line])
+    atoms = upright(Dislocated(filled(unit, supercell @ unit.cell), [])).atoms
+    width, height, depth = atoms.cell.lengths()
+    burgers_vector = np.array([width / n_along, 0, 0])
+    # The lines are a little off the layers of atoms, where their field would diverge.
+    centres = np.array([[width / 2 + 0.3, (k + 0.5) * height / n_lines + 1, 0] for k in range(n_lines)])
+    displacements = np.zeros((len(atoms), 3))
+    for image in range(-WALL_IMAGES, WALL_IMAGES + 1):
+        for centre in centres:
+            displacements += straight_field(atoms.positions - centre - image * atoms.cell[1], burgers_vector)
+    atoms.positions += displacements - displacements.mean(axis=0)
+
+    # Each line shears the wall's period by half of its Burgers vector. The period is then turned back onto y.
+    period = atoms.cell[1] + n_lines * burgers_vector / 2
+    y = period / np.linalg.norm(period)
+    rotation = np.array([np.cross(y, [0, 0, 1]), y, [0, 0, 1]]).T
+    atoms.positions = atoms.positions @ rotation
+    atoms.cell = [width, np.linalg.norm(period), depth]
+    lines = [Line(burgers_vector @ rotation, np.array([centre, centre + atoms.cell[2]])) for centre in centres]
     return _with_surfaces(Dislocated(atoms, lines), axis=0)
 
 

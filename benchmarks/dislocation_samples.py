@@ -89,7 +89,7 @@ C_VECTOR = (0, 0, 1)
 SHOCKLEY = "1/6<112>"
 BASAL_PARTIAL = "1/3<1-100>"
 round_loop = partial(of, loop, radius=16.0, n_sides=12)
-pinned_loop = partial(of, geometry.pinned_loop, radius=16.0, n_sides=12)
+pinned_loop = partial(of, geometry.pinned, loop, radius=16.0, n_sides=12)
 
 STRAIGHT = {
     "cu_edge": Recipe(CU, of(slab, FCC_VECTOR, 36, (3, 3, 3), (-2.5, -2.5, 5)), SHOCKLEY, 2),
@@ -105,7 +105,8 @@ STRAIGHT = {
         MG, of(cylinder, A_VECTOR, A_VECTOR, in_plane=(0, 1, 0), radius=30), BASAL_PARTIAL, 2, cold_family="1/3<1-210>"
     ),
     "mg_mixed": Recipe(MG, of(cylinder, A_VECTOR, (1, 1, 0), radius=32), BASAL_PARTIAL, 2),
-    "mg_c_screw": Recipe(MG, of(cylinder, C_VECTOR, C_VECTOR), "<0001>", steps=700),
+    "mg_c_screw": Recipe(MG, of(cylinder, C_VECTOR, C_VECTOR), "<0001>", temperatures=(0.1,)),
+    "mg_pinned_c_screw": Recipe(MG, of(geometry.pinned, cylinder, C_VECTOR, C_VECTOR), "<0001>", temperatures=HOT),
 }
 # Each is a Burgers vector, a plane and a supercell. The basal and the Frank loop are of vacancies.
 AL_FRANK = (1 / 3, 1 / 3, 1 / 3), (1, 1, 1), [(9, -9, 0), (0, 9, -9), (6, 6, 6)]
@@ -140,7 +141,9 @@ SPECIAL_CELLS = {
     "fe_thin_screw": Recipe(FE, of(cylinder, BCC_VECTOR, BCC_VECTOR, length=5), "1/2<111>", temperatures=(0.3,)),
     "cu_thin_edge": Recipe(CU, of(slab, FCC_VECTOR, 40, (4, 4, 4), FCC_EDGE_LINE), SHOCKLEY, 2, temperatures=(0.3,)),
     "fe_threading": Recipe(FE, of(disc, BCC_VECTOR, (1, 1, -2), radius=24, length=42), "1/2<111>", temperatures=WARM),
-    "fe_tilt_boundary": Recipe(FE, of(geometry.tilt_boundary, 15, 4, 44.0, 8), "<100>", temperatures=WARM),
+    "fe_tilt_boundary": Recipe(
+        FE, of(geometry.tilt_boundary, BCC_VECTOR, 20, (-6, 6, 0), (-3, -3, 6), 3), "1/2<111>", temperatures=WARM
+    ),
 }
 CONTROLS = {
     "fe_twins": Recipe(FE, geometry.bcc_twins, temperatures=HOT),

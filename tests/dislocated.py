@@ -75,9 +75,7 @@ def straight(
         parts = [(burgers_vector - right, -offset), (right, offset)]
     sites = atoms.positions.copy()
     for vector, centre in parts:
-        offsets = sites - centre
-        angle = np.arctan2(offsets[:, 1], offsets[:, 0])
-        atoms.positions += np.outer(angle / (2 * np.pi), vector) + _edge_terms(offsets, vector)
+        atoms.positions += straight_field(sites - centre, vector)
     atoms.positions += axis
     atoms.pbc = False, False, True
     lines = [Line(vector, np.array([axis, axis + box[2]]) + centre) for vector, centre in parts]
@@ -165,6 +163,12 @@ def filled(unit, cell):
     fractional = positions @ np.linalg.inv(cell) + NUDGE
     inside = ((fractional >= 0) & (fractional < 1)).all(axis=1)
     return ase.Atoms(np.tile(unit.numbers, len(translations))[inside], positions[inside], cell=cell, pbc=True)
+
+
+def straight_field(points, burgers_vector):
+    """Volterra's displacement field of a line on the z axis, whose cut extends along -x."""
+    angle = np.arctan2(points[:, 1], points[:, 0])
+    return np.outer(angle / (2 * np.pi), burgers_vector) + _edge_terms(points, burgers_vector)
 
 
 def loop_field(points, corners, burgers_vector):
