@@ -23,9 +23,6 @@ if TYPE_CHECKING:
     from rlsanalysis.matching.contest import Found
     from rlsanalysis.matching.motif import Motif
 
-# The forms whose axes are not those of their most symmetric form, by template and space group, with the angle about z
-# between the two. The a axis of α-cristobalite is a <110> direction of β-cristobalite.
-_TURNED_FORMS = {("cristobalite", "P4_12_12"): math.radians(45)}
 # Distinct rotations of a crystal are at least 60° apart, so their matrices differ by far more than this.
 _SAME_MATRIX = 0.1
 # A cell may be slightly distorted, so angles in radians and cosines are compared to within this.
@@ -53,11 +50,20 @@ def symmetries_for(legend: Legend) -> Symmetries:
 def template_orientations(found: "Found", legend: Legend) -> np.ndarray:
     """(n, 4) float32: the orientations of the atoms that one form of a template has won."""
     placed_axes = found.match.placement[:, :3]
-    angle = _TURNED_FORMS.get((found.structure.name, found.form.motif.space_group))
-    if angle is not None and found.form.motif is not _parent_of(found.structure):
+    if angle := math.radians(_degrees_to_parent(found)):
         turn = np.array([[math.cos(angle), math.sin(angle), 0], [-math.sin(angle), math.cos(angle), 0], [0, 0, 1]])
         placed_axes = turn @ placed_axes
     return nearest_orientations(placed_axes, found.structure.label, symmetries_for(legend))
+
+
+def _degrees_to_parent(found: "Found") -> float:
+    """The angle about z from the axes of a form to those of its template's most symmetric form."""
+    from rlsanalysis.matching.blueprint import blueprint_of
+    from rlsanalysis.matching.library import LIBRARY
+
+    if found.structure.name not in LIBRARY or found.form.motif is _parent_of(found.structure):
+        return 0.0
+    return LIBRARY[found.structure.name].forms[blueprint_of(found.structure).forms.index(found.form)].turn
 
 
 def standard_settings(legend: Legend) -> dict[int, StandardSetting]:
