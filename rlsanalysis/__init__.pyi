@@ -30,6 +30,8 @@ from .methods.cross_section import cross_section as cross_section
 from .methods.faults import PlanarFaults as PlanarFaults
 from .methods.faults import fault_planes as fault_planes
 from .methods.faults import planar_faults as planar_faults
+from .methods.grain_boundaries import GrainBoundaries as GrainBoundaries
+from .methods.grain_boundaries import grain_boundaries as grain_boundaries
 from .methods.grains import Grains as Grains
 from .methods.grains import grains as grains
 from .methods.hexatic import Hexatic as Hexatic

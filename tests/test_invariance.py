@@ -14,6 +14,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 from ase import Atoms
+from ase.build import bulk
+from bicrystals import HCP_TWINS, mirrored
 from compounds import grains_of, hot, unit_cell
 from samples import polycrystal, snapshot, stack
 from scipy.spatial import cKDTree
@@ -21,6 +23,7 @@ from scipy.spatial.transform import Rotation
 
 import rlsanalysis
 from rlsanalysis import Structure
+from rlsanalysis.domains.special_boundaries import NAMES as BOUNDARY_NAMES
 from rlsanalysis.structures import BUILT_IN
 
 # Public functions that analyse no configuration.
@@ -49,6 +52,21 @@ SAMPLES = {
     "sheared": lambda: snapshot("emb_shear"),
     "polycrystalline": lambda: polycrystal("fcc", 14, Rotation.random(5, random_state=1), 0.05)[0],
 }
+
+
+def periodic_stack(sequence, noise):
+    atoms = stack(sequence, noise=noise)
+    atoms.pbc = True
+    return atoms
+
+
+def hcp_twin():
+    atoms = mirrored(bulk("Mg", "hcp", a=1, covera=1.62), HCP_TWINS["{10-12}"], width=5, thickness=9)
+    atoms.rattle(0.04, seed=1)
+    return atoms
+
+
+HEXAGONAL = {"faulted hcp": lambda: periodic_stack("ABABABCBCBCBABABABCACACABCACACABCBCBC", 0.05), "twinned": hcp_twin}
 
 
 def layer(noise):
@@ -429,6 +447,26 @@ def grains(copy, **options):
     return {"grains": Partition(found.ids, tables, extents)}
 
 
+def grain_boundaries(copy, **options):
+    """In a supercell, two copies of a grain may be one grain or two, so only totals can be compared there."""
+    found = copy.run(rlsanalysis.grain_boundaries, **options)
+    areas = found.areas / copy.scale**2
+    totals = [areas[found.names == name].sum() / copy.n_cells for name in ("", *BOUNDARY_NAMES)]
+    tables = {
+        "pairs": Value(found.pairs),
+        "areas": Value(areas, 1e-3 * spacing(copy) ** 2),
+        "normals": Lines(found.normals @ copy.rotation.T, 1e-4),
+        "misorientations": Value(found.misorientations, 1e-3),
+        "axes": Value(found.axes, 1e-4),
+        "planes": Value(found.planes, 1e-4),
+        "flatness": Value(found.flatness, 1e-4),
+        "sigmas": Value(found.sigmas),
+        "twin_fractions": Value(found.twin_fractions, 1e-3),
+        "ids": PerAtom(found.ids) if copy.n_cells == 1 else Value(found.ids),
+    }
+    return {"totals": Value(totals, 1e-2 * areas.sum()), "boundaries": Partition(found.grains.ids, extents=tables)}
+
+
 def template_of(copy):
     return copy.original.info["name"].split()[-1]
 
@@ -594,6 +632,7 @@ METHODS = {
     "grains": grains,
     "grains denoised": functools.partial(grains, denoise=True),
     "grains of a small misorientation": functools.partial(grains, max_misorientation=1.5, min_size=8),
+    "grain_boundaries": grain_boundaries,
     "planar_faults": planar_faults,
     "planar_faults denoised": functools.partial(planar_faults, denoise=True),
     "fault_planes": functools.partial(fault_planes, min_size=3),
@@ -613,6 +652,7 @@ LAYER_METHODS = {
 COMPOUND_METHODS = {"classify with a template": classify_compound, "grains of a template": grains_of_compound}
 CASES = [
     *itertools.product(METHODS, SAMPLES),
+    *itertools.product(("planar_faults", "fault_planes", "grains", "grain_boundaries"), HEXAGONAL),
     *itertools.product(LAYER_METHODS, LAYERS),
     *itertools.product(COMPOUND_METHODS, COMPOUNDS),
 ]
@@ -620,7 +660,7 @@ CASES = [
 
 @functools.cache
 def sample(name):
-    atoms = (SAMPLES | LAYERS | COMPOUNDS)[name]()
+    atoms = (SAMPLES | HEXAGONAL | LAYERS | COMPOUNDS)[name]()
     numbers = atoms.numbers if name in COMPOUNDS else None
     # This leaves the corner of the cell at the origin.
     return Atoms(numbers, positions=atoms.positions, cell=atoms.cell, pbc=atoms.pbc, info={"name": name})

@@ -32,12 +32,15 @@ COMMANDS = {
     "cna": Listed("rlsanalysis.methods.cna:Cna", "Label each atom by common neighbour analysis."),
     "cnp": Listed("rlsanalysis.methods.cnp:Cnp", "Compute the common neighbourhood parameter."),
     "demo": Listed("rlsanalysis.cli.demo:demo", "Analyse a melting fcc metal, with and without denoising."),
+    "grain-boundaries": Listed(
+        "rlsanalysis.methods.grain_boundaries:BoundarySearch", "Find, measure and name grain boundaries."
+    ),
     "grains": Listed("rlsanalysis.methods.grains:GrainSearch", "Find grains, and each atom's lattice orientation."),
     "hexatic": Listed("rlsanalysis.methods.hexatic:HexaticOrder", "Compute the hexatic order parameter of a layer."),
     "identify": Listed(
         "rlsanalysis.cli.structures:identify_structures", "Report which built-in crystals the last frame holds."
     ),
-    "planar-faults": Listed("rlsanalysis.methods.faults:FaultSearch", "Find stacking faults and twin planes in fcc."),
+    "planar-faults": Listed("rlsanalysis.methods.faults:FaultSearch", "Find planar faults in fcc and hcp."),
     "report": Listed("rlsanalysis.cli.report:report", "Write one self-contained HTML page of figures and tables."),
     "run": Listed("rlsanalysis.cli.run:run", "Apply several methods in one pass, and write one output."),
     "short-range-order": Listed(

@@ -35,25 +35,31 @@ from rlsanalysis.runtime.threads import over_range
 
 
 class PlanarFault(IntEnum):
-    """What an hcp atom is part of, as `planar_faults` reports it.
+    """What a close-packed atom is part of, as `planar_faults` reports it.
 
     The kind follows from the stacking of the close-packed layers around the atom. Below, h is a layer of hcp atoms
-    and c is a layer of fcc atoms.
+    and c is a layer of fcc atoms. The faults of fcc consist of hcp atoms, and those of hcp consist of fcc atoms.
 
     Attributes
     ----------
     NONE : int
-        0: the atom is not hcp.
+        0: the atom is neither hcp nor in a fault of hcp.
     UNRESOLVED : int
         1: the layers beside the atom are not crystalline.
     INTRINSIC : int
-        2: an intrinsic stacking fault, c h h c.
+        2: an intrinsic stacking fault of fcc, c h h c.
     TWIN : int
         3: a coherent twin plane, c c h c c.
     HCP : int
         4: bulk hcp, h h h.
     EXTRINSIC : int
-        5: an extrinsic stacking fault, c h c h c.
+        5: an extrinsic stacking fault of fcc, c h c h c.
+    I1 : int
+        6: the growth fault of hcp, h c h.
+    I2 : int
+        7: the deformation fault of hcp, h c c h.
+    HCP_EXTRINSIC : int
+        8: the extrinsic fault of hcp, h c c c h.
 
     Examples
     --------
@@ -74,9 +80,12 @@ class PlanarFault(IntEnum):
     TWIN = 3
     HCP = 4
     EXTRINSIC = 5
+    I1 = 6
+    I2 = 7
+    HCP_EXTRINSIC = 8
 
 
-#: The kinds that form planes.
+#: The kinds of hcp atoms that form planes.
 PLANAR_KINDS = (PlanarFault.INTRINSIC, PlanarFault.EXTRINSIC, PlanarFault.TWIN)
 
 # The kinds as plain numbers, for kernels.
@@ -94,7 +103,7 @@ _OWN_VOTE = 1.5
 
 
 def fault_kinds(layers: Layers, n_threads: int) -> np.ndarray:
-    """The `PlanarFault` of each home slot. Images have NONE."""
+    """The `PlanarFault` of each home slot of an hcp atom. Other slots have NONE."""
     crystal = layers.crystal
     hcp_slots = np.flatnonzero(crystal.labels == HCP)
     hcp_slots = hcp_slots[crystal.grid.home[hcp_slots] == hcp_slots]
@@ -115,7 +124,7 @@ def fault_kinds(layers: Layers, n_threads: int) -> np.ndarray:
 
 
 def is_planar(kinds: np.ndarray) -> np.ndarray:
-    """Whether each kind is a stacking fault or a twin plane."""
+    """Whether each kind is a stacking fault or a twin plane of fcc."""
     return (kinds == _INTRINSIC) | (kinds == _TWIN) | (kinds == _EXTRINSIC)
 
 

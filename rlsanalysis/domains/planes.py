@@ -1,6 +1,6 @@
 """Group the atoms of stacking faults and twin planes into separate planes.
 
-Two atoms belong to one plane if they are of the same kind, have parallel c axes, and are at most two bonds apart. The
+Two atoms belong to one plane if they are of the same kind, have parallel normals, and are at most two bonds apart. The
 second bond bridges the middle layer of an extrinsic fault, and atoms that heat left unlabelled.
 """
 
@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlsanalysis.domains.basal_faults import is_basal, with_basal_faults
 from rlsanalysis.domains.crystal import entries, mean_bond_lengths, neighbor
 from rlsanalysis.domains.faults import PlanarFault, fault_kinds, is_planar
 from rlsanalysis.domains.labelled import LabelledFrame
-from rlsanalysis.domains.stacking import Layers, is_hcp_along, layer_normal
+from rlsanalysis.domains.stacking import Layers, is_along, layer_normal
 from rlsanalysis.geometry.vectors import with_fixed_sign
 from rlsanalysis.runtime.jit import kernel
 from rlsanalysis.runtime.sets import flatten, join, ranked_by_size
@@ -26,11 +27,12 @@ class FaultPlane(NamedTuple):
     Attributes
     ----------
     kind : PlanarFault
-        INTRINSIC, EXTRINSIC or TWIN.
+        INTRINSIC, EXTRINSIC or TWIN in fcc, and I1, I2 or HCP_EXTRINSIC in hcp.
     atoms : (n,) ndarray
-        The indices of its hcp atoms, in ascending order. A stacking fault has two layers of them, and a twin plane one.
+        The indices of its atoms, in ascending order. In fcc these are hcp atoms: two layers of them in a stacking
+        fault, and one in a twin plane. In hcp they are one, two or three layers of fcc atoms.
     normal : (3,) ndarray
-        The unit vector that fits the c axes of those atoms best. Its largest component is positive.
+        The unit vector that fits the normals of those atoms' layers best. Its largest component is positive.
 
     Examples
     --------
@@ -65,8 +67,8 @@ def find_faults(labelled: LabelledFrame, min_size: int) -> Faults:
     """The kind of each atom, and the planes that have at least `min_size` atoms."""
     crystal = labelled.crystal
     layers = Layers(crystal, labelled.slot_orientations)
-    kinds = fault_kinds(layers, labelled.n_threads)
-    planar = is_planar(kinds)
+    layers, kinds = with_basal_faults(layers, fault_kinds(layers, labelled.n_threads), labelled.n_threads)
+    planar = is_planar(kinds) | is_basal(kinds)
     planar_slots = np.flatnonzero(planar)
 
     sets = np.arange(len(kinds), dtype=np.int32)
@@ -99,7 +101,7 @@ def _plane_of(layers: Layers, kinds: np.ndarray, slots: np.ndarray) -> FaultPlan
 
 
 def _mean_c_axis(quaternions: np.ndarray) -> np.ndarray:
-    """The line that fits the c axes of hcp atoms best, whichever way each of them points."""
+    """The line that fits the z axes of some orientations best, whichever way each of them points."""
     x, y, z, w = quaternions.astype(float).T
     axes = np.array([2 * (x * z + y * w), 2 * (y * z - x * w), 1 - 2 * (x * x + y * y)])
     _, eigenvectors = np.linalg.eigh(axes @ axes.T)
@@ -117,5 +119,5 @@ def _join_planes(layers: Layers, slots: np.ndarray, kinds: np.ndarray, sets: np.
                 other = neighbor(crystal, second_bond)
                 if kinds[other] != kinds[slot] or sets[other] == sets[slot]:
                     continue
-                if is_hcp_along(layers, other, axis):
+                if is_along(layers, other, axis):
                     join(sets, slot, other)

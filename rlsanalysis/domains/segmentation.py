@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsanalysis.domains.adoption import adopt
+from rlsanalysis.domains.basal_faults import is_basal, with_basal_faults
 from rlsanalysis.domains.contacts import NONE, Sets, compactness, renumbered, with_rows
 from rlsanalysis.domains.crystal import Crystal
 from rlsanalysis.domains.faults import PlanarFault, fault_kinds, in_faults
@@ -53,7 +54,8 @@ def segment(labelled: LabelledFrame, max_degrees: float, min_size: int) -> Segme
     direction = _oblique_direction(labelled.frame)
     layers = Layers(crystal, labelled.slot_orientations)
     kinds = fault_kinds(layers, n_threads)
-    faults = in_faults(layers, kinds)
+    _, kinds = with_basal_faults(layers, kinds, n_threads)
+    faults = in_faults(layers, kinds) | is_basal(kinds)
     twins = kinds == PlanarFault.TWIN
     quaternions = layers.quaternions
     if labelled.recognised is not None and labelled.recognised.found:

@@ -43,9 +43,15 @@ def rise(crystal: Crystal, slot: int, entry: int, axis: Vector) -> float:
 
 
 @step
+def is_along(layers: Layers, slot: int, axis: Vector) -> bool:
+    """Whether an atom's `layer_normal` lies along an axis."""
+    return abs(inner(layer_normal(layers, slot), axis)) > _PARALLEL
+
+
+@step
 def is_hcp_along(layers: Layers, slot: int, axis: Vector) -> bool:
     """Whether an atom is hcp, with its c axis along the given one."""
-    return layers.crystal.labels[slot] == HCP and abs(inner(layer_normal(layers, slot), axis)) > _PARALLEL
+    return layers.crystal.labels[slot] == HCP and is_along(layers, slot, axis)
 
 
 @step

@@ -1,4 +1,4 @@
-"""Planar faults in fcc: stacking faults and twin planes."""
+"""Planar faults in fcc and hcp: stacking faults and twin planes."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -7,6 +7,7 @@ import numpy as np
 
 from rlsanalysis.analysis.base import TrajectoryAnalysis
 from rlsanalysis.analysis.single import apply
+from rlsanalysis.domains.basal_faults import BASAL_KINDS
 from rlsanalysis.domains.faults import PLANAR_KINDS, PlanarFault
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.domains.planes import FaultPlane, Faults, find_faults
@@ -35,7 +36,7 @@ class FaultSearch(OnLattices[Faults]):
         faults = self.analyse(labelled)
         summary = label_summary(faults.kinds, labelled.selected, _FAULT_NAMES)
         plane_kinds = [plane.kind for plane in faults.planes]
-        summary["n_planes"] = {kind.name.lower(): plane_kinds.count(kind) for kind in PLANAR_KINDS}
+        summary["n_planes"] = {kind.name.lower(): plane_kinds.count(kind) for kind in (*PLANAR_KINDS, *BASAL_KINDS)}
         return Record(summary, {"labels": faults.kinds, "structures": labelled.labels})
 
     def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -48,9 +49,12 @@ class FaultSearch(OnLattices[Faults]):
         return {"planar_fault": dict(enumerate(_FAULT_NAMES))}
 
     def table_row(self, summary: dict[str, Any]) -> dict[str, Any]:
-        planes = {f"{name}_planes": count for name, count in summary["n_planes"].items()}
-        atoms = {f"{name}_atoms": count for name, count in summary["counts"].items() if name != "none"}
-        return planes | atoms
+        """The faults of hcp come last, and only as planes, which keeps the table narrow."""
+        of_hcp = [kind.name.lower() for kind in BASAL_KINDS]
+        n_planes = summary["n_planes"]
+        planes = {f"{name}_planes": count for name, count in n_planes.items() if name not in of_hcp}
+        atoms = {f"{name}_atoms": count for name, count in summary["counts"].items() if name not in ("none", *of_hcp)}
+        return planes | atoms | {f"{name}_planes": n_planes[name] for name in of_hcp}
 
 
 @documented(FaultSearch)
@@ -66,7 +70,7 @@ def planar_faults(
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> np.ndarray:
-    """Tell whether each hcp atom is in a stacking fault, in a twin plane, or in bulk hcp.
+    """Tell whether each atom is in a stacking fault of fcc or hcp, in a twin plane of fcc, or in bulk hcp.
 
     Returns
     -------
@@ -103,7 +107,7 @@ def fault_planes(
     dimensions: int | None = None,
     n_threads: int | None = None,
 ) -> list[FaultPlane]:
-    """Find the stacking faults and the twin planes of an fcc crystal.
+    """Find the stacking faults and the twin planes of fcc, and the basal stacking faults of hcp.
 
     Returns
     -------
@@ -140,7 +144,8 @@ class PlanarFaults(TrajectoryAnalysis):
     results.fractions : dict of (n_frames,) ndarray
         The counts over the number of selected atoms.
     results.n_planes : dict of (n_frames,) ndarray
-        The number of "intrinsic" and "extrinsic" stacking faults, and of "twin" planes.
+        The number of "intrinsic" and "extrinsic" stacking faults and of "twin" planes in fcc, and of "i1", "i2" and
+        "hcp_extrinsic" faults in hcp.
     results.cutoff : (n_frames,) ndarray
         The cutoff of the labels.
 

@@ -16,7 +16,7 @@ from rlsanalysis.frame import PbcOption
 from rlsanalysis.io.writers.series import rows_of_frames
 from rlsanalysis.methods.following import GrainFollower, ready_to_follow
 from rlsanalysis.methods.labelling import STRUCTURES, OnLabels, StructuresOption
-from rlsanalysis.options.declaration import option
+from rlsanalysis.options.declaration import Options, option
 from rlsanalysis.options.docstrings import documented
 from rlsanalysis.options.kinds import FLAG, MOST_ATOMS, Cutoff, integer, number
 from rlsanalysis.record import Record, mean_of
@@ -28,7 +28,19 @@ DEFAULT_LATTICES = ("fcc", "hcp", "bcc")
 
 
 @dataclass(frozen=True, kw_only=True)
-class GrainSearch(OnLabels[GrainResult]):
+class GrainOptions(Options):
+    """What makes a grain."""
+
+    max_misorientation: float = option(
+        4.0,
+        number(0.01, 30),
+        "Neighbouring sets of atoms are one grain if their mean orientations differ by at most this, in degrees.",
+    )
+    min_size: int = option(20, integer(1, MOST_ATOMS), "The number of crystalline atoms that a grain needs.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class GrainSearch(GrainOptions, OnLabels[GrainResult]):
     """Grains."""
 
     name: ClassVar = "grains"
@@ -39,12 +51,6 @@ class GrainSearch(OnLabels[GrainResult]):
         "The structures whose grains are sought: fcc, hcp, bcc and any templates, such as c15 or perovskite. "
         "'rlsanalysis structures' lists them.",
     )
-    max_misorientation: float = option(
-        4.0,
-        number(0.01, 30),
-        "Neighbouring sets of atoms are one grain if their mean orientations differ by at most this, in degrees.",
-    )
-    min_size: int = option(20, integer(1, MOST_ATOMS), "The number of crystalline atoms that a grain needs.")
     track: bool = option(
         False, FLAG, "Let each grain keep its id from frame to frame, and report births, deaths, mergers and splits."
     )

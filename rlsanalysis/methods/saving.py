@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rlsanalysis.domains.boundaries import BoundaryResult
 from rlsanalysis.domains.grains import GrainResult
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import PbcOption
@@ -144,6 +145,8 @@ def _columns_of(result: Any) -> PerAtom:
         return cell_columns(cell_results(result))
     if isinstance(result, GrainResult):
         return {"grain_ids": result.ids}
+    if isinstance(result, BoundaryResult):
+        return {"grain_ids": result.grains.ids, "boundary_ids": result.ids}
     if isinstance(result, SolidClusterResult):
         return {"n_bonds": result.n_bonds, "cluster_ids": result.ids}
     if isinstance(result, np.ndarray | list):

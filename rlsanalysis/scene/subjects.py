@@ -10,6 +10,7 @@ from ase.data import atomic_numbers, chemical_symbols
 from ase.data.colors import jmol_colors
 
 from rlsanalysis.analysis.base import TrajectoryAnalysis
+from rlsanalysis.domains.boundaries import BoundaryResult
 from rlsanalysis.domains.faults import PlanarFault
 from rlsanalysis.domains.grains import GrainResult
 from rlsanalysis.errors import InputError
@@ -26,7 +27,7 @@ from rlsanalysis.scene.model import Category
 from rlsanalysis.structures import COLORS, Legend
 
 # The columns that number sets of atoms, and what one set is called.
-_ID_TITLES = {"grain_ids": "grain", "cluster_ids": "cluster"}
+_ID_TITLES = {"grain_ids": "grain", "cluster_ids": "cluster", "boundary_ids": "grain_boundary"}
 # The results that a picture shows unless it is told otherwise, best first. Other labels come next.
 _PREFERRED = ("grain", "planar_fault", "structure", "cluster", "psi_magnitude")
 # Files have zeros for the open Voronoi cells, and `results` has NaN under these other names.
@@ -38,6 +39,9 @@ _FAULT_COLORS = {
     PlanarFault.TWIN: (0.3, 0.6, 1.0),
     PlanarFault.HCP: (0.75, 0.45, 0.9),
     PlanarFault.EXTRINSIC: (1.0, 0.75, 0.2),
+    PlanarFault.I1: (0.1, 0.75, 0.75),
+    PlanarFault.I2: COLORS["fcc"],
+    PlanarFault.HCP_EXTRINSIC: (0.9, 0.9, 0.3),
 }
 _FAULTS = {int(kind): Category(kind.name.lower(), color) for kind, color in _FAULT_COLORS.items()}
 _ELEMENTS = {
@@ -185,6 +189,10 @@ def subject_of(found: Any) -> Subject:
         results = {
             "structure": structure_column(found._labels, found._legend),
             "grain": Column("grain", found.ids, are_ids=True),
+        }
+    elif isinstance(found, BoundaryResult):
+        results = subject_of(found.grains).results | {
+            "grain_boundary": Column("grain_boundary", found.ids, are_ids=True)
         }
     else:
         return _subject_of_atoms(found)
