@@ -27,6 +27,8 @@ from .methods.correlation import PairCorrelation as PairCorrelation
 from .methods.correlation import pair_correlation as pair_correlation
 from .methods.cross_section import CrossSection as CrossSection
 from .methods.cross_section import cross_section as cross_section
+from .methods.dislocations import Dislocations as Dislocations
+from .methods.dislocations import dislocations as dislocations
 from .methods.faults import PlanarFaults as PlanarFaults
 from .methods.faults import fault_planes as fault_planes
 from .methods.faults import planar_faults as planar_faults

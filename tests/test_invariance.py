@@ -32,6 +32,8 @@ NOT_METHODS = {"save", "view", "iter_frames", "load", "load_results", "recommend
 ROUNDING = 1e-6
 # The automatic cutoff is read from a histogram, and is known to a fraction of a bin. In units of the atoms' spacing.
 CUTOFF_RESOLUTION = 1e-4
+# Where a core is cut into slices depends on the order of the atoms, and that moves a line by a little.
+LINE_RESOLUTION = 0.05
 N_SLICES = 10
 # In cell vectors. The last is a whole number of slices, so that a profile along c only shifts.
 SHIFT = np.array([0.37, -1.21, 3 / N_SLICES])
@@ -78,6 +80,9 @@ def layer(noise):
 
 
 LAYERS = {"hot layer": lambda: layer(0.08), "molten layer": lambda: layer(0.3)}
+
+
+DISLOCATED = {"hot loop": lambda: next(rlsanalysis.iter_frames(rlsanalysis.sample("fe_loop_0.9")))}
 
 
 def defective_rutile():
@@ -607,6 +612,19 @@ def short_range_order(copy, fixed=False):
     }
 
 
+def dislocations(copy):
+    found = copy.run(rlsanalysis.dislocations)
+    lengths = np.array(list(found.lengths.values())) / copy.scale / copy.n_cells
+    # The sign of a loop's Burgers vector goes with the way round it, which depends on the axes.
+    burgers = np.array([copy.vectors(line.burgers) for line in found.lines])
+    return {
+        "lines": Value(len(found) / copy.n_cells),
+        "lengths": Value(lengths, LINE_RESOLUTION * lengths),
+        "burgers": Value(np.abs(burgers).mean(axis=0), LINE_RESOLUTION),
+        "unresolved": PerAtom(found.unresolved),
+    }
+
+
 # The first word of each name is the public function.
 METHODS = {
     "classify": classify,
@@ -650,7 +668,9 @@ LAYER_METHODS = {
     "tessellate a layer": tessellate_layer,
 }
 COMPOUND_METHODS = {"classify with a template": classify_compound, "grains of a template": grains_of_compound}
+LINE_METHODS = {"dislocations": dislocations}
 CASES = [
+    *itertools.product(LINE_METHODS, DISLOCATED),
     *itertools.product(METHODS, SAMPLES),
     *itertools.product(("planar_faults", "fault_planes", "grains", "grain_boundaries"), HEXAGONAL),
     *itertools.product(LAYER_METHODS, LAYERS),
@@ -660,7 +680,7 @@ CASES = [
 
 @functools.cache
 def sample(name):
-    atoms = (SAMPLES | HEXAGONAL | LAYERS | COMPOUNDS)[name]()
+    atoms = (SAMPLES | HEXAGONAL | DISLOCATED | LAYERS | COMPOUNDS)[name]()
     numbers = atoms.numbers if name in COMPOUNDS else None
     # This leaves the corner of the cell at the origin.
     return Atoms(numbers, positions=atoms.positions, cell=atoms.cell, pbc=atoms.pbc, info={"name": name})
@@ -669,7 +689,7 @@ def sample(name):
 @functools.lru_cache(maxsize=4)
 def analysed(method, name, change):
     copy = change(sample(name))
-    return copy, (METHODS | LAYER_METHODS | COMPOUND_METHODS)[method](copy)
+    return copy, (METHODS | LINE_METHODS | LAYER_METHODS | COMPOUND_METHODS)[method](copy)
 
 
 @pytest.mark.parametrize("change", CHANGES)

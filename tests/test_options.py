@@ -93,7 +93,8 @@ def test_commands_have_the_declared_help(name):
     flags = {flag.name: flag for flag in command.params}
     declared_names = {name for method in all_methods() for name in method.declared()} | SHARED.keys()
     helps = [option.help for option in EVERY_OPTION]
-    assert len(flags.keys() & declared_names) > len(flags) / 3
+    if name != "run":  # whose methods have their flags within those of -m
+        assert len(flags.keys() & declared_names) > len(flags) / 2
     for keyword in flags.keys() & declared_names:
         assert flags[keyword].help.startswith(tuple(helps)), keyword
 

@@ -15,6 +15,7 @@ from MDAnalysis.core.groups import UpdatingAtomGroup
 from rlsanalysis.analysis.advice.adviser import Advising, python_adviser
 from rlsanalysis.analysis.distributed import DistributedBackend
 from rlsanalysis.analysis.in_universe import AddsToUniverse
+from rlsanalysis.defects.lines.tables import lines_of_run
 from rlsanalysis.display import counted, options_table, series_table
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import PbcOption, checked_dimensions, periodicity
@@ -279,7 +280,7 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
         )
         self._tables = self.results.tables
         tables = {name: [frame[name] for frame in self._tables] for name in self._tables[0]}
-        self.results = Results({**self._series, **per_atom, **tables})
+        self.results = Results({**self._series, **per_atom, **tables, **lines_of_run(tables)})
         self._adviser.hear(messages)
         replay(messages)
         if n_empty:

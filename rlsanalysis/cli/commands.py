@@ -32,6 +32,9 @@ COMMANDS = {
     "cna": Listed("rlsanalysis.methods.cna:Cna", "Label each atom by common neighbour analysis."),
     "cnp": Listed("rlsanalysis.methods.cnp:Cnp", "Compute the common neighbourhood parameter."),
     "demo": Listed("rlsanalysis.cli.demo:demo", "Analyse a melting fcc metal, with and without denoising."),
+    "dislocations": Listed(
+        "rlsanalysis.methods.dislocations:DislocationSearch", "Find dislocation lines and their Burgers vectors."
+    ),
     "grain-boundaries": Listed(
         "rlsanalysis.methods.grain_boundaries:BoundarySearch", "Find, measure and name grain boundaries."
     ),

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rlsanalysis.defects.lines.result import DislocationResult
 from rlsanalysis.domains.boundaries import BoundaryResult
 from rlsanalysis.domains.grains import GrainResult
 from rlsanalysis.errors import InputError
@@ -60,7 +61,7 @@ def save(
         A name that ends in .dump, .lammpstrj, .xyz or .extxyz, perhaps followed by .gz, .bz2, .xz or .zst.
     atoms : ase.Atoms, MDAnalysis.Universe, AtomGroup, or anything else that the functions take
         The atoms that the results describe. Of a trajectory, the current frame is written.
-    *results : Classification, SteinhardtResult, Tessellation, Contracted, GrainResult or SolidClusterResult
+    *results : Classification, SteinhardtResult, Tessellation, Contracted, GrainResult, DislocationResult and the like
         What the functions returned for these atoms.
     keep_columns : bool, default False
         Also write the input's other per-atom columns, such as energies, velocities and charges.
@@ -145,6 +146,8 @@ def _columns_of(result: Any) -> PerAtom:
         return cell_columns(cell_results(result))
     if isinstance(result, GrainResult):
         return {"grain_ids": result.ids}
+    if isinstance(result, DislocationResult):
+        return {"cores": result.cores, "unresolved": result.unresolved}
     if isinstance(result, BoundaryResult):
         return {"grain_ids": result.grains.ids, "boundary_ids": result.ids}
     if isinstance(result, SolidClusterResult):

@@ -175,7 +175,11 @@ class DislocationResult(KeepsAtoms):
         """
         import pandas as pd
 
-        names = ("family", "indices", "length", "character", "angle", "closed")
-        columns = {name: [getattr(line, name) for line in self.lines] for name in names}
-        columns |= {f"burgers_{axis}": [line.burgers[k] for line in self.lines] for k, axis in enumerate("xyz")}
-        return pd.DataFrame(columns).rename_axis("line")
+        return pd.DataFrame(line_columns(self.lines)).rename_axis("line")
+
+
+def line_columns(lines: list[DislocationLine]) -> dict[str, list[Any]]:
+    """The columns of a table that has a row for each line."""
+    names = ("family", "indices", "length", "character", "angle", "closed")
+    columns = {name: [getattr(line, name) for line in lines] for name in names}
+    return columns | {f"burgers_{axis}": [line.burgers[k] for line in lines] for k, axis in enumerate("xyz")}

@@ -22,6 +22,7 @@ def sample(name: str) -> Path:
         ``al_crystal_1.0`` Aluminium at its melting point, in Å
         ``al_liquid_1.0``  Its liquid at the same temperature
         ``al_faults_0.9``  Hot aluminium with a stacking fault and two twin planes
+        ``fe_loop_0.9``    Hot iron with a dislocation loop, in a tilted box
         ================== ===============================================================================
 
         The files are installed with the package, so nothing is downloaded.

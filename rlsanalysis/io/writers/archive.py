@@ -15,6 +15,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from rlsanalysis._version import __version__
+from rlsanalysis.defects.lines.tables import lines_of_run
 from rlsanalysis.display import series_table
 from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.io.text.streams import ZIP_MAGIC
@@ -239,6 +240,7 @@ def _assembled(members: dict[str, np.ndarray]) -> SavedResults:
     if summaries:
         names = {key.split("/")[2] for key in members if key.startswith("frames/0/")} - {"summary"}
         per_atom |= {name: _over_frames(members, name, len(summaries)) for name in names}
+        per_atom |= lines_of_run(per_atom)
     series = stacked(summaries)
     stamps = {"frames": series.pop("frame", np.empty(0, int)), "times": series.pop("time", np.empty(0))}
     metadata = json.loads(str(members["metadata"]))
