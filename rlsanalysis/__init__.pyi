@@ -38,6 +38,8 @@ from .methods.grains import Grains as Grains
 from .methods.grains import grains as grains
 from .methods.hexatic import Hexatic as Hexatic
 from .methods.hexatic import hexatic as hexatic
+from .methods.point_defects import PointDefects as PointDefects
+from .methods.point_defects import point_defects as point_defects
 from .methods.profile import Profile as Profile
 from .methods.profile import profile as profile
 from .methods.rls import RLS as RLS
@@ -50,6 +52,8 @@ from .methods.solid import SolidClusters as SolidClusters
 from .methods.solid import solid_clusters as solid_clusters
 from .methods.steinhardt import Steinhardt as Steinhardt
 from .methods.steinhardt import steinhardt as steinhardt
+from .methods.strain import Strain as Strain
+from .methods.strain import strain as strain
 from .methods.voronoi import Voronoi as Voronoi
 from .methods.voronoi import tessellate as tessellate
 from .structures import Structure as Structure

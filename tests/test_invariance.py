@@ -625,6 +625,48 @@ def dislocations(copy):
     }
 
 
+def earlier_state(copy):
+    """The copy before each atom of the original had moved a little, and before its cell was sheared."""
+    moves = np.random.default_rng(0).normal(0, 0.12 * spacing(copy), (len(copy.original), 3))
+    before = copy.atoms.copy()
+    before.positions += copy.scale * moves[copy.source] @ copy.rotation
+    shear = copy.rotation.T @ [[1, 0, 0], [0.03, 1, 0], [0, 0, 0.98]] @ copy.rotation
+    before.set_cell(before.cell @ shear, scale_atoms=True)
+    return before
+
+
+def strain(copy, with_reference=False):
+    if with_reference:
+        options = {"reference": earlier_state(copy), "cutoff": "fixed"}
+    else:  # the bonds of a few distorted hcp atoms are paired in a way that depends on their order
+        options = {"select": copy.run(rlsanalysis.classify, denoise=True).labels != Structure.HCP}
+    found = copy.run(rlsanalysis.strain, **with_cutoff(copy, options))
+    assert found.valid.any()
+    results = {"tensor": PerAtom(copy.rotation @ found.tensor @ copy.rotation.T, 1e-4)}
+    if with_reference:
+        results["d2min"] = PerAtom(found.d2min / copy.scale**2, 1e-9)
+    return results
+
+
+def point_defects(copy, with_reference=False):
+    """Some atoms of the original are taken out, and as many others are split into dumbbells."""
+    removed, split = np.random.default_rng(0).choice(len(copy.original), (2, 6), replace=False)
+    half = copy.scale * spacing(copy) * np.array([0.3, 0.2, 0.1]) @ copy.rotation
+    is_split = np.isin(copy.source, split)
+    added = copy.atoms[is_split]
+    added.translate(half)
+    atoms = copy.atoms.copy()
+    atoms.positions[is_split] -= 0.8 * half
+    is_kept = ~np.isin(copy.source, removed)
+    options = {"reference": copy.atoms} if with_reference else {}
+    found = rlsanalysis.point_defects(atoms[is_kept] + added, n_threads=copy.n_threads, **options)
+    kinds = np.full(len(atoms), -1)
+    kinds[is_kept] = found.kinds[: is_kept.sum()]
+    counts = np.array([found.n_vacancies, found.n_interstitials, len(found.vacancy_cluster_sizes)])
+    assert found.kinds.any()
+    return {"counts": Value(counts / copy.n_cells), "kinds": PerAtom(kinds)}
+
+
 # The first word of each name is the public function.
 METHODS = {
     "classify": classify,
@@ -655,6 +697,10 @@ METHODS = {
     "planar_faults denoised": functools.partial(planar_faults, denoise=True),
     "fault_planes": functools.partial(fault_planes, min_size=3),
     "fault_planes denoised": functools.partial(fault_planes, denoise=True),
+    "point_defects": point_defects,
+    "point_defects with a reference": functools.partial(point_defects, with_reference=True),
+    "strain": strain,
+    "strain with a reference": functools.partial(strain, with_reference=True),
     "profile": profile,
     "cross_section": cross_section,
     "bond_directions": bond_directions,

@@ -195,7 +195,9 @@ def subject_of(found: Any) -> Subject:
             "grain_boundary": Column("grain_boundary", found.ids, are_ids=True)
         }
     else:
-        return _subject_of_atoms(found)
+        from rlsanalysis.scene.defect_subjects import subject_of_defects
+
+        return subject_of_defects(found) or _subject_of_atoms(found)
     return Subject(found._kept.frame, found._kept.selected, results, found._kept.columns)
 
 
@@ -282,6 +284,8 @@ class Run:
         return map(self._subject, rows)
 
     def _subject(self, row: int) -> Subject:
+        from rlsanalysis.scene.defect_subjects import with_vacancies
+
         analysis = self._analysis
         number = self.numbers[row]
         timestep = self._move_to(number)
@@ -290,4 +294,5 @@ class Run:
         per_atom = {name: analysis.results[name][row] for name in analysis._per_atom_names}
         results = results_of(analysis._method, per_atom)
         inputs = scalars_of_group(self._atoms)
-        return Subject(frame, per_atom.get("selected"), results, inputs, f"frame {number}", (row, len(self.numbers)))
+        subject = Subject(frame, per_atom.get("selected"), results, inputs, f"frame {number}", (row, len(self.numbers)))
+        return with_vacancies(subject, analysis._tables[row].get("vacancies"))

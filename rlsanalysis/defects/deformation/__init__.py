@@ -1,0 +1,1 @@
+"""Per-atom strain: `elastic` from the lattice, and `atomic` from a reference. Both give a `result`."""

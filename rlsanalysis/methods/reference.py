@@ -1,0 +1,106 @@
+"""The base of the methods that compare a frame with a reference if they are given one, and else with its crystal."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, Self
+
+from rlsanalysis.analysis.base import TrajectoryAnalysis
+from rlsanalysis.defects.reference import Reference
+from rlsanalysis.errors import InputError
+from rlsanalysis.frame import PbcOption
+from rlsanalysis.io.arguments.configuration import Given
+from rlsanalysis.io.arguments.reference import frame_of_group, read_reference
+from rlsanalysis.io.objects.recognition import is_mdanalysis
+from rlsanalysis.io.writers.outputs import Outputs
+from rlsanalysis.method import Result
+from rlsanalysis.methods.crystal import OnCrystal
+from rlsanalysis.options.declaration import Kind, option
+
+
+def _checked_reference(name: str, value: Any) -> Reference | int | None:
+    """A reference that has been read, or the number of a frame, which only the trajectory's owner can read."""
+    if value is None or isinstance(value, Reference):
+        return value
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return int(value)
+    return read_reference(value)
+
+
+def _number_or_name(text: str) -> int | str:
+    return int(text) if text.removeprefix("-").isdecimal() else text
+
+
+_REFERENCE = Kind(
+    "atoms, array_like, str, path or int",
+    _checked_reference,
+    parse=_number_or_name,
+    metavar="FILE|N",
+    spelling="perfect.dump, run.dump@5 or 0",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OnReference(OnCrystal[Result]):
+    """A method that has a `reference`, or else starts from the host."""
+
+    reference: Any = option(
+        None,
+        _REFERENCE,
+        "An earlier state to compare with, in place of the perfect crystal, so that structure and denoise play no "
+        "part. It is one configuration, a file, of which the first frame counts, or the number of a frame of the "
+        "same trajectory. Atoms are matched by their ids if they have any, and otherwise by their order.",
+    )
+
+    @property
+    def needs_species(self) -> bool:
+        return True
+
+    def needs_first_frame(self) -> bool:
+        return self.reference is None and super().needs_first_frame()
+
+    def options(self) -> dict[str, Any]:
+        name = self.reference.name if isinstance(self.reference, Reference) else self.reference
+        return super().options() | {"reference": name}
+
+    def for_atoms(self, atoms: Any, pbc: PbcOption, *, cell: Any = None, types: Any = None) -> Self:
+        """The method with its reference read, and told the ids of the atoms that it will be compared with."""
+        reference = self.reference
+        if isinstance(reference, int) and is_mdanalysis(atoms):
+            reference = frame_of_group(atoms, reference, pbc if cell is None else None)
+        if not isinstance(reference, Reference):
+            return self
+        if types is not None:  # the atoms have been renamed, and those of the reference have not
+            reference = replace(reference, frame=reference.frame._replace(species=None))
+        return self.with_values(reference=reference.for_atoms(Given(atoms, cell, pbc, None).snapshot.ids))
+
+    def for_trajectory(self, atoms: Any, pbc: PbcOption) -> Self:
+        """`for_atoms` for the argument of a class, which is left to refuse anything but a Universe or a group."""
+        return self.for_atoms(atoms, pbc) if is_mdanalysis(atoms) else self
+
+    def protect_reference(self, outputs: Sequence[str | os.PathLike[str]]) -> None:
+        """Refuse an output that would replace the file of the reference."""
+        if isinstance(self.reference, Reference):
+            Outputs(outputs, self, {}, self.reference.paths)  # which checks them, and opens nothing
+
+    @property
+    def read_reference(self) -> Reference:
+        """The reference, or an error if it is still the number of a frame."""
+        if not isinstance(self.reference, Reference):
+            raise InputError(
+                f"reference={self.reference} is the number of a frame, but there is no trajectory here to take it "
+                f"from. Give the atoms themselves, or a file and a frame, as in run.dump@{self.reference}."
+            )
+        return self.reference
+
+
+class ReferenceAnalysis(TrajectoryAnalysis):
+    """The trajectory class of such a method."""
+
+    _method: OnReference
+
+    def save(self, path: str | os.PathLike[str], *, keep_columns: bool = False) -> None:
+        """Write the results to a file as `RLS.save` does, unless that file is the reference."""
+        self._method.protect_reference([path])
+        super().save(path, keep_columns=keep_columns)
