@@ -46,15 +46,14 @@ def mirrored(unit, plane, width, thickness):
 
 def without_overlaps(atoms, distance):
     """Replace each pair of atoms that are closer than a distance by one atom between them."""
-    if atoms.pbc.any():
-        ones, others, vectors = neighbor_list("ijD", atoms, distance)
-    else:  # without a cell, ASE would compare all pairs
-        ones, others = cKDTree(atoms.positions).query_pairs(distance, output_type="ndarray").T
-        vectors = atoms.positions[others] - atoms.positions[ones]
+    steps = itertools.product(*((-1, 0, 1) if periodic else (0,) for periodic in atoms.pbc))
+    images = (atoms.positions + (list(steps) @ atoms.cell.array)[:, None]).reshape(-1, 3)
+    pairs = cKDTree(atoms.positions).sparse_distance_matrix(cKDTree(images), distance, output_type="ndarray")
     is_kept = np.ones(len(atoms), bool)
-    for one, other, vector in zip(ones, others, vectors, strict=True):
-        if one < other and is_kept[one] and is_kept[other]:
-            atoms.positions[one] += vector / 2
+    for one, image, _ in np.sort(pairs[pairs["i"] < pairs["j"] % len(atoms)]):
+        other = image % len(atoms)
+        if is_kept[one] and is_kept[other]:
+            atoms.positions[one] = (atoms.positions[one] + images[image]) / 2
             is_kept[other] = False
     atoms = atoms[is_kept]
     atoms.wrap()

@@ -81,7 +81,6 @@ def test_ids_and_events():
     "run",
     [
         {"backend": "multiprocessing", "n_workers": 2, "n_parts": 5},
-        {"backend": "dask", "n_workers": 2},
         {"n_parts": len(STORY)},
         {"n_parts": 3, "keep_labels": False},
     ],
@@ -95,6 +94,14 @@ def test_every_backend_gives_the_same(run):
         assert not any(len(values) > 10 for tables in analysis._tables for values in tables.values())
     else:
         assert np.array_equal(analysis.results.grain_ids, expected.results.grain_ids)
+
+
+def test_a_dask_cluster_gives_the_same():
+    distributed = pytest.importorskip("dask.distributed")
+    with distributed.Client(processes=False, n_workers=1, threads_per_worker=2, dashboard_address=None) as client:
+        analysis = tracked(FRAMES, backend=client)
+    assert ids_of_segments(analysis) == [ids for _, ids in STORY]
+    assert events_of(analysis) == EVENTS
 
 
 def test_a_part_holds_the_atoms_of_few_frames():
