@@ -38,6 +38,8 @@ class Method(Options, ABC, Generic[Result]):
     """The publications, for the docstrings."""
     suited_dimensions: ClassVar[tuple[int, ...]] = (2, 3)
     """The numbers of dimensions in which the results mean something."""
+    finds_lines: ClassVar[bool] = False
+    """Whether its records have the tables of dislocation lines."""
     cutoff_was_found: ClassVar[bool] = False
     """Whether `settled` has put a length in the place of "auto"."""
 

@@ -320,7 +320,7 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
         path : str or path
             A .npz file gets all results and the options, and `load_results` reads it. A .csv file gets the time series.
             A .dump or .xyz file gets the atoms of each analysed frame with their results, as the commands write them.
-            Text files may end in .gz, .bz2, .xz or .zst.
+            A .ca file gets the lines of `Dislocations`, for OVITO. Text files may end in .gz, .bz2, .xz or .zst.
         keep_columns : bool, default False
             In a dump or an XYZ file, also write the input's other per-atom columns, such as energies and velocities.
             They are read from the input again, so the Universe need not have them.

@@ -82,7 +82,10 @@ def input_flags() -> list[click.Parameter]:
 
 def output_flags() -> list[click.Parameter]:
     """Where the results of a stream of frames go, and where they are computed."""
-    output_help = "Write the atoms (.dump, .xyz), the time series (.csv) or everything (.npz). It may be repeated."
+    output_help = (
+        "Write the atoms (.dump, .xyz), the time series (.csv), dislocation lines (.ca) or everything (.npz). It may "
+        "be repeated."
+    )
     return [
         click.Option(["-o", "--output", "outputs"], metavar="FILE", multiple=True, help=output_help),
         *flags_for(SHARED, ["keep_columns"]),

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -15,6 +16,9 @@ from rlsanalysis.defects.lines.tables import Tables, tables_of
 from rlsanalysis.defects.shells import standard_crystal, template_crystal
 from rlsanalysis.frame import Frame, PbcOption
 from rlsanalysis.io.arguments.origin import Saveable
+from rlsanalysis.io.writers.destinations import check_destination, write_whole
+from rlsanalysis.io.writers.lines import format_vtk
+from rlsanalysis.io.writers.outputs import ATOM_KINDS, Entry, Outputs
 from rlsanalysis.io.writers.series import rows_of_frames
 from rlsanalysis.methods.crystal import OnCrystal, StructureOption
 from rlsanalysis.options.docstrings import documented
@@ -36,18 +40,31 @@ class DislocationResult(result.DislocationResult, Saveable):
         return tables_of(self, self._kept.frame, self._host_cell)
 
     def save(self, path: str | os.PathLike[str], *, keep_columns: bool = False) -> None:
-        """Write the atoms with their results.
+        """Write the lines, or the atoms with their results.
 
         Parameters
         ----------
         path : str or path
-            A .dump or .xyz file gets the atoms, with the columns ``cores`` and ``unresolved``.
+            A .ca file gets the lines and the cell, for OVITO, and a .vtk file gets the lines, for ParaView. A .dump or
+            .xyz file gets the atoms, with the columns ``cores`` and ``unresolved``. All but .vtk may be followed by
+            .gz, .bz2, .xz or .zst.
         keep_columns : bool, default False
             Beside the atoms, also write the input's other per-atom columns, such as energies and velocities.
         """
         from rlsanalysis.methods.saving import write_results  # which imports most other methods
 
-        write_results(path, self._known_origin(), (self,), {}, keep_columns)
+        target = Path(path).expanduser()
+        inputs = [] if self._origin is None else self._origin.files()
+        if target.suffix.lower() == ".vtk" and not keep_columns:
+            check_destination(target, inputs, "vtk")
+            write_whole(target, format_vtk(self.lines, list(self.lengths)))
+            return
+        outputs = Outputs([target], DislocationSearch(), {}, inputs, kinds=ATOM_KINDS, keep_columns=keep_columns)
+        if outputs.need_positions:
+            write_results(target, self._known_origin(), (self,), {}, keep_columns)
+            return
+        with outputs:
+            outputs.write(Entry(0, 0.0, Record({}, {}, self._tables()), None))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +73,7 @@ class DislocationSearch(OnCrystal[DislocationResult]):
 
     name: ClassVar = "dislocations"
     sought: ClassVar = "dislocations"
+    finds_lines: ClassVar = True
     references: ClassVar = (
         'A. Stukowski, V. V. Bulatov and A. Arsenlis, "Automated identification and indexing of dislocations in '
         'crystal interfaces", Modelling and Simulation in Materials Science and Engineering 20, 085007 (2012).',

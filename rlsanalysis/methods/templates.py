@@ -9,7 +9,7 @@ import numpy as np
 
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.matching.distortion import DISTORTED_PHASES, suspect_distortion
-from rlsanalysis.runtime.messages import HINTS_ARE_DUE, LOGGER, warn_caller
+from rlsanalysis.runtime.messages import HINTS_ARE_DUE, hint_once, warn_caller
 from rlsanalysis.structures import NAMES, Structure, checked_structures
 
 if TYPE_CHECKING:
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 # A distorted phase is named if it takes this fraction of the labelled atoms around the suspects.
 _LEAST_FRACTION = 0.1
 _N_BALLS = 3
-_said: set[str] = set()
 
 
 def say_species(winners: "list[Found]") -> None:
@@ -32,14 +31,10 @@ def say_species(winners: "list[Found]") -> None:
         name = found.structure.name
         chosen = ", ".join(f"{' and '.join(names)} on {sublattice}" for sublattice, names in found.species.items())
         foreign = f", and {' and '.join(found.foreign)} on none" if found.foreign else ""
-        text = (
+        hint_once(
             f"The species were put on the sublattices of {name} as they fit best: {chosen}{foreign}. To choose for "
             "yourself, give Template(source, species={...}) (--template SOURCE:SUBLATTICE=SPECIES,...)."
         )
-        # A run lets each hint through once by itself. Calls for single configurations have only this memory.
-        if text not in _said or LOGGER.filters:
-            _said.add(text)
-            LOGGER.warning(text)
 
 
 def warn_of_static_distortion(labelled: LabelledFrame) -> None:

@@ -19,6 +19,7 @@ LOGGER = logging.getLogger("rlsanalysis")
 #: Whether to spend time on looking for hints. On small frames that is noticeable, so a run does it now and then.
 HINTS_ARE_DUE = ContextVar("hints_are_due", default=True)
 _FRAMES_PER_LOOK = 16
+_GIVEN_IN_PROCESS: set[str] = set()
 
 
 class Message(NamedTuple):
@@ -37,6 +38,14 @@ def warn_caller(text: str) -> None:
         frame = frame.f_back
         level += 1
     warnings.warn(text, InputWarning, stacklevel=level)
+
+
+def hint_once(text: str) -> None:
+    """Give a hint once in each run, and outside runs once in the process, where a loop of calls would repeat it."""
+    is_in_run = bool(LOGGER.filters)  # those of `hints_once` or `collected`, which see to repeats themselves
+    if is_in_run or text not in _GIVEN_IN_PROCESS:
+        _GIVEN_IN_PROCESS.add(text)
+        LOGGER.warning(text)
 
 
 def _topic_of(record: logging.LogRecord) -> str:

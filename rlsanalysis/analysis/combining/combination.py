@@ -39,6 +39,10 @@ class Combination(Method[dict[str, Any]]):
         return tuple(n for n in (2, 3) if all(n in method.suited_dimensions for method in self.members.values()))
 
     @property
+    def finds_lines(self) -> bool:  # type: ignore[override]
+        return any(method.finds_lines for method in self.members.values())
+
+    @property
     def needs_species(self) -> bool:
         return any(method.needs_species for method in self.members.values())
 

@@ -23,6 +23,8 @@ _DESCRIPTIONS = {
     "xyz": "an XYZ file",
     "csv": "a table of results",
     "npz": "a .npz or zip archive",
+    "ca": "a file of dislocation lines",
+    "vtk": "a VTK file",
     "page": "an HTML page",
     "image": "an image",
     "table": "a table of positions",
@@ -32,6 +34,8 @@ _DESCRIPTIONS = {
 _SIGNATURES = {
     "page": rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:!doctype html|html)",
     "image": rb"\x89PNG|%PDF|%!PS|\xff\xd8\xff|GIF8|II\*\x00|MM\x00\*|(?s:RIFF....WEBP|<\?xml.{0,400}<svg)",
+    "ca": rb"CA_FILE_VERSION ",
+    "vtk": rb"# vtk DataFile",
     "csv": rb"frame,time,(?!.*\bx\b.*\by\b)",
 }
 _PAGE_SUFFIXES = (".html", ".htm")

@@ -20,11 +20,20 @@ from rlsanalysis.io.writers.atoms import DumpFormatter, format_xyz
 from rlsanalysis.io.writers.compression import COMPRESSORS, Compressor
 from rlsanalysis.io.writers.destinations import PathLike, check_destination, inherit_permissions, naming_the_file
 from rlsanalysis.io.writers.exact import prepare_exact_spelling
+from rlsanalysis.io.writers.lines import format_ca
 from rlsanalysis.io.writers.numbers import prepare_formatting
 from rlsanalysis.record import Record, flattened
 from rlsanalysis.structures import Legend
 
-_KINDS = {".dump": "dump", ".lammpstrj": "dump", ".xyz": "xyz", ".extxyz": "xyz", ".csv": "csv", ".npz": "npz"}
+_KINDS = {
+    ".dump": "dump",
+    ".lammpstrj": "dump",
+    ".xyz": "xyz",
+    ".extxyz": "xyz",
+    ".csv": "csv",
+    ".npz": "npz",
+    ".ca": "ca",
+}
 #: The kinds of output that hold the atoms themselves.
 ATOM_KINDS = ("dump", "xyz")
 
@@ -117,6 +126,9 @@ class _Output:
                 yield (",".join(row) + "\n").encode()
             yield (",".join(map(repr, row.values())) + "\n").encode()
             return
+        if self.kind == "ca":
+            yield from format_ca(entry.record.tables, int(entry.time) if entry.clock == "timestep" else None)
+            return
         assert entry.snapshot
         snapshot = entry.snapshot
         results = dict(entry.record.per_atom)
@@ -175,10 +187,17 @@ class Outputs:
         self._method = method
         self._options = options
         self._input_names = list(dict.fromkeys(os.path.basename(name) for name in inputs))
+        if getattr(method, "finds_lines", False):
+            kinds = (*kinds, "ca")
         allowed = [suffix for suffix, kind in _KINDS.items() if kind in kinds]
         for index, path in enumerate(self._paths):
             kind, _ = _kind_and_suffix(path)
             check_destination(path, inputs, kind)
+            if kind == "ca" and kind not in kinds:
+                raise InputError(
+                    f"The output {path} is for dislocation lines. Write it from the results of dislocations, or end "
+                    f"the name in {', '.join(allowed)}."
+                )
             if kind not in map(_KINDS.get, allowed):
                 raise InputError(f"The output {path} has no known suffix. End it in {', '.join(allowed)}.")
             if path.resolve() in map(Path.resolve, self._paths[:index]):
