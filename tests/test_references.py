@@ -8,7 +8,7 @@ import pytest
 from ase import Atoms
 from ase.build import bulk
 from ase.geometry import find_mic, get_distances
-from samples import lattice, random_cell, snapshot
+from samples import lattice, random_cell, scaled, snapshot
 from test_notebook_tables import shown
 
 from rlsanalysis import (
@@ -188,6 +188,11 @@ def test_strain_refuses_other_atoms():
         strain(PERFECT[1:], reference=PERFECT)
     with pytest.raises(InputError, match=r"species of 432 atoms differ .* atom 0 is Al, and was Ni"):
         strain(PERFECT[::-1], reference=PERFECT)
+
+
+def test_strain_warns_of_a_reference_in_another_unit():
+    with pytest.warns(InputWarning, match="same unit of length"):
+        strain(PERFECT, reference=scaled(PERFECT, 0.1))
 
 
 def test_strain_warns_of_atoms_in_another_order():

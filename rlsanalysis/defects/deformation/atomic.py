@@ -23,6 +23,8 @@ _MOST_WITH_FEWER = 0.2
 _FEWEST_BONDS = 4
 _COORDINATIONS = np.linspace(8, 16, 17)
 _N_MEASURED = 24
+# No solid swells or shrinks by this factor along two axes. The bohr is 0.53 Å.
+_MOST_STRETCH = 1.8
 _ZERO = (0.0, 0.0, 0.0)
 
 
@@ -75,6 +77,9 @@ def fit_deformations(
     partners = reference.partners_of_all(frame)
     before = reference.with_boundaries_of(frame)
     mapped = mapped_to(before, frame, partners)
+    stretches = np.linalg.svd(mapped.deformation, compute_uv=False)
+    if np.median(stretches) > _MOST_STRETCH or np.median(stretches) < 1 / _MOST_STRETCH:
+        warn_caller("The reference's cell is of quite another size. Check that it is in the same unit of length.")
     if mapped.is_scrambled:
         warn_caller(
             "The atoms are all over the cell from where they are in the reference, so their strain means nothing. "

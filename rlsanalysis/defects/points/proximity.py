@@ -16,6 +16,9 @@ from rlsanalysis.runtime.threads import over_range
 #: The index that stands for no point at all.
 NOWHERE = -1
 
+# Queries share a grid with the points. They go in blocks of as many, or of this many, which bounds its memory.
+_LEAST_BLOCK = 100_000
+
 
 class Closest(NamedTuple):
     """One row for each query."""
@@ -33,8 +36,15 @@ class Closest(NamedTuple):
 def closest_within(box: Frame, points: np.ndarray, queries: np.ndarray, reach: float, n_threads: int) -> Closest:
     """The nearest point to each query, if there is one within `reach`. Only the cell of `box` is used."""
     found = Closest(np.full(len(queries), NOWHERE, np.int32), np.zeros((len(queries), 3)))
-    if len(points) == 0 or len(queries) == 0:
-        return found
+    block_size = max(len(points), _LEAST_BLOCK)
+    for first in range(0, len(queries) if len(points) else 0, block_size):
+        block = slice(first, first + block_size)
+        _fill(box, points, queries[block], reach, Closest(found.rows[block], found.vectors[block]), n_threads)
+    return found
+
+
+def _fill(box: Frame, points: np.ndarray, queries: np.ndarray, reach: float, found: Closest, n_threads: int) -> None:
+    """Do the work of `closest_within` for one block of queries."""
     grid = build_grid(box.moved_to(np.concatenate([points, queries])), reach, n_threads)
     from_grid = box.lattice.axes * grid.unit
 
@@ -42,7 +52,6 @@ def closest_within(box: Frame, points: np.ndarray, queries: np.ndarray, reach: f
         _find_closest(grid, len(points), from_grid, new_shell(grid), found, begin, end)
 
     over_range(work, len(grid.home), n_threads)
-    return found
 
 
 def closest_anywhere(
