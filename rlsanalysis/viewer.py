@@ -21,7 +21,7 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.io.writers.destinations import write_page
 from rlsanalysis.runtime.messages import LOGGER
 from rlsanalysis.scene.building import Style, build_scene
-from rlsanalysis.scene.model import Category, Scene, Still
+from rlsanalysis.scene.model import Category, Lines, Scene, Still
 from rlsanalysis.scene.subjects import Run, Subject, subject_of
 
 #: The most atoms in one frame, which a laptop's graphics still turn smoothly.
@@ -42,6 +42,9 @@ _FIELD_OF_VIEW = 12
 _LIGHTING = 1.45
 _ROUGHNESS = 0.45
 _WHITE = 0xFFFFFF
+# The radius of a tube for each point of its width in a figure, as a fraction of the radius of the whole scene.
+_TUBE_RADIUS_PER_POINT = 0.0022
+_TUBE_SIDES = 6
 
 
 class MissingViewerError(InputError, ImportError):
@@ -103,6 +106,7 @@ def view(
     *,
     color: Any = None,
     hide: Any = None,
+    lines: Any = None,
     frames: int | slice | Iterable[int] | None = None,
     direction: Any = None,
     up: Any = None,
@@ -120,14 +124,17 @@ def view(
 
     Parameters
     ----------
-    found : Classification, GrainResult, analysis or atoms
-        What `rlsanalysis.classify` or `rlsanalysis.grains` returns, a trajectory analysis that has been run, or atoms
-        such as ASE's or MDAnalysis's.
+    found : Classification, GrainResult, DislocationResult, analysis or atoms
+        What `rlsanalysis.classify`, `rlsanalysis.grains` or `rlsanalysis.dislocations` returns, a trajectory analysis
+        that has been run, or atoms such as ASE's or MDAnalysis's. Dislocations are drawn as lines, with only the
+        unresolved atoms and, if `color` is given, those of the cores.
     color : str or array_like, optional
         As in `rlsanalysis.plot.atoms`. An array may have a row for each analysed frame.
     hide : str, sequence of str or bool array_like, optional
         As in `rlsanalysis.plot.atoms`. A mask may have a row for each analysed frame. Hidden structures can be switched
         on again if all frames together have at most 250,000 atoms, and are otherwise left out of the page.
+    lines : DislocationResult or Dislocations, optional
+        Dislocations to draw among the atoms, from the same configuration or the same frames.
     frames : int, slice or sequence of int, optional
         The frames of an analysis, by their numbers in the trajectory or as a slice of the analysed ones. By default
         all are shown.
@@ -140,7 +147,7 @@ def view(
     cut_at : float
         Where the cut is, as a fraction of the way through the atoms.
     radius : float, optional
-        The radius of the spheres. By default neighbours touch.
+        The radius of the spheres. By default neighbours touch, unless there are lines to be seen among them.
     cmap : str or matplotlib.colors.Colormap, optional
         The colour map for numbers, by default "viridis".
     limits : (float, float), optional
@@ -168,6 +175,7 @@ def view(
     style = Style(
         color=color,
         hide=hide,
+        lines=lines,
         direction=direction,
         up=up,
         cut=cut,
@@ -184,7 +192,8 @@ def view(
     if frames is not None:
         raise InputError(f"frames is for a trajectory analysis, and this {type(found).__name__} is shown as it is.")
     subject = subject_of(found)
-    return view_of([subject], style, 1, subject.frame.n_atoms)
+    n_atoms = subject.frame.n_atoms if subject.regions is None else int(subject.regions.is_drawn.sum())
+    return view_of([subject], style, 1, n_atoms)
 
 
 def view_of(subjects: Iterable[Subject], style: Style, n_frames: int, n_atoms: int) -> View:
@@ -249,10 +258,14 @@ def _page_of(scene: Scene) -> str:
     origin = np.zeros((2, 3), np.float32)
     diameter = 2 * scene.radius / unit
     plot += k3d.points(origin, colors=[_WHITE] * 2, point_size=diameter, shader="3d", roughness=_ROUGHNESS)
-    kinds = list(dict.fromkeys(lines.color for still in scene.stills for lines in still.lines))
-    for color in kinds:
+    kinds = list({lines.name: lines for still in scene.stills for lines in still.lines}.values())
+    for kind in kinds:
+        tube = {"shader": "mesh", "width": _TUBE_RADIUS_PER_POINT * kind.width, "radial_segments": _TUBE_SIDES}
+        style = tube if kind.name else {"shader": "simple"}
         ends = np.array([[0, 1]], np.uint32)
-        plot += k3d.lines(origin, ends, indices_type="segment", shader="simple", color=_packed(color))
+        plot += k3d.lines(
+            np.eye(2, 3, dtype=np.float32), ends, indices_type="segment", color=_packed(kind.color), **style
+        )
     data = {
         "frames": [_frame_data(still, kinds, centre, unit) for still in scene.stills],
         "groups": [_category_data(group) for group in scene.groups],
@@ -263,6 +276,8 @@ def _page_of(scene: Scene) -> str:
         "camera": plot.camera,
         "spheresId": plot.objects[0].id,
         "lineIds": [lines.id for lines in plot.objects[1:]],
+        "lineNames": [kind.name for kind in kinds],
+        "families": [_category_data(family) for family in scene.families or ()],
         "styleSheet": _data_file("viewer.css"),
     }
     # Without "<", no name can end the script or start a comment in it.
@@ -299,9 +314,9 @@ def _category_data(category: Category) -> dict[str, Any]:
     return {"name": category.name, "color": color, "isHidden": category.is_hidden, "isLeftOut": category.is_left_out}
 
 
-def _frame_data(still: Still, kinds: list[Any], centre: np.ndarray, unit: float) -> dict[str, Any]:
-    """A frame's arrays in base 64. Its lines are sorted by their colours, which are `kinds`."""
-    ends = [[lines.segments for lines in still.lines if lines.color == color] for color in kinds]
+def _frame_data(still: Still, kinds: list[Lines], centre: np.ndarray, unit: float) -> dict[str, Any]:
+    """A frame's arrays in base 64. Its lines are sorted by their names, in the order of `kinds`."""
+    ends = [[lines.segments for lines in still.lines if lines.name == kind.name] for kind in kinds]
     return {
         "caption": still.caption,
         "positions": _encoded((still.positions - centre) / unit, "<f4"),

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from rlsanalysis import plot
 from rlsanalysis._version import __version__
 from rlsanalysis.cli.arguments import flags_for, input_flags, take
+from rlsanalysis.cli.dislocation_report import dislocation_detail
 from rlsanalysis.cli.figures import embedded
 from rlsanalysis.cli.hints import hints_printed
 from rlsanalysis.cli.job import Job
@@ -121,8 +122,10 @@ def _detail(job: Job, index: int, profiling: Profiling, coverage: bool) -> dict[
     correlating = Correlating(r_max=_PAIR_RANGE * labelled.cutoff, n_bins=_PAIR_BINS)
     pairs = correlating.compute(frame, selected, job.n_threads)
     histogram = job.method.analyse(labelled).coordination_histogram.tolist()
+    dislocations, lines = dislocation_detail(labelled, job.method.structures)
     common = {
-        **pictures_of(labelled),
+        **pictures_of(labelled, lines),
+        "dislocations": dislocations,
         "dimensions": frame.dimensions,
         "periodic": ", ".join(axis for axis, flag in zip("abc", frame.pbc, strict=True) if flag),
         "coordination": [{str(n): count for n, count in enumerate(histogram) if count}],

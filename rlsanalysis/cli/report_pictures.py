@@ -1,10 +1,12 @@
 """The part of the HTML report that shows one frame in 3D: as a still picture and, if it can, in the viewer."""
 
+from dataclasses import replace
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from rlsanalysis.cli.figures import embedded
+from rlsanalysis.defects.lines.tables import Tables
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.plot.spheres import draw_scene
 from rlsanalysis.scene.building import Style, build_scene
@@ -17,8 +19,8 @@ _BULK_FRACTION = 0.3
 _MOST_DRAWN = 5_000_000
 
 
-def pictures_of(labelled: LabelledFrame) -> dict[str, Any]:
-    """The picture and the viewer, under the names that the page's template has for them."""
+def pictures_of(labelled: LabelledFrame, lines: Tables | None = None) -> dict[str, Any]:
+    """The picture and the viewer, under the names that the page's template has for them. The viewer gets `lines`."""
     subject = Subject(
         labelled.frame, labelled.selected, {"structure": structure_column(labelled.labels, labelled.legend)}
     )
@@ -40,7 +42,7 @@ def pictures_of(labelled: LabelledFrame) -> dict[str, Any]:
     pictures = {"still": still, "viewer": None, "no_viewer": None}
     try:
         import_k3d()
-        pictures["viewer"] = view_of([subject], Style(hide=bulk), 1, n_atoms)._repr_html_()
+        pictures["viewer"] = view_of([replace(subject, lines=lines)], Style(hide=bulk), 1, n_atoms)._repr_html_()
     except MissingViewerError as error:
         pictures["no_viewer"] = str(error)
     except TooManyAtomsError as error:

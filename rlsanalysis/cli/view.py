@@ -6,12 +6,15 @@ from typing import Any
 
 import click
 
+from rlsanalysis.analysis.combining.combination import combine
 from rlsanalysis.cli.arguments import flags_for, input_flags, take
 from rlsanalysis.cli.hints import hints_printed
 from rlsanalysis.cli.job import Job
 from rlsanalysis.cli.stream import progress_bar
 from rlsanalysis.io.opening.inputs import open_source
 from rlsanalysis.io.writers.destinations import check_page, write_page
+from rlsanalysis.method import Method
+from rlsanalysis.methods.dislocations import DislocationSearch
 from rlsanalysis.methods.grains import GrainSearch
 from rlsanalysis.methods.labelling import OnLabels
 from rlsanalysis.methods.rls import Rls
@@ -19,6 +22,7 @@ from rlsanalysis.options.kinds import words_in
 from rlsanalysis.runtime.threads import thread_count
 from rlsanalysis.scene.building import Style
 from rlsanalysis.scene.subjects import Subject, subject_of_entry
+from rlsanalysis.structures import FIRST_FREE_LABEL
 from rlsanalysis.viewer import import_k3d, view_of
 
 _COLOR_HELP = "What to colour the atoms by: structure, grain, type, element, or the name of a column of the file."
@@ -33,15 +37,25 @@ _SIDES = ["x", "-x", "y", "-y", "z", "-z"]
         click.Option(
             ["--hide"], metavar="NAMES", multiple=True, help="The structures to hide. For example: fcc,other."
         ),
+        click.Option(["--dislocations"], is_flag=True, help="Also find the dislocations, and draw their lines."),
         click.Option(["--cut"], type=click.Choice([*_SIDES, "corner"]), help=_CUT_HELP),
         click.Option(["--radius"], type=float, help="The radius of the spheres. By default neighbours touch."),
         click.Option(["-o", "--output"], default="view.html", show_default=True, help="The page to write."),
         *input_flags(),
     ]
 )
-def view(color: str, hide: Sequence[str], cut: str | None, radius: float | None, output: str, **given: Any) -> None:
+def view(
+    color: str,
+    hide: Sequence[str],
+    dislocations: bool,
+    cut: str | None,
+    radius: float | None,
+    output: str,
+    **given: Any,
+) -> None:
     import_k3d()
-    method = _method_for(color, take(given, OnLabels.declared()))
+    labelling = _method_for(color, take(given, OnLabels.declared()))
+    method = _with_dislocations(labelling) if dislocations else labelling
     hidden = [name for names in hide for name in words_in(names)]
     # These are the methods' own results, even in a file that has an earlier run's under the same names.
     style = Style(color=None if color in ("structure", "grain") else color, hide=hidden, cut=cut, radius=radius)
@@ -62,8 +76,14 @@ def _method_for(color: str, options: dict[str, Any]) -> OnLabels:
     )
 
 
+def _with_dislocations(labelling: OnLabels) -> Method:
+    """The labels and the dislocations, which are those of the user's template if there is just one."""
+    own = [row for row in labelling.structures if row.label >= FIRST_FREE_LABEL]
+    return combine([(None, labelling), (None, DislocationSearch(structure=own[0] if len(own) == 1 else "auto"))])
+
+
 @hints_printed()
-def _write_view(method: OnLabels, style: Style, target: Path, *, files: list[str], **given: Any) -> None:
+def _write_view(method: Method, style: Style, target: Path, *, files: list[str], **given: Any) -> None:
     source = open_source(files, given["format"], given["pbc"], given["cell"], given["frames"], given["dimensions"])
     check_page(target, source.paths)
     source.keep_columns(style.color not in (None, "type", "element"))

@@ -4,6 +4,7 @@
 function startViewer(k3d, scene) {
   const MILLISECONDS_PER_FRAME = 150;
   const isOn = scene.groups.map((group) => !group.isHidden);
+  const hiddenLines = new Set(scene.families.filter((family) => family.isHidden).map((family) => family.name));
   const counters = [];
   const caption = element("span", "rls-caption");
   let current = 0;
@@ -82,7 +83,8 @@ function startViewer(k3d, scene) {
     for (const [kind, id] of scene.lineIds.entries()) {
       const ends = new Float32Array(bytesOf(frame.lines[kind]).buffer);
       const indices = Uint32Array.from({ length: ends.length / 3 }, (_, k) => k);
-      await refill(id, { vertices: rowsOf(ends, 3), indices: rowsOf(indices, 2) }, ends.length > 0);
+      const isVisible = ends.length > 0 && !hiddenLines.has(scene.lineNames[kind]);
+      await refill(id, { vertices: rowsOf(ends, 3), indices: rowsOf(indices, 2) }, isVisible);
     }
     const arrays = { positions: rowsOf(positions, 3), colors: { data: colors, shape: [colors.length] } };
     await refill(scene.spheresId, arrays, colors.length > 0);
@@ -119,6 +121,23 @@ function startViewer(k3d, scene) {
       row.title = "These atoms were hidden, and are left out of this page to keep it small.";
     }
     return row;
+  }
+
+  function switchForLines(family) {
+    const box = element("input", "");
+    box.type = "checkbox";
+    box.checked = !family.isHidden;
+    box.addEventListener("change", () => {
+      if (box.checked) {
+        hiddenLines.delete(family.name);
+      } else {
+        hiddenLines.add(family.name);
+      }
+      redraw();
+    });
+    const bar = swatch(family.color);
+    bar.classList.add("rls-line");
+    return element("label", "rls-row", box, bar, element("span", "rls-name", family.name));
   }
 
   function colorBar() {
@@ -174,8 +193,10 @@ function startViewer(k3d, scene) {
   reset.addEventListener("click", resetCamera);
   document.title = "Atoms in 3D";
   document.head.append(element("style", "", scene.styleSheet));
+  const key = keyPanel();
+  key.append(...scene.families.map(switchForLines));
   document.body.append(
-    keyPanel(),
+    key,
     element("div", "rls-panel rls-hint", "Drag to turn, scroll to zoom, right-drag to move"),
     element("div", "rls-panel rls-bar", reset, ...(scene.frames.length > 1 ? frameControls() : []), caption),
   );

@@ -2,6 +2,7 @@
 
 from rlsanalysis.plot.curves import fractions, pair_correlation, profile
 from rlsanalysis.plot.directions import bond_directions
+from rlsanalysis.plot.dislocations import dislocation_lengths
 from rlsanalysis.plot.orientation import inverse_pole_figure, inverse_pole_key
 from rlsanalysis.plot.sections import animate_cross_section, cross_section
 from rlsanalysis.plot.spheres import atoms
@@ -13,6 +14,7 @@ __all__ = [
     "atoms",
     "bond_directions",
     "cross_section",
+    "dislocation_lengths",
     "fractions",
     "inverse_pole_figure",
     "inverse_pole_key",

@@ -19,7 +19,9 @@ _MOST_PIXELS = (500_000, 10_000_000)
 # A sphere with this radius in samples covers one wherever it is, so no atom vanishes from a small picture.
 _SMALLEST_RADIUS = 0.75
 # A line is a string of beads, with this distance in radii between them.
-_BEAD_SPACING = 0.4
+_BEAD_SPACING = 0.2
+# The skylight of the beads of a tube, which stand in the open.
+_OPEN_SKY = (0.0, 0.0, 0.0, 1.0)
 
 # Ambient occlusion looks at the atoms from this many directions, or from fewer if that would draw too many spheres.
 _MOST_SKY_DIRECTIONS = 40
@@ -79,21 +81,21 @@ def skylight_on(centres: np.ndarray, radius: float) -> np.ndarray:
     return np.ascontiguousarray(light.T) * (_SKY_GAIN / in_the_open)
 
 
-def _beads(ends: np.ndarray, radius: float, size: np.ndarray) -> np.ndarray:
-    """Spheres along the part of a segment that crosses a picture of some width and height."""
-    start, stop = ends
-    step = stop - start
-    first = 0.0
-    last = 1.0
-    for axis in np.flatnonzero(step[:2]):
-        crossings = (np.array([-radius, size[axis] + radius]) - start[axis]) / step[axis]
-        first = max(first, crossings.min())
-        last = min(last, crossings.max())
-    if first > last:
-        return np.zeros((0, 4))
-    n_beads = 2 + int((last - first) * np.hypot(*step[:2]) / (_BEAD_SPACING * radius))
-    centres = start + np.outer(np.linspace(first, last, n_beads), step)
-    return np.column_stack([centres, np.full(n_beads, radius)])
+def _beads(segments: np.ndarray, radius: float, size: np.ndarray) -> np.ndarray:
+    """Spheres along the parts of some segments that cross a picture of some width and height."""
+    starts = segments[:, 0]
+    steps = segments[:, 1] - starts
+    # A segment that is parallel to an edge of the picture crosses it very far away.
+    across = np.where(steps[:, :2] == 0, np.finfo(np.float32).tiny, steps[:, :2])
+    crossings = np.array([-radius - starts[:, :2], size + radius - starts[:, :2]]) / across
+    firsts = crossings.min(axis=0).max(axis=1).clip(0, None)
+    spans = crossings.max(axis=0).min(axis=1).clip(None, 1) - firsts
+    lengths = spans.clip(0, None) * np.hypot(*steps[:, :2].T)
+    counts = np.where(spans < 0, 0, 2 + (lengths / (_BEAD_SPACING * radius)).astype(int))
+    owners = np.repeat(np.arange(len(segments)), counts)
+    places = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+    fractions = firsts[owners] + spans[owners] * places / (counts[owners] - 1)
+    return np.column_stack([starts[owners] + fractions[:, np.newaxis] * steps[owners], np.full(len(owners), radius)])
 
 
 class SceneImage(Artist):
@@ -108,6 +110,7 @@ class SceneImage(Artist):
         self._centres = still.positions[order] @ scene.axes.T
         self._colors = scene.key.palette[still.colors[order]]
         self._lines: list[Lines] = [lines._replace(segments=lines.segments @ scene.axes.T) for lines in still.lines]
+        self._lines.sort(key=lambda lines: not lines.name)  # all that is shaded comes first
         lowest, highest = scene.bounds(scene.axes)
         #: The rectangle that holds everything.
         self.extent = Bbox([lowest[:2], highest[:2]])
@@ -153,13 +156,16 @@ class SceneImage(Artist):
         radii = np.full(len(self._centres), max(self._radius * scale[2], _SMALLEST_RADIUS))
         spheres = [np.column_stack([(self._centres - corner) * scale, radii])]
         colors = [self._colors]
+        skylight = [self._skylight]
         for lines in self._lines:
             radius = max(lines.width * pixels_per_point * per_side / 2, _SMALLEST_RADIUS)
-            for ends in (lines.segments - corner) * scale:
-                spheres.append(_beads(ends, radius, size))
-                colors.append(np.tile(lines.color, (len(spheres[-1]), 1)))
+            beads = _beads((lines.segments - corner) * scale, radius, size)
+            spheres.append(beads)
+            colors.append(np.tile(lines.color, (len(beads), 1)))
+            if lines.name:
+                skylight.append(np.tile(_OPEN_SKY, (len(beads), 1)))
         all_spheres = np.ascontiguousarray(np.concatenate(spheres))
         owners = visible_owners(all_spheres, size[1], size[0])
         image = np.zeros((n_rows, n_columns, 4), np.uint8)
-        shade(all_spheres, np.concatenate(colors), self._skylight, owners, image)
+        shade(all_spheres, np.concatenate(colors), np.concatenate(skylight), owners, image)
         return image

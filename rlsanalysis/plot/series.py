@@ -68,13 +68,16 @@ def _of_table(table: Any) -> FractionSeries:
         )
     fractions = {name: table[name].to_numpy() for name in names}
     coverage = table["coverage_crystal"].to_numpy() if "coverage_crystal" in table.columns else None
+    return FractionSeries(fractions, coverage, *abscissa_of(table))
+
+
+def abscissa_of(table: Any) -> tuple[np.ndarray, str]:
+    """What to draw a DataFrame's rows against, and the label of that axis."""
+    frames = table["frame"] if "frame" in table.columns else table.index
     if "time" in table.columns:
-        frames = table["frame"] if "frame" in table.columns else table.index
-        x_label = _label(table.attrs.get("clock"), table["time"], frames)
-        return FractionSeries(fractions, coverage, table["time"].to_numpy(), x_label)
-    x = table["frame"] if "frame" in table.columns else table.index
-    name = str(x.name or "row")
-    return FractionSeries(fractions, coverage, x.to_numpy(), name[0].upper() + name[1:])
+        return table["time"].to_numpy(), _label(table.attrs.get("clock"), table["time"], frames)
+    name = str(frames.name or "row")
+    return frames.to_numpy(), name[0].upper() + name[1:]
 
 
 def _label(clock: str | None, times: Any, frames: Any) -> str:

@@ -17,7 +17,7 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.plot.canvas import axes_or_new
 from rlsanalysis.plot.rendering import SceneImage
 from rlsanalysis.scene.building import Style, build_scene
-from rlsanalysis.scene.model import Key, Scene
+from rlsanalysis.scene.model import Category, Key, Scene
 from rlsanalysis.scene.subjects import Run, subject_of
 
 # The space around the picture, as a fraction of its longer side.
@@ -32,6 +32,8 @@ _NAME_DISTANCE = 5
 # An axis that looks shorter than this fraction of its length points at the viewer, and has no arrow.
 _SHORTEST_ARROW = 0.15
 _INK = "0.15"
+# In points.
+_LINE_IN_LEGEND = 3.5
 # Matplotlib's word for the arrows on a colour bar, by whether values lie below and above its limits.
 _EXTENSIONS = {(False, False): "neither", (True, False): "min", (False, True): "max", (True, True): "both"}
 
@@ -41,6 +43,7 @@ def atoms(
     *,
     color: Any = None,
     hide: Any = None,
+    lines: Any = None,
     frame: int | None = None,
     direction: Any = None,
     up: Any = None,
@@ -61,15 +64,19 @@ def atoms(
 
     Parameters
     ----------
-    found : Classification, GrainResult, analysis or atoms
-        What `rlsanalysis.classify` or `rlsanalysis.grains` returns, a trajectory analysis that has been run, or atoms
-        such as ASE's or MDAnalysis's.
+    found : Classification, GrainResult, DislocationResult, analysis or atoms
+        What `rlsanalysis.classify`, `rlsanalysis.grains` or `rlsanalysis.dislocations` returns, a trajectory analysis
+        that has been run, or atoms such as ASE's or MDAnalysis's. Dislocations are drawn as lines, with only the
+        unresolved atoms and, if `color` is given, those of the cores.
     color : str or (n_atoms,) array_like, optional
         "structure", "grain", "element", "type", the name of another per-atom result or of a column of the input, or
         a value for each atom. By default it is the main result, or the element of bare atoms. Names and up to twelve
         different integers get a legend, and other numbers a colour bar. Atoms without a value are grey.
     hide : str, sequence of str or (n_atoms,) bool array_like, optional
-        The structures to leave out, or entries of the legend such as elements and grains, or a mask of atoms.
+        The structures to leave out, or entries of the legend such as elements, grains and families of dislocations,
+        or a mask of atoms.
+    lines : DislocationResult or Dislocations, optional
+        Dislocations to draw among the atoms, from the same configuration or the same frames.
     frame : int, optional
         The frame of an analysis, by its number in the trajectory. By default it is -1, the last that was analysed.
     direction : str or (3,) array_like, optional
@@ -83,7 +90,8 @@ def atoms(
     cut_at : float
         Where the cut is, as a fraction of the way through the atoms towards the side that is taken away.
     radius : float, optional
-        The radius of the spheres, in the unit of the positions. By default neighbours touch.
+        The radius of the spheres, in the unit of the positions. By default neighbours touch, unless there are lines to
+        be seen among them.
     cmap : str or matplotlib.colors.Colormap, optional
         The colour map for numbers, by default "viridis".
     limits : (float, float), optional
@@ -119,6 +127,7 @@ def atoms(
     style = Style(
         color=color,
         hide=hide,
+        lines=lines,
         direction=direction,
         up=up,
         cut=cut,
@@ -151,20 +160,15 @@ def draw_scene(scene: Scene, ax: Axes, *, legend: bool = True, tripod: bool = Tr
     ax.set_axis_off()
     if tripod:
         _add_tripod(ax, scene.axes)
-    if len(scene.stills[0].positions) == 0:
-        ax.text(
-            0.5,
-            0.5,
-            "No atoms are left to show.",
-            ha="center",
-            va="center",
-            backgroundcolor="white",
-            transform=ax.transAxes,
-        )
-    elif legend and scene.key.limits is not None:
+    has_atoms = len(scene.stills[0].positions) > 0
+    if not has_atoms and not scene.families:
+        text = "No atoms are left to show." if scene.families is None else "There are no dislocations to show."
+        ax.text(0.5, 0.5, text, ha="center", va="center", backgroundcolor="white", transform=ax.transAxes)
+    has_color_bar = has_atoms and scene.key.limits is not None
+    if legend and has_color_bar:
         _add_color_bar(ax, scene.key)
-    elif legend and scene.key.entries:
-        _add_legend(ax, scene.key)
+    if legend and (scene.key.entries or scene.families):
+        _add_legend(ax, scene.key, scene.families or (), is_below=has_color_bar)
     return ax
 
 
@@ -176,15 +180,18 @@ def _room_for_tripod(ax: Axes, shown: Bbox) -> float:
     return room * max(shown.width / (width - room), shown.height / height)
 
 
-def _add_legend(ax: Axes, key: Key) -> None:
+def _add_legend(ax: Axes, key: Key, families: tuple[Category, ...], is_below: bool) -> None:
     """Names are the user's text, so a dollar sign in one does not start a formula."""
     handles = [
         Line2D([], [], ls="", marker="" if entry.is_remark else "o", ms=10, mfc=entry.color, mec=_INK, mew=0.5)
         for entry in key.entries
     ]
-    names = [entry.name for entry in key.entries]
+    handles += [Line2D([], [], color=family.color, lw=_LINE_IN_LEGEND) for family in families]
+    names = [entry.name for entry in (*key.entries, *families)]
+    beside: dict[str, Any] = {"title": key.title, "loc": "center left", "bbox_to_anchor": (1, 0.5)}
+    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 3}
     legend = ax.legend(
-        handles, names, title=key.title, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, handletextpad=0.2
+        handles, names, frameon=False, handletextpad=0.6 if families else 0.2, **(below if is_below else beside)
     )
     for text in (*legend.texts, legend.get_title()):
         text.set_parse_math(False)

@@ -11,12 +11,15 @@ import numpy as np
 from rlsanalysis.errors import InputError
 from rlsanalysis.scene import space
 from rlsanalysis.scene.coloring import MOST_ENTRIES, NO_VALUE, Column, colored
+from rlsanalysis.scene.dislocations import CORE, lines_by_family
 from rlsanalysis.scene.model import Category, Key, Lines, Scene, Still
-from rlsanalysis.scene.subjects import Subject
+from rlsanalysis.scene.subjects import Subject, with_lines
 from rlsanalysis.structures import N_LABELS
 
 _OUTLINE_COLOR = (0.1, 0.1, 0.1)
 _OUTLINE_WIDTH = 0.8
+# Beside dislocations, atoms have this fraction of their usual radius, so that the lines can be seen among them.
+_RADIUS_BESIDE_LINES = 0.35
 # Atoms outside the selection were not analysed, so they must not pass for "other". No structure has this label.
 _UNSELECTED_LABEL = N_LABELS
 _UNSELECTED = Category("unselected", NO_VALUE)
@@ -28,6 +31,7 @@ class Style:
 
     color: Any = None
     hide: Any = None
+    lines: Any = None
     direction: Any = None
     up: Any = None
     cut: Any = None
@@ -89,6 +93,11 @@ class _Hiding:
         self._known |= dict.fromkeys(name_of.values())
         return np.isin(column.values, [value for value, name in name_of.items() if name in self.names])
 
+    def hides(self, lines: Lines) -> bool:
+        """Whether a family of dislocations is among the names."""
+        self._known[lines.name] = None
+        return lines.name in self.names
+
     def check_names(self) -> None:
         """Refuse a name that none of the columns so far knows."""
         unknown = sorted(self.names - self._known.keys())
@@ -117,11 +126,22 @@ def _structures_of(subject: Subject) -> Column | None:
     return structures._replace(values=labels, categories={**structures.categories, _UNSELECTED_LABEL: _UNSELECTED})
 
 
-def _lines_of(subject: Subject, outline: bool | None) -> tuple[Lines, ...]:
+def _outline_of(subject: Subject, outline: bool | None) -> tuple[Lines, ...]:
     """The cell's outline, which by default only a periodic system has."""
     segments = space.cell_segments(subject.frame)
     is_wanted = any(subject.frame.pbc) if outline is None else outline
     return (Lines(segments, _OUTLINE_COLOR, _OUTLINE_WIDTH),) if is_wanted and len(segments) else ()
+
+
+def _dislocations_of(subject: Subject, positions: np.ndarray, normals: np.ndarray, cut_at: float) -> list[Lines]:
+    """The lines of each family, without what is cut away."""
+    if subject.lines is None:
+        return []
+    families = []
+    for lines in lines_by_family(subject.lines, subject.frame):
+        is_cut = space.cut_away(lines.segments.mean(axis=1), positions, normals, cut_at)
+        families.append(lines._replace(segments=lines.segments[~is_cut]))
+    return families
 
 
 def build_scene(
@@ -135,17 +155,30 @@ def build_scene(
     hiding = _Hiding(style.hide)
     frames: list[_Chosen] = []
     present: set[int] = set()
-    for subject in subjects:
+    families: dict[str, Category] = {}
+    for bare in subjects:
+        subject = with_lines(bare, style.lines)
         frame = subject.frame
         positions = space.wrapped_positions(frame)
         if not frames:
             axes = space.camera_axes(style.direction, style.up, frame.dimensions)
             normals = space.cut_normals(style.cut, axes, frame.dimensions)
-            radius = style.radius or space.touching_radius(frame, positions)
+            shrinkage = 1 if subject.lines is None else _RADIUS_BESIDE_LINES
+            radius = style.radius or shrinkage * space.touching_radius(frame, positions)
+        lines = _outline_of(subject, style.outline)
+        for family in _dislocations_of(subject, positions, normals, style.cut_at):
+            is_hidden = hiding.hides(family)
+            if len(family.segments) and (keep_hidden or not is_hidden):
+                families[family.name] = Category(family.name, family.color, is_hidden)
+                lines += (family,)
         structures = _structures_of(subject)
         column, has_value = subject.coloring(style.color)
         is_by_structure = structures is not None and column is subject.structures
-        dropped = hiding.by_mask(subject) | space.cut_away(positions, normals, style.cut_at)
+        dropped = hiding.by_mask(subject) | space.cut_away(positions, positions, normals, style.cut_at)
+        if subject.regions is not None:
+            dropped |= ~subject.regions.is_drawn
+            if style.color is None:
+                hiding.names.add(CORE.name)
         labels = np.zeros(frame.n_atoms, np.uint8)
         if structures is not None:
             labels = structures.values
@@ -163,7 +196,6 @@ def build_scene(
         kept = np.flatnonzero(~dropped)
         if admit is not None:
             admit(len(kept))
-        lines = _lines_of(subject, style.outline)
         chosen = _Chosen(subject.caption, positions[kept], labels[kept], column.values[kept], has_value[kept], lines)
         frames.append(chosen)
     hiding.check_names()
@@ -178,7 +210,15 @@ def build_scene(
         groups, places = _groups_by_structure(structures, sorted(present), labels, hiding.names)
         groups = tuple(group._replace(is_left_out=group.is_hidden and not keep_hidden) for group in groups)
     stills = _stills(frames, colors, places)
-    return Scene(stills, key, groups, float(radius), axes, frame.dimensions)
+    return Scene(
+        stills,
+        key,
+        groups,
+        float(radius),
+        axes,
+        frame.dimensions,
+        None if subject.lines is None else tuple(families.values()),
+    )
 
 
 def _groups_by_structure(

@@ -65,7 +65,7 @@ def with_vacancies(subject: Subject, vacancies: np.ndarray | None) -> Subject:
     kinds[subject.frame.n_atoms :] = _VACANCY
     results["point_defect"] = Column("", kinds, _KINDS)
     selected = None if subject.selected is None else np.append(subject.selected, np.ones(len(vacancies), bool))
-    return _WithVacancies(frame, selected, results, subject.inputs, subject.caption, subject.row, real=subject)
+    return _WithVacancies(**vars(subject) | {"frame": frame, "selected": selected, "results": results}, real=subject)
 
 
 def _padded(values: np.ndarray, length: int) -> np.ndarray:

@@ -15,6 +15,8 @@ class Lines(NamedTuple):
     color: Color
     width: float
     """In points, so that a line is as thick in a picture of any sample."""
+    name: str = ""
+    """Lines with a name are drawn as tubes, and have an entry in the legend and a switch in the viewer."""
 
 
 class Category(NamedTuple):
@@ -73,6 +75,8 @@ class Scene(NamedTuple):
     axes: np.ndarray
     """The directions to the right, upwards and towards the viewer, as rows."""
     dimensions: int
+    families: tuple[Category, ...] | None = None
+    """The sets of lines that have a name, or None if no dislocations were sought."""
 
     def bounds(self, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The lowest and the highest coordinates of all spheres and lines, along the rows of `axes`."""

@@ -60,13 +60,44 @@ def _edges(frame: Frame) -> np.ndarray:
 
 def wrapped_positions(frame: Frame) -> np.ndarray:
     """The positions, moved into the cell along its periodic vectors."""
-    if not any(frame.pbc):
-        return frame.positions
+    return frame.positions - _translations_of(frame, frame.positions) if any(frame.pbc) else frame.positions
+
+
+def _periodic_fractions(frame: Frame, points: np.ndarray) -> np.ndarray:
+    """The coordinates of some points along the periodic vectors of the cell."""
     edges = _edges(frame)
-    vectors = frame.cell[edges]
-    fractions = (frame.positions - frame.origin) @ np.linalg.pinv(vectors)
-    shifts = np.floor(fractions + _ROUNDING) * np.array(frame.pbc)[edges]
-    return frame.positions - shifts @ vectors
+    return (points - frame.origin) @ np.linalg.pinv(frame.cell[edges])[:, np.array(frame.pbc)[edges]]
+
+
+def _translations_of(frame: Frame, points: np.ndarray) -> np.ndarray:
+    """From the cell to the image of it that each point is in."""
+    return np.floor(_periodic_fractions(frame, points) + _ROUNDING) @ frame.cell[list(frame.pbc)]
+
+
+def wrapped_segments(frame: Frame, segments: np.ndarray) -> np.ndarray:
+    """Segments, split where they cross a periodic face, with each piece moved into the cell."""
+    if not any(frame.pbc):
+        return segments
+    for axis in range(sum(frame.pbc)):
+        while True:
+            ends = _periodic_fractions(frame, segments)[:, :, axis]
+            faces = np.floor(ends.min(axis=1) + _ROUNDING) + 1
+            crosses = ends.max(axis=1) > faces + _ROUNDING
+            if not crosses.any():
+                break
+            start, stop = ends[crosses].T
+            segments = np.concatenate(
+                [segments[~crosses], *_split(segments[crosses], (faces[crosses] - start) / (stop - start))]
+            )
+    return segments - _translations_of(frame, segments.mean(axis=1))[:, np.newaxis]
+
+
+def _split(segments: np.ndarray, fractions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The parts of each segment before and after a fraction of its length."""
+    starts = segments[:, 0]
+    stops = segments[:, 1]
+    middles = starts + fractions[:, np.newaxis] * (stops - starts)
+    return np.stack([starts, middles], axis=1), np.stack([middles, stops], axis=1)
 
 
 def cell_segments(frame: Frame) -> np.ndarray:
@@ -88,12 +119,12 @@ def cut_normals(cut: Any, axes: np.ndarray, dimensions: int) -> np.ndarray:
     return unit_vector("cut", cut, "'corner', 'x', '-x', 'y', '-y', 'z', '-z'")[np.newaxis]
 
 
-def cut_away(positions: np.ndarray, normals: np.ndarray, fraction: float) -> np.ndarray:
-    """A mask of the atoms beyond planes that lie a fraction of the way through the atoms."""
-    beyond = np.full(len(positions), len(normals) > 0)
+def cut_away(points: np.ndarray, atoms: np.ndarray, normals: np.ndarray, fraction: float) -> np.ndarray:
+    """A mask of the points beyond planes that lie a fraction of the way through the atoms' positions."""
+    beyond = np.full(len(points), len(normals) > 0)
     for normal in normals:
-        heights = positions @ normal
-        beyond &= heights > heights.min() + (fraction + _ROUNDING) * np.ptp(heights)
+        heights = atoms @ normal
+        beyond &= points @ normal > heights.min() + (fraction + _ROUNDING) * np.ptp(heights)
     return beyond
 
 

@@ -1,7 +1,7 @@
 """Read what is to be drawn, from a result, from a trajectory analysis or from bare atoms."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ from ase.data import atomic_numbers, chemical_symbols
 from ase.data.colors import jmol_colors
 
 from rlsanalysis.analysis.base import TrajectoryAnalysis
+from rlsanalysis.defects.lines.tables import Tables
 from rlsanalysis.domains.boundaries import BoundaryResult
 from rlsanalysis.domains.faults import PlanarFault
 from rlsanalysis.domains.grains import GrainResult
@@ -22,7 +23,9 @@ from rlsanalysis.io.snapshots.snapshot import as_text
 from rlsanalysis.io.writers.outputs import Entry
 from rlsanalysis.method import Method
 from rlsanalysis.methods.classification import Classification
+from rlsanalysis.methods.dislocations import DislocationResult, DislocationSearch
 from rlsanalysis.scene.coloring import NO_VALUE, Column
+from rlsanalysis.scene.dislocations import Regions, line_tables_in, regions_of
 from rlsanalysis.scene.model import Category
 from rlsanalysis.structures import COLORS, Legend
 
@@ -32,6 +35,8 @@ _ID_TITLES = {"grain_ids": "grain", "cluster_ids": "cluster", "boundary_ids": "g
 _PREFERRED = ("grain", "planar_fault", "structure", "cluster", "psi_magnitude")
 # Files have zeros for the open Voronoi cells, and `results` has NaN under these other names.
 _WITH_NAN = {"volume": "volumes", "area": "areas"}
+# Cells that differ by less than this fraction are one, which a Universe has rounded to single precision.
+_SAME_CELL = 1e-5
 _FAULT_COLORS = {
     PlanarFault.NONE: COLORS["other"],
     PlanarFault.UNRESOLVED: (0.55, 0.5, 0.45),
@@ -62,10 +67,16 @@ class Subject:
     caption: str = ""
     row: tuple[int, int] | None = None
     """The frame's row in the results of an analysis, and their number of rows."""
+    number: int | None = None
+    """The frame's number in its trajectory."""
+    lines: Tables | None = None
+    """The dislocations, if any were sought."""
+    regions: Regions | None = None
+    """In a picture of dislocations alone, these take the place of the structures."""
 
     @property
     def structures(self) -> Column | None:
-        return self.results.get("structure")
+        return self.results.get("structure") if self.regions is None else self.regions.column
 
     def coloring(self, color: Any) -> tuple[Column, np.ndarray]:
         """The column that the option `color` asks for, and a mask of the atoms that have a value in it."""
@@ -73,6 +84,8 @@ class Subject:
         if color is not None and not isinstance(color, str):
             title = getattr(color, "name", None)  # as a column of a DataFrame has
             return self._column(title if isinstance(title, str) else "", color), everywhere
+        if self.regions is not None and color in (None, "region"):
+            return self.regions.column, everywhere
         if color is None and not self.results:
             return self._species(), everywhere
         if color is None:
@@ -178,6 +191,11 @@ def results_of(method: Method, per_atom: dict[str, np.ndarray]) -> dict[str, Col
 
 def subject_of(found: Any) -> Subject:
     """The one configuration of a result or of bare atoms."""
+    if isinstance(found, DislocationResult):
+        frame, selected, inputs = found._kept
+        results = {"cores": Column("cores", found.cores)}
+        regions = regions_of(vars(found), frame.n_atoms)
+        return Subject(frame, selected, results, inputs, lines=found._tables(), regions=regions)
     if isinstance(found, Classification):
         results = {
             "structure": structure_column(found.labels, found._labelled.legend),
@@ -203,7 +221,7 @@ def subject_of(found: Any) -> Subject:
 
 def _subject_of_atoms(atoms: Any) -> Subject:
     refusal = TypeError(
-        "A picture needs the result of classify or grains, a trajectory analysis, or atoms, not "
+        "A picture needs the result of classify or grains, or of dislocations, a trajectory analysis, or atoms, not "
         f"{type(atoms).__name__}. For any other result, pass the atoms and color=values. For bare positions, pass "
         "classify(positions, cell=...) or load(positions, cell=...)."
     )
@@ -223,9 +241,39 @@ def subject_of_entry(entry: Entry, method: Method) -> Subject:
     assert snapshot is not None
     inputs = scalars_in(snapshot)
     per_atom = entry.record.per_atom
-    return Subject(
+    subject = Subject(
         snapshot.frame(), per_atom.get("selected"), results_of(method, per_atom), inputs, f"frame {entry.number}"
     )
+    return replace(subject, lines=line_tables_in(entry.record.tables))
+
+
+def with_lines(subject: Subject, lines: Any) -> Subject:
+    """A frame with the dislocations that the option `lines` gives it."""
+    if lines is None:
+        return subject
+    if isinstance(lines, DislocationResult):
+        tables: Tables | None = lines._tables()
+    elif isinstance(lines, TrajectoryAnalysis) and lines._method.finds_lines:
+        tables = _lines_in_run(lines, subject.number)
+    else:
+        raise InputError(
+            f"lines takes the result of dislocations, or a Dislocations that has run, not {type(lines).__name__}."
+        )
+    assert tables is not None
+    cell = subject.frame.cell
+    if np.abs(tables["line_box"][:3] - cell).max() > _SAME_CELL * np.abs(cell).max():
+        raise InputError("The lines were found in another cell than that of the atoms. Give those of the same frame.")
+    return replace(subject, lines=tables)
+
+
+def _lines_in_run(analysis: TrajectoryAnalysis, number: int | None) -> Tables | None:
+    analysis._finished_series()
+    numbers = analysis.frames.tolist()
+    if number is None:
+        raise InputError("These atoms are one configuration, so give lines=dislocations(atoms), and not an analysis.")
+    if number not in numbers:
+        raise InputError(f"No lines were sought in frame {number}. Run both analyses on the same frames.")
+    return line_tables_in(analysis._tables[numbers.index(number)])
 
 
 class Run:
@@ -236,7 +284,7 @@ class Run:
 
     def __init__(self, analysis: TrajectoryAnalysis) -> None:
         analysis._finished_series()
-        if not analysis._per_atom_names:
+        if not analysis._per_atom_names and not analysis._method.finds_lines:
             raise InputError(
                 f"This {type(analysis).__name__} has kept no per-atom results to draw. Run it with keep_labels=True "
                 "or keep_values=True, or pass the atoms themselves."
@@ -292,7 +340,16 @@ class Run:
         snapshot = analysis._boundaries.geometry(timestep, self._atoms.positions)
         frame = with_dimensions(snapshot, analysis.dimensions, None).frame()
         per_atom = {name: analysis.results[name][row] for name in analysis._per_atom_names}
-        results = results_of(analysis._method, per_atom)
-        inputs = scalars_of_group(self._atoms)
-        subject = Subject(frame, per_atom.get("selected"), results, inputs, f"frame {number}", (row, len(self.numbers)))
+        method = analysis._method
+        subject = Subject(
+            frame,
+            per_atom.get("selected"),
+            results_of(method, per_atom) if per_atom else {},
+            scalars_of_group(self._atoms),
+            caption=f"frame {number}",
+            row=(row, len(self.numbers)),
+            number=number,
+            lines=line_tables_in(analysis._tables[row]),
+            regions=regions_of(per_atom, frame.n_atoms) if isinstance(method, DislocationSearch) else None,
+        )
         return with_vacancies(subject, analysis._tables[row].get("vacancies"))
