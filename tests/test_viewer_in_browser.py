@@ -11,7 +11,7 @@ from ase.build import bulk
 from matplotlib.image import imread
 from samples import stack
 
-from rlsanalysis import RLS, classify, load, sample, view
+from rlsanalysis import RLS, Dislocations, classify, iter_frames, load, sample, view
 
 pytest.importorskip("k3d")
 playwright = pytest.importorskip("playwright.sync_api")
@@ -168,3 +168,19 @@ def test_the_viewer_in_the_report(opened, command, tmp_path):
     image = picture_in(opened((tmp_path / "report.html").read_text("utf-8")), 0)
     assert n_pixels_of(image, RED) > 10_000
     assert n_pixels_of(image, GREEN) < 500
+
+
+def test_dislocations_are_thick_and_follow_the_slider_and_their_switch(opened):
+    loop = next(iter_frames(sample("fe_loop_0.9")))
+    moved = loop.copy()
+    moved.translate((0, 0, 8))
+    page = opened(view(Dislocations(load([loop, moved])).run()).html)
+    first = picture(page)
+    # The loop is about 400 pixels long.
+    assert n_pixels_of(first, GREEN) > 800
+    page.get_by_label("Frame").fill("1")
+    second = picture(page)
+    assert n_pixels_of(second, GREEN) > 800
+    assert difference(first, second) > 0.01
+    page.get_by_label("1/2<111>").uncheck()
+    assert n_pixels_of(picture(page), GREEN) == 0
