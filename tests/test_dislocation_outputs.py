@@ -251,7 +251,7 @@ def test_ovito_reads_junctions_tilted_cells_and_frames(node, run, tmp_path):
     node.save(tmp_path / "node.ca")
     data = assert_ovito_agrees(tmp_path / "node.ca", node.lines)
     assert lengths_in_ovito(data) == pytest.approx(node.lengths)
-    assert max(map(len, data.dislocations.find_nodes())) == 3
+    assert max(node.arm_count for node in data.dislocations.find_nodes()) == 3
     assert np.allclose(data.dislocations.lines[1].true_burgers_vector, (0.5, -0.5, -0.5))
 
     atoms = next(iter_frames(LOOP))

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rlsanalysis.analysis.grouping import as_array, fractions_in_groups, in_order, means_by_label
-from rlsanalysis.domains.kept import KeepsAtoms
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.arguments.origin import Origin, Saveable
@@ -16,7 +15,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
 
-class HasTables(Saveable, KeepsAtoms):
+class HasTables(Saveable):
     """A base for a result that holds a labelled frame."""
 
     _labelled: LabelledFrame

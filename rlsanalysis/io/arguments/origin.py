@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rlsanalysis.domains.kept import KeepsAtoms
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import PbcOption, checked_dimensions
 from rlsanalysis.io.arguments.configuration import Given, trajectory_of
@@ -134,8 +135,12 @@ def _nothing() -> None:
     """What an origin becomes when it is unpickled."""
 
 
-class Saveable:
-    """A result that knows its atoms, once the function that returns it has called `_remember`."""
+class Saveable(KeepsAtoms):
+    """A result that can write its atoms, once the function that returns it has called `_remember`.
+
+    The copies that it keeps for pictures do not suffice. A file also needs the ids, the names and perhaps every column,
+    which would be slow to read and large to hold for each result, so they are taken from the `Origin` when asked for.
+    """
 
     _origin: Origin | None = None
 
