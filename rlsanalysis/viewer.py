@@ -45,6 +45,8 @@ _WHITE = 0xFFFFFF
 # The radius of a tube for each point of its width in a figure, as a fraction of the radius of the whole scene.
 _TUBE_RADIUS_PER_POINT = 0.0022
 _TUBE_SIDES = 6
+# K3D builds each segment's tube anew for every frame. With more segments than this, they are flat ribbons.
+_MOST_TUBES = 10_000
 
 
 class MissingViewerError(InputError, ImportError):
@@ -259,12 +261,12 @@ def _page_of(scene: Scene) -> str:
     diameter = 2 * scene.radius / unit
     plot += k3d.points(origin, colors=[_WHITE] * 2, point_size=diameter, shader="3d", roughness=_ROUGHNESS)
     kinds = list({lines.name: lines for still in scene.stills for lines in still.lines}.values())
+    n_segments = max(sum(len(lines.segments) for lines in still.lines) for still in scene.stills)
     for kind in kinds:
-        tube = {"shader": "mesh", "width": _TUBE_RADIUS_PER_POINT * kind.width, "radial_segments": _TUBE_SIDES}
-        style = tube if kind.name else {"shader": "simple"}
+        vertices = np.eye(2, 3, dtype=np.float32)
         ends = np.array([[0, 1]], np.uint32)
         plot += k3d.lines(
-            np.eye(2, 3, dtype=np.float32), ends, indices_type="segment", color=_packed(kind.color), **style
+            vertices, ends, indices_type="segment", color=_packed(kind.color), **_look_of(kind, n_segments)
         )
     data = {
         "frames": [_frame_data(still, kinds, centre, unit) for still in scene.stills],
@@ -288,6 +290,16 @@ def _page_of(scene: Scene) -> str:
     finally:
         for widget in (*plot.objects, plot):  # ipywidgets keeps every widget until it is closed
             widget.close()
+
+
+def _look_of(lines: Lines, n_segments: int) -> dict[str, Any]:
+    """K3D's options for some lines, in a scene whose fullest frame has a number of segments."""
+    if not lines.name:
+        return {"shader": "simple"}
+    radius = _TUBE_RADIUS_PER_POINT * lines.width
+    if n_segments > _MOST_TUBES:
+        return {"shader": "thick", "width": radius}
+    return {"shader": "mesh", "width": radius, "radial_segments": _TUBE_SIDES}
 
 
 def _data_file(name: str) -> str:

@@ -1,6 +1,6 @@
 """What is drawn of point defects and of strain. A vacancy is a sphere like an atom, with a colour of its own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -65,7 +65,8 @@ def with_vacancies(subject: Subject, vacancies: np.ndarray | None) -> Subject:
     kinds[subject.frame.n_atoms :] = _VACANCY
     results["point_defect"] = Column("", kinds, _KINDS)
     selected = None if subject.selected is None else np.append(subject.selected, np.ones(len(vacancies), bool))
-    return _WithVacancies(**vars(subject) | {"frame": frame, "selected": selected, "results": results}, real=subject)
+    padded = replace(subject, frame=frame, selected=selected, results=results)
+    return _WithVacancies(**vars(padded), real=subject)
 
 
 def _padded(values: np.ndarray, length: int) -> np.ndarray:
