@@ -120,7 +120,7 @@ class Network:
 
     def _is_shorter(self, strand: Strand, n_spacings: float) -> bool:
         limit = n_spacings * self._spacing
-        if np.linalg.norm(strand.points[-1] - strand.points[0]) > 2 * limit or len(strand.points) > 3 * n_spacings:
+        if np.linalg.norm(strand.points[-1] - strand.points[0]) > 2 * limit or len(strand.points) > 4 * n_spacings:
             return False
         return length_of(smoothed(self._with_junctions(strand), strand.is_closed)) < limit
 

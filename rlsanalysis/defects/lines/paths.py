@@ -20,6 +20,11 @@ from rlsanalysis.geometry.vectors import minus, opposite, plus
 from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import int64, routine, step
 
+#: In the place of a witness, if two paths in one patch disagree. A dislocation passes between them.
+DISPUTED = -2
+# The same, if the paths are in different patches.
+_BETWEEN_PATCHES = -3
+
 # Neighbouring tetrahedra ask for the same edges, so the latest answers are kept. This must be a power of two.
 _N_REMEMBERED = 8192
 _SCATTERING_FACTOR = 2_654_435_761
@@ -27,8 +32,6 @@ _SCATTERING_FACTOR = 2_654_435_761
 _START = 0
 _GOAL = 1
 _ON_THE_WAY = 2
-# In the place of a witness, once two paths have disagreed.
-_DISPUTED = -2
 _ZERO = (0.0, 0.0, 0.0)
 
 
@@ -46,7 +49,7 @@ class Edge(NamedTuple):
     """The ideal vector between two atoms."""
 
     witness: int
-    """A crystalline row on the path, in the axes of whose patch the vector is, or NOBODY if there is no vector."""
+    """A crystalline row on the path, in the axes of whose patch the vector is, or a negative number if there is none."""
     vector: Vector
 
 
@@ -92,7 +95,7 @@ def ideal_edge(paths: Paths, scratch: PathScratch, start: int, goal: int) -> Edg
     if scratch.remembered_pairs[place] != pair:
         found = _search(paths, scratch, low, high)
         scratch.remembered_pairs[place] = pair
-        scratch.remembered_witnesses[place] = max(found.witness, NOBODY)
+        scratch.remembered_witnesses[place] = found.witness
         for axis in range(3):
             vectors[place, axis] = found.vector[axis]
     vector = (vectors[place, 0], vectors[place, 1], vectors[place, 2])
@@ -168,11 +171,13 @@ def _share_axes(paths: Paths, one: Edge, other: Edge) -> bool:
 @step
 def _with_path(paths: Paths, found: Edge, outward: Edge, from_goal: Edge) -> Edge:
     """What has been found, after one more path. That is given in two parts, from its ends to where they meet."""
-    if found.witness == _DISPUTED or not _share_axes(paths, outward, from_goal):
+    if found.witness in (DISPUTED, _BETWEEN_PATCHES) or not _share_axes(paths, outward, from_goal):
         return found
     path = Edge(outward.witness, minus(outward.vector, from_goal.vector))
     if found.witness == NOBODY:
         return path
-    if not _share_axes(paths, found, path) or not is_zero(minus(found.vector, path.vector), paths.patches):
-        return Edge(int64(_DISPUTED), _ZERO)
+    if not _share_axes(paths, found, path):
+        return Edge(int64(_BETWEEN_PATCHES), _ZERO)
+    if not is_zero(minus(found.vector, path.vector), paths.patches):
+        return Edge(int64(DISPUTED), _ZERO)
     return path if paths.band.kinds[path.witness] == OWN_SITE else found

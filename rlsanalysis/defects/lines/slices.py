@@ -1,9 +1,11 @@
 """Cut the cores into slices.
 
-A front spreads from atom to atom along the edges of the bad tetrahedra, one edge in each step. It starts at the
-surfaces, and in a core that touches none, at its widest place. A tetrahedron's *level* is the step that reaches its
-first corner, and a slice is a set of tetrahedra of one level that are connected by bad edges or bad facets. In the
-core of a dislocation that is a disc across the line, about one atom thick.
+Fronts spread through the bad tetrahedra, and in each step take all that share a bad edge or a bad facet with those they
+have. A tetrahedron's *level* is the step that takes it, and a slice is a connected set of tetrahedra of one level. In
+the core of a dislocation that is a disc across the line, less than one atom thick.
+
+The fronts start together, at the surfaces and at seeds that lie a few steps apart along the thinnest cores. A front
+that came out of a grain boundary instead would pass over a short dislocation beside it in one step.
 
 The tetrahedra around a bad edge are therefore in at most two slices. So no bad edge lies on the rim of the cut between
 two slices, and that rim is a Burgers circuit.
@@ -13,16 +15,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlsanalysis.defects.lines.tetrahedra import FACETS, OPEN, Incidence, Tetrahedra, has_corner, is_bad_edge, touching
+from rlsanalysis.defects.lines.tetrahedra import EDGES, OPEN, Incidence, Tetrahedra, has_corner, is_bad_edge, touching
 from rlsanalysis.geometry.exact import Exact
 from rlsanalysis.geometry.images import as_rows, rounded, times
 from rlsanalysis.geometry.vectors import inner, minus, plus
 from rlsanalysis.lattice import Vector
-from rlsanalysis.runtime.jit import int64, kernel, step
+from rlsanalysis.runtime.jit import int64, kernel, routine, step
 
 #: The level of the tetrahedra at a surface or a void, around which no circuit closes.
 AT_SURFACE = 0
 
+_AT_SEED = 1
+_STEPS_BETWEEN_SEEDS = 5
 _NOT_REACHED = -1
 
 
@@ -53,14 +57,21 @@ class Slices(NamedTuple):
 def find_levels(cores: Cores) -> np.ndarray:
     """The level of each tetrahedron."""
     tetrahedra = cores.tetrahedra
-    n_rows = len(cores.atom_of_row)
-    # This measure of width depends on neither the orientation nor the order of the atoms, and so neither do the slices.
-    widths = sum(np.bincount(rows, tetrahedra.radii, n_rows) for rows in tetrahedra.corners.T)
-    seeds = np.flatnonzero(widths)
-    seeds = seeds[np.argsort(-widths[seeds], kind="stable")]
-    levels = np.full(len(tetrahedra.corners), _NOT_REACHED, np.int32)
-    _spread_fronts(cores, seeds, np.empty(n_rows, np.int32), np.full(n_rows, _NOT_REACHED, np.int32), levels)
+    n_tetrahedra = len(tetrahedra.corners)
+    # This order depends on neither the orientation of the sample nor the order of its atoms, so neither do the slices.
+    candidates = np.argsort(np.where(tetrahedra.is_pierced, tetrahedra.radii - 1, tetrahedra.radii)).astype(np.int32)
+    levels = np.full(n_tetrahedra, _NOT_REACHED, np.int32)
+    queue = np.empty(n_tetrahedra, np.int32)
+    neighbors = _new_neighbors(cores)
+    seeds = candidates[: np.count_nonzero(tetrahedra.is_pierced)].copy()
+    n_seeds = _thin_out(cores, seeds, _STEPS_BETWEEN_SEEDS, queue, neighbors, np.zeros(n_tetrahedra, np.int8))
+    _spread_fronts(cores, seeds[:n_seeds], candidates, queue, neighbors, levels)
     return levels
+
+
+def _new_neighbors(cores: Cores) -> np.ndarray:
+    """Room for a list of a tetrahedron's neighbours. Each is listed at most once for each of the six edges."""
+    return np.empty(4 + 6 * int(np.diff(cores.incidence.first).max()), np.int32)
 
 
 def find_slices(cores: Cores, levels: np.ndarray) -> Slices:
@@ -74,46 +85,79 @@ def find_slices(cores: Cores, levels: np.ndarray) -> Slices:
         slice_of=np.full(n_tetrahedra, _NOT_REACHED, np.int32),
         offsets=np.empty((n_tetrahedra, 3), np.float32),
     )
-    most_neighbors = 4 + 4 * int(np.diff(cores.incidence.first).max())
-    n_slices = _flood(cores, np.empty(most_neighbors, np.int32), slices)
+    n_slices = _flood(cores, _new_neighbors(cores), slices)
     return slices._replace(first=slices.first[: n_slices + 1].copy(), periods=slices.periods[:n_slices].copy())
 
 
 @kernel
-def _spread_fronts(cores: Cores, seeds: np.ndarray, queue: np.ndarray, steps: np.ndarray, levels: np.ndarray) -> None:
-    """Fill in the levels. `queue` and `steps` are scratch space for the rows, and the step that reaches each."""
+def _thin_out(
+    cores: Cores, seeds: np.ndarray, n_steps: int, queue: np.ndarray, neighbors: np.ndarray, nearness: np.ndarray
+) -> int:
+    """Keep, at the front of `seeds`, each that is some steps from the earlier ones that are kept. Return how many.
+
+    The other arrays are scratch space. `nearness` starts as zeros, and is the number of steps that a seed still reaches.
+    """
+    n_kept = 0
+    for seed in seeds:
+        if nearness[seed] > 0:
+            continue
+        seeds[n_kept] = seed
+        n_kept += 1
+        nearness[seed] = n_steps
+        queue[0] = seed
+        n_queued = 1
+        n_done = 0
+        while n_done < n_queued and nearness[queue[n_done]] > 1:
+            index = int64(queue[n_done])
+            n_done += 1
+            for other in neighbors[: _list_neighbors(cores, index, neighbors)]:
+                if nearness[other] < nearness[index] - 1:
+                    nearness[other] = nearness[index] - 1
+                    queue[n_queued] = other
+                    n_queued += 1
+    return n_kept
+
+
+@kernel
+def _spread_fronts(
+    cores: Cores, seeds: np.ndarray, spare_seeds: np.ndarray, queue: np.ndarray, neighbors: np.ndarray, levels: np.ndarray
+) -> None:
+    """Fill in the levels. A core that has neither a surface nor a seed starts from the first spare seed in it."""
     tetrahedra = cores.tetrahedra
-    n_queued = 0
+    n_queued = int64(0)
     for index in range(len(levels)):
         for facet in range(4):
             if tetrahedra.across[index, facet] != OPEN:
                 continue
-            for corner in FACETS[facet]:
-                row = tetrahedra.corners[index, corner]
-                if steps[row] == _NOT_REACHED:
-                    steps[row] = AT_SURFACE
-                    queue[n_queued] = row
-                    n_queued += 1
+            # The tetrahedra around a bad edge of an open facet form a fan, and no ring.
+            neighbors[0] = index
+            n_in_fans = int64(1)
+            for edge in range(len(EDGES)):
+                if facet != EDGES[edge, 0] and facet != EDGES[edge, 1]:
+                    n_in_fans = _append_around(tetrahedra, index, edge, neighbors, n_in_fans)
+            n_queued = _reach(neighbors[:n_in_fans], int64(AT_SURFACE), levels, queue, n_queued)
+    n_queued = _reach(seeds, int64(_AT_SEED), levels, queue, n_queued)
 
     n_done = 0
-    for seed in seeds:
-        if n_done == n_queued and steps[seed] == _NOT_REACHED:
-            steps[seed] = AT_SURFACE + 1
-            queue[n_queued] = seed
-            n_queued += 1
+    for spare in range(len(spare_seeds)):
+        if n_done == n_queued:
+            n_queued = _reach(spare_seeds[spare : spare + 1], int64(_AT_SEED), levels, queue, n_queued)
         while n_done < n_queued:
-            row = queue[n_done]
+            index = int64(queue[n_done])
             n_done += 1
-            for entry in touching(cores.incidence, row):
-                index = cores.incidence.tetrahedra[entry]
-                if levels[index] != _NOT_REACHED:
-                    continue
-                levels[index] = steps[row]
-                for other in tetrahedra.corners[index]:
-                    if steps[other] == _NOT_REACHED:
-                        steps[other] = steps[row] + 1
-                        queue[n_queued] = other
-                        n_queued += 1
+            n_neighbors = _list_neighbors(cores, index, neighbors)
+            n_queued = _reach(neighbors[:n_neighbors], levels[index] + 1, levels, queue, n_queued)
+
+
+@step
+def _reach(indices: np.ndarray, level: int, levels: np.ndarray, queue: np.ndarray, n_queued: int) -> int:
+    """Give a level to those of some tetrahedra that have none, and queue them. Return the queue's new length."""
+    for index in indices:
+        if levels[index] == _NOT_REACHED:
+            levels[index] = level
+            queue[n_queued] = index
+            n_queued += 1
+    return n_queued
 
 
 @kernel
@@ -132,7 +176,9 @@ def _flood(cores: Cores, neighbors: np.ndarray, slices: Slices) -> int:
         while n_done < n_members:
             index = int64(slices.members[n_done])
             n_done += 1
-            for other in neighbors[: _list_neighbors(cores, slices.levels, index, neighbors)]:
+            for other in neighbors[: _list_neighbors(cores, index, neighbors)]:
+                if slices.levels[other] != slices.levels[index]:
+                    continue
                 offset = plus(vector_at(slices.offsets, index), step_between(cores, index, int64(other)))
                 if slices.slice_of[other] == _NOT_REACHED:
                     _add_member(slices, n_members, int64(other), n_slices, offset)
@@ -146,40 +192,52 @@ def _flood(cores: Cores, neighbors: np.ndarray, slices: Slices) -> int:
     return n_slices
 
 
-@step
-def _list_neighbors(cores: Cores, levels: np.ndarray, index: int, neighbors: np.ndarray) -> int:
-    """List those of its level that share a bad facet or a bad edge with a tetrahedron, and return their number."""
+@routine
+def _list_neighbors(cores: Cores, index: int, neighbors: np.ndarray) -> int:
+    """List the tetrahedra that are connected to one, some of them more than once, and return the list's length."""
     tetrahedra = cores.tetrahedra
-    corners = tetrahedra.corners
     n_listed = int64(0)
+    if cores.joins_at_corners:
+        for row in tetrahedra.corners[index]:
+            for entry in touching(cores.incidence, row):
+                neighbors[n_listed] = cores.incidence.tetrahedra[entry]
+                n_listed += 1
+        return n_listed
     for other in tetrahedra.across[index]:
-        if other >= 0 and levels[other] == levels[index]:
+        if other >= 0:
             neighbors[n_listed] = other
             n_listed += 1
-    for corner in range(4):
-        if not cores.joins_at_corners and not _has_bad_edge_to_earlier(tetrahedra, index, corner):
-            continue
-        for entry in touching(cores.incidence, corners[index, corner]):
-            other = cores.incidence.tetrahedra[entry]
-            if levels[other] != levels[index] or other == index:
-                continue
-            is_connected = cores.joins_at_corners
-            for far in range(corner):
-                is_connected |= is_bad_edge(tetrahedra, index, corner, far) & has_corner(
-                    corners, other, corners[index, far]
-                )
-            if is_connected:
-                neighbors[n_listed] = other
-                n_listed += 1
+    for edge in range(len(EDGES)):
+        n_listed = _append_around(tetrahedra, index, edge, neighbors, n_listed)
     return n_listed
 
 
 @step
-def _has_bad_edge_to_earlier(tetrahedra: Tetrahedra, index: int, corner: int) -> bool:
-    has_one = False
-    for far in range(corner):
-        has_one |= is_bad_edge(tetrahedra, index, corner, far)
-    return has_one
+def _append_around(tetrahedra: Tetrahedra, index: int, edge: int, neighbors: np.ndarray, n_listed: int) -> int:
+    """If an edge of a tetrahedron is bad, append the others around it to a list. Return the list's new length."""
+    if not is_bad_edge(tetrahedra, index, EDGES[edge, 0], EDGES[edge, 1]):
+        return n_listed
+    corners = tetrahedra.corners
+    a = corners[index, EDGES[edge, 0]]
+    b = corners[index, EDGES[edge, 1]]
+    # The two facets at an edge are opposite the corners of the opposite edge. A ring is walked round through the
+    # first, and a fan also through the second.
+    for facet in EDGES[len(EDGES) - 1 - edge]:
+        previous = index
+        current = int64(tetrahedra.across[index, facet])
+        while current >= 0 and current != index and n_listed < len(neighbors):
+            neighbors[n_listed] = current
+            n_listed += 1
+            # The walk goes on through the facet that is opposite the third corner of the facet that it came in by.
+            leaving = 0
+            for corner in range(4):
+                row = corners[current, corner]
+                leaving += corner * ((row != a) & (row != b) & has_corner(corners, previous, row))
+            previous = current
+            current = int64(tetrahedra.across[current, leaving])
+        if current == index:
+            break
+    return n_listed
 
 
 @step

@@ -17,7 +17,7 @@ import numpy as np
 
 from rlsanalysis.defects.correspondence import NOBODY
 from rlsanalysis.defects.lines.axes import is_zero, patch_to_sample
-from rlsanalysis.defects.lines.paths import Edge, Paths, PathScratch, ideal_edge, new_path_scratch
+from rlsanalysis.defects.lines.paths import DISPUTED, Edge, Paths, PathScratch, ideal_edge, new_path_scratch
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.images import REACH, as_rows, times
 from rlsanalysis.geometry.search import Shell, fill_shell
@@ -64,6 +64,8 @@ class Tetrahedra(NamedTuple):
     """Those of the circumspheres, in reaches."""
     bad_edges: np.ndarray
     """Masks of the edges that have no ideal vector."""
+    is_pierced: np.ndarray
+    """Whether a short circuit shows that a dislocation passes through the tetrahedron, or right beside it."""
     across: np.ndarray
     """(n, 4) int32: the tetrahedron behind each bad facet, or else GOOD or OPEN."""
 
@@ -134,6 +136,7 @@ def _new_tetrahedra(capacity: int) -> Tetrahedra:
         middles=np.empty((capacity, 3), np.float32),
         radii=np.empty(capacity, np.float32),
         bad_edges=np.empty(capacity, np.uint8),
+        is_pierced=np.empty(capacity, bool),
         across=np.empty((capacity, 4), np.int32),
     )
 
@@ -256,10 +259,12 @@ def _judge(
 ) -> bool:
     """Note the bad edges and facets of a tetrahedron whose corners are set, and return whether there are any."""
     bad_edges = 0
+    is_pierced = False
     for edge in range(len(EDGES)):
         start, goal = EDGES[edge]
         ideal = edge_of(paths, scratch, batch, index, start, goal)
-        is_good = ideal.witness != NOBODY
+        is_pierced = is_pierced or ideal.witness == DISPUTED
+        is_good = ideal.witness >= 0
         if is_good:
             expected = times(ideal.vector, patch_to_sample(paths.band, paths.patches, ideal.witness))
             error = minus(minus(offsets[goal], offsets[start]), expected)
@@ -270,27 +275,30 @@ def _judge(
 
     is_bad = False
     for facet in range(len(FACETS)):
-        is_good = _closes(paths, scratch, batch, index, facet)
+        has_circuit, circuit = _circuit(paths, scratch, batch, index, facet)
+        is_good = has_circuit and is_zero(circuit, paths.patches)
         batch.across[index, facet] = GOOD if is_good else OPEN
         is_bad = is_bad or not is_good
+        is_pierced = is_pierced or (has_circuit and not is_good)
+    batch.is_pierced[index] = is_pierced
     return is_bad
 
 
 @step
-def _closes(paths: Paths, scratch: PathScratch, tetrahedra: Tetrahedra, index: int, facet: int) -> bool:
-    """Whether the edges of a facet have ideal vectors in one patch, which sum to zero."""
+def _circuit(paths: Paths, scratch: PathScratch, tetrahedra: Tetrahedra, index: int, facet: int) -> tuple[bool, Vector]:
+    """Whether the edges of a facet have ideal vectors in one patch, and if so their sum."""
     circuit = (0.0, 0.0, 0.0)
     patch = 0
     for side in range(3):
         start, goal = side_of(facet, side)
         if is_bad_edge(tetrahedra, index, start, goal):
-            return False
+            return False, circuit
         ideal = edge_of(paths, scratch, tetrahedra, index, start, goal)
         if side > 0 and paths.patches.patch[ideal.witness] != patch:
-            return False
+            return False, circuit
         patch = paths.patches.patch[ideal.witness]
         circuit = plus(circuit, ideal.vector)
-    return is_zero(circuit, paths.patches)
+    return True, circuit
 
 
 @step
