@@ -18,7 +18,8 @@ from rlsanalysis.defects.lines.result import NO_LINE, DislocationResult
 from rlsanalysis.defects.lines.sections import MIXED, Sections, find_sections
 from rlsanalysis.defects.lines.slices import AT_SURFACE, Cores, Slices, find_levels, find_slices
 from rlsanalysis.defects.lines.strands import trace_strands
-from rlsanalysis.defects.lines.tetrahedra import bad_tetrahedra, link
+from rlsanalysis.defects.lines.linking import link
+from rlsanalysis.defects.lines.tetrahedra import bad_tetrahedra
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.exact import exact_frame
 from rlsanalysis.geometry.grid import build_grid
@@ -28,7 +29,7 @@ from rlsanalysis.runtime.sets import flatten, join_pairs
 # The largest empty sphere in a crystal with a few vacancies. It is 1.12 for one vacancy in fcc.
 _LARGEST_EMPTY_RADIUS = 1.5
 # A section whose root mean square radius is larger does not cut a core, but a boundary or a melt.
-_WIDEST_SECTION = 3.0
+_WIDEST_SECTION = 4.5
 # A core that meets its own image within this distance may be too short to be cut into slices.
 _LONGEST_COLUMN = 20.0
 # The cell holds a vacuum if the atoms' volume is less than this fraction of it.

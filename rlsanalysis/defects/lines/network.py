@@ -18,7 +18,9 @@ from rlsanalysis.geometry.exact import Exact
 
 # All lengths are in spacings, which is the cube root of the volume per atom.
 # Loose ends that are closer than this, and whose Burgers vectors balance, belong together.
-_WIDEST_GAP = 5.0
+_WIDEST_GAP = 4.5
+# They must point at the middle of the gap to within 45°.
+_LEAST_FACING_COSINE = 0.7
 # Two junctions are one if the strand between them is shorter than this.
 _SHORTEST_LINK = 3.5
 # Two strands between the same junctions are one if both are shorter than this.
@@ -178,10 +180,11 @@ class Network:
                     self._attach(arm, junction)
 
     def _face_each_other(self, arms: list[Arm]) -> bool:
-        """Whether the ends are not simply those of lines that reach one surface side by side."""
-        if len({arm.strand for arm in arms}) < len(arms) and self._is_shorter(arms[0].strand, _SHORTEST_LOOP):
-            return False
-        return any(one.direction @ other.direction <= 0 for one, other in itertools.combinations(arms, 2))
+        """Whether all the ends point into the gap between them, unlike those that reach one surface side by side."""
+        tips = self.image_near(np.array([arm.points[0] for arm in arms]), arms[0].points[0])
+        from_middle = tips - tips.mean(axis=0)
+        least_overlaps = _LEAST_FACING_COSINE * np.linalg.norm(from_middle, axis=1)
+        return all(arm.direction @ outward >= least for arm, outward, least in zip(arms, from_middle, least_overlaps, strict=True))
 
     def _dissolve_junctions_of_two(self) -> bool:
         """Make one strand of two that meet with no third."""

@@ -1,6 +1,6 @@
 """Cut the cores into slices.
 
-Fronts spread through the bad tetrahedra, and in each step take all that share a bad edge or a bad facet with those they
+Fronts spread through the bad tetrahedra, and in each step take all that share a bad edge or a facet with those they
 have. A tetrahedron's *level* is the step that takes it, and a slice is a connected set of tetrahedra of one level. In
 the core of a dislocation that is a disc across the line, less than one atom thick.
 
@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlsanalysis.defects.lines.tetrahedra import EDGES, OPEN, Incidence, Tetrahedra, has_corner, is_bad_edge, touching
+from rlsanalysis.defects.lines.linking import Incidence, append_around_if_bad, touching
+from rlsanalysis.defects.lines.tetrahedra import EDGES, OPEN, Tetrahedra
 from rlsanalysis.geometry.exact import Exact
 from rlsanalysis.geometry.images import as_rows, rounded, times
 from rlsanalysis.geometry.vectors import inner, minus, plus
@@ -134,7 +135,7 @@ def _spread_fronts(
             n_in_fans = int64(1)
             for edge in range(len(EDGES)):
                 if facet != EDGES[edge, 0] and facet != EDGES[edge, 1]:
-                    n_in_fans = _append_around(tetrahedra, index, edge, neighbors, n_in_fans)
+                    n_in_fans = append_around_if_bad(tetrahedra, index, edge, neighbors, n_in_fans)
             n_queued = _reach(neighbors[:n_in_fans], int64(AT_SURFACE), levels, queue, n_queued)
     n_queued = _reach(seeds, int64(_AT_SEED), levels, queue, n_queued)
 
@@ -208,35 +209,7 @@ def _list_neighbors(cores: Cores, index: int, neighbors: np.ndarray) -> int:
             neighbors[n_listed] = other
             n_listed += 1
     for edge in range(len(EDGES)):
-        n_listed = _append_around(tetrahedra, index, edge, neighbors, n_listed)
-    return n_listed
-
-
-@step
-def _append_around(tetrahedra: Tetrahedra, index: int, edge: int, neighbors: np.ndarray, n_listed: int) -> int:
-    """If an edge of a tetrahedron is bad, append the others around it to a list. Return the list's new length."""
-    if not is_bad_edge(tetrahedra, index, EDGES[edge, 0], EDGES[edge, 1]):
-        return n_listed
-    corners = tetrahedra.corners
-    a = corners[index, EDGES[edge, 0]]
-    b = corners[index, EDGES[edge, 1]]
-    # The two facets at an edge are opposite the corners of the opposite edge. A ring is walked round through the
-    # first, and a fan also through the second.
-    for facet in EDGES[len(EDGES) - 1 - edge]:
-        previous = index
-        current = int64(tetrahedra.across[index, facet])
-        while current >= 0 and current != index and n_listed < len(neighbors):
-            neighbors[n_listed] = current
-            n_listed += 1
-            # The walk goes on through the facet that is opposite the third corner of the facet that it came in by.
-            leaving = 0
-            for corner in range(4):
-                row = corners[current, corner]
-                leaving += corner * ((row != a) & (row != b) & has_corner(corners, previous, row))
-            previous = current
-            current = int64(tetrahedra.across[current, leaving])
-        if current == index:
-            break
+        n_listed = append_around_if_bad(tetrahedra, index, edge, neighbors, n_listed)
     return n_listed
 
 

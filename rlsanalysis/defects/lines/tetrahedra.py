@@ -36,7 +36,7 @@ FACETS = np.array([(1, 2, 3), (0, 3, 2), (0, 1, 3), (0, 2, 1)])
 #: The edge between each two corners.
 EDGE_BETWEEN = np.array([(-1, 0, 1, 2), (0, -1, 3, 4), (1, 3, -1, 5), (2, 4, 5, -1)])
 
-#: In `Tetrahedra.across`: the facet is good, or it is bad and there is no tetrahedron behind it.
+#: In `Tetrahedra.across`, for a good and for a bad facet that have no bad tetrahedron behind them.
 GOOD = -1
 OPEN = -2
 
@@ -67,14 +67,7 @@ class Tetrahedra(NamedTuple):
     is_pierced: np.ndarray
     """Whether a short circuit shows that a dislocation passes through the tetrahedron, or right beside it."""
     across: np.ndarray
-    """(n, 4) int32: the tetrahedron behind each bad facet, or else GOOD or OPEN."""
-
-
-class Incidence(NamedTuple):
-    """The tetrahedra of which a row is a corner are tetrahedra[first[row] : first[row + 1]]."""
-
-    first: np.ndarray
-    tetrahedra: np.ndarray
+    """(n, 4) int32: the bad tetrahedron behind each facet, or else GOOD or OPEN."""
 
 
 class _Problem(NamedTuple):
@@ -95,7 +88,7 @@ def bad_tetrahedra(
 ) -> tuple[Tetrahedra, np.ndarray]:
     """The bad tetrahedra up to a circumradius, which is at most half the reach, and a mask of the rows at surfaces.
 
-    Their bad facets are all OPEN, until `link` has been called.
+    Their facets are all GOOD or OPEN, until they have been linked.
     """
     band = paths.band
     problem = _Problem(
@@ -316,55 +309,3 @@ def is_bad_edge(tetrahedra: Tetrahedra, index: int, corner: int, other_corner: i
 def edge_of(paths: Paths, scratch: PathScratch, tetrahedra: Tetrahedra, index: int, start: int, goal: int) -> Edge:
     """The ideal vector from one corner of a tetrahedron to another."""
     return ideal_edge(paths, scratch, int64(tetrahedra.corners[index, start]), int64(tetrahedra.corners[index, goal]))
-
-
-def link(tetrahedra: Tetrahedra, n_rows: int, n_threads: int) -> Incidence:
-    """Put the tetrahedron behind each bad facet in the place of OPEN, if there is one, and index them by corner."""
-    incidence = Incidence(np.zeros(n_rows + 2, np.int64), np.empty(tetrahedra.corners.size, np.int32))
-    _index_by_corner(tetrahedra.corners, incidence)
-    over_range(functools.partial(_find_across, tetrahedra, incidence), len(tetrahedra.corners), n_threads)
-    return incidence
-
-
-@kernel
-def _index_by_corner(corners: np.ndarray, incidence: Incidence) -> None:
-    """A counting sort. Each row is counted two places on, so that its cursor ends as the first of the next row."""
-    first = incidence.first
-    for index in range(len(corners)):
-        for row in corners[index]:
-            first[row + 2] += 1
-    for place in range(1, len(first)):
-        first[place] += first[place - 1]
-    for index in range(len(corners)):
-        for row in corners[index]:
-            incidence.tetrahedra[first[row + 1]] = index
-            first[row + 1] += 1
-
-
-@step
-def touching(incidence: Incidence, row: int) -> range:
-    """The entries of `incidence.tetrahedra` that have a row as a corner."""
-    return range(incidence.first[row], incidence.first[row + 1])
-
-
-@kernel
-def _find_across(tetrahedra: Tetrahedra, incidence: Incidence, begin: int, end: int) -> None:
-    corners = tetrahedra.corners
-    for index in range(max(begin, 0), end):
-        for facet in range(4):
-            if tetrahedra.across[index, facet] == GOOD:
-                continue
-            b = corners[index, FACETS[facet, 1]]
-            c = corners[index, FACETS[facet, 2]]
-            for entry in touching(incidence, corners[index, FACETS[facet, 0]]):
-                other = incidence.tetrahedra[entry]
-                if has_corner(corners, other, b) & has_corner(corners, other, c) & (other != index):
-                    tetrahedra.across[index, facet] = other
-                    break
-
-
-@step
-def has_corner(corners: np.ndarray, index: int, row: int) -> bool:
-    """Whether a row is a corner of a tetrahedron. The four tests take less time than a branch between them would."""
-    own = np.uint32(index)
-    return (corners[own, 0] == row) | (corners[own, 1] == row) | (corners[own, 2] == row) | (corners[own, 3] == row)
