@@ -2,8 +2,8 @@
 
 import numpy as np
 
-# The points of a line are about one spacing apart. This many passes of a (1, 2, 1) filter average over about 1.2.
-_N_PASSES = 3
+# The points of a line are less than a spacing apart. This many passes of a (1, 2, 1) filter average over about one.
+_N_PASSES = 5
 # A short line gets fewer, or little would be left of a small loop.
 _POINTS_PER_PASS = 4
 

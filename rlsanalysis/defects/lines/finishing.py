@@ -20,7 +20,7 @@ from rlsanalysis.geometry.vectors import with_fixed_sign
 from rlsanalysis.runtime.sets import flatten, join_pairs
 
 # In spacings: how far the last section of a line is from the surface or the boundary on which it ends.
-_BEYOND_LAST_SECTION = 1.0
+_BEYOND_LAST_SECTION = 0.7
 # Arms that are nearly parallel do not fix a point. So a junction is held where they begin, with this fraction of one
 # arm's weight, and moves by at most this many spacings.
 _HOLD_ON_JUNCTION = 0.1

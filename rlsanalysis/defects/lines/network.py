@@ -28,7 +28,7 @@ _SHORTEST_FORK = 5.0
 # A smaller loop cannot be told from a cluster of point defects.
 _SHORTEST_LOOP = 8.0
 # A shorter strand with a loose end is a part of the surface or the boundary that it ends on.
-_SHORTEST_LOOSE = 3.0
+_SHORTEST_LOOSE = 1.5
 # The direction at the end of a strand is taken over this many sections.
 _SECTIONS_PER_TANGENT = 4
 
