@@ -66,7 +66,7 @@ def n_unbalanced(found: Any) -> int:
     """The number of junctions at which the Burgers vectors that leave differ from those that arrive."""
     count = 0
     for junction in found.junctions:
-        vectors = np.array([sign * np.asarray(found.lines[line].burgers_vector) for line, sign in junction.arms])
+        vectors = np.array([sign * found.lines[line].burgers for line, sign in junction.arms])
         count += np.linalg.norm(vectors.sum(axis=0)) > VECTOR_TOLERANCE * np.linalg.norm(vectors, axis=1).max()
     return count
 
@@ -93,7 +93,7 @@ def check_constructed(name: str, description: dict[str, Any], targets: Targets) 
     references = [line["burgers_vector"] for line in description["built"]]
     if len(references) != sum(each["count"] for each in expected.values()):
         references = [line["spatial_burgers_vector"] for line in description["dxa"]["quenched"]["lines"]]
-    vectors = [np.asarray(line.burgers_vector) for line in found.lines]
+    vectors = [line.burgers for line in found.lines]
     targets.check("wrong or missing Burgers vectors", n_unmatched(vectors, list(np.array(references))), at_most=0)
 
     if description["total_burgers_vector"] is not None:
@@ -119,7 +119,7 @@ def check_dissociated_loop(name: str, description: dict[str, Any], targets: Targ
     for line in found.lines:
         # The loop is in the middle of the cell, and a line may have been given in any periodic image.
         image = np.floor(hot.cell.scaled_positions(np.mean(line.points, axis=0)))
-        volume += swept_volume(line.burgers_vector, line.points - image @ hot.cell - hot.cell.sum(axis=0) / 2)
+        volume += swept_volume(line.burgers, line.points - image @ hot.cell - hot.cell.sum(axis=0) / 2)
     error = abs(abs(volume) / description["loop_volume"] - 1)
     targets.check("relative error in the loop's volume", error, at_most=(1 + LENGTH_TOLERANCE) ** 2 - 1)
     targets.check("unbalanced junctions", n_unbalanced(found), at_most=0)

@@ -233,9 +233,20 @@ def assert_ovito_agrees(path, expected, frame=0):
     assert len(data.dislocations.lines) == len(expected)
     for line, own in zip(data.dislocations.lines, expected, strict=True):
         assert line.is_loop == own.closed
-        assert np.allclose(line.points, own.points)
+        assert np.allclose(line.points[::-1], own.points)
         assert np.allclose(line.spatial_burgers_vector, own.burgers, atol=1e-5)
     return data
+
+
+def test_a_ca_file_has_the_sign_that_ovito_itself_finds(screw, found, tmp_path):
+    modifier = pytest.importorskip("ovito.modifiers").DislocationAnalysisModifier
+    by_ovito = pytest.importorskip("ovito.io.ase").ase_to_ovito(screw)
+    by_ovito.apply(modifier(input_crystal_structure=modifier.Lattice.BCC))
+    found.save(tmp_path / "screw.ca")
+    by_us = assert_ovito_agrees(tmp_path / "screw.ca", found.lines)
+    (own,), (peer,) = by_us.dislocations.lines, by_ovito.dislocations.lines
+    screw_parts = [line.spatial_burgers_vector @ (line.points[-1] - line.points[0]) for line in (own, peer)]
+    assert screw_parts[0] == pytest.approx(screw_parts[1], rel=0.05)
 
 
 def lengths_in_ovito(data):

@@ -18,9 +18,10 @@ from rlsanalysis.defects.shells import IdealCrystal, Shells
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.images import as_rows, times
 from rlsanalysis.geometry.search import REACH_SQUARED, Shell, fill_shell, new_shell
-from rlsanalysis.geometry.vectors import Matrix, cross, inner, minus, normalised, plus, scaled
+from rlsanalysis.geometry.vectors import Matrix, inner, minus, plus, scaled
 from rlsanalysis.lattice import Vector
 from rlsanalysis.matching.placement import solve, strain_squared
+from rlsanalysis.matching.seeds import axes_of_two_bonds, cosine_between
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
 from rlsanalysis.runtime.threads import over_range
 
@@ -63,6 +64,15 @@ class Correspondence(NamedTuple):
     """(n, shell size) int32: for each ideal neighbour, the slot of the atom or image that is there, or NOBODY."""
     axes: np.ndarray
     """(n, 3, 3) float32, in the user's axes and unit: ``ideal vector @ axes`` is close to the real bond."""
+
+
+class _Fit(NamedTuple):
+    """In grid units, a point of the ideal shell goes to ``point @ axes + centre``."""
+
+    misfit2: float
+    """The mean square distance of the partners from there."""
+    axes: Matrix
+    centre: Vector
 
 
 class _Problem(NamedTuple):
@@ -183,64 +193,54 @@ def _fit_from_placement(
 def _fit_from_two_bonds(
     problem: _Problem, kind: int, shell: Shell, n_near: int, members: np.ndarray
 ) -> tuple[bool, Matrix]:
-    """Try a few pairs of real bonds on each ideal pair, until every ideal neighbour has a partner."""
+    """Lay the ideal pairs of bonds on a few real ones, and keep the best fit in which every point has a partner."""
+    best = _Fit((_MOST_MISFIT * problem.bond_length) ** 2, (_ZERO, _ZERO, _ZERO), _ZERO)
+    is_fitted = False
     n_tried = 0
     for one in range(n_near):
-        if not _can_start(problem, shell, one):
-            continue
         for other in range(one):
-            if not _can_start(problem, shell, other):
+            if n_tried == _MOST_STARTS or not _can_start(problem, shell, one, other):
                 continue
-            first = _bond(shell, one)
-            second = _bond(shell, other)
-            if not _LOWEST_COSINE < _cosine(first, second) < _HIGHEST_COSINE:
-                continue
-            is_fitted, axes = _try_start(problem, kind, first, second, shell, n_near, members)
             n_tried += 1
-            if is_fitted or n_tried == _MOST_STARTS:
-                return is_fitted, axes
-    return False, (_ZERO, _ZERO, _ZERO)
+            for start in range(len(problem.starts)):
+                if problem.starts[start, 0] != kind:
+                    continue
+                fit = _fit_from_start(problem, start, _bond(shell, one), _bond(shell, other), shell, n_near, members)
+                if fit.misfit2 < (_SURE_MISFIT * problem.bond_length) ** 2:
+                    return True, fit.axes
+                if fit.misfit2 < best.misfit2:
+                    best = fit
+                    is_fitted = True
+    if is_fitted:  # `members` are those of the last fit that was tried
+        is_fitted = _pair(problem, kind, best.axes, best.centre, _TOLERANCE, True, shell, n_near, members)
+    return is_fitted, best.axes
 
 
 @routine
-def _try_start(
-    problem: _Problem, kind: int, first: Vector, second: Vector, shell: Shell, n_near: int, members: np.ndarray
-) -> tuple[bool, Matrix]:
-    """Lay each ideal pair that resembles two real bonds on them, and keep the best complete fit."""
-    least_misfit2 = (_MOST_MISFIT * problem.bond_length) ** 2
-    best_axes = (_ZERO, _ZERO, _ZERO)
-    best_centre = _ZERO
-    is_fitted = False
-    for start in range(len(problem.starts)):
-        if problem.starts[start, 0] != kind:
-            continue
-        ideal_first = ideal_vector(problem.shells, kind, problem.starts[start, 1])
-        ideal_second = ideal_vector(problem.shells, kind, problem.starts[start, 2])
-        first_scale = math.sqrt(inner(first, first) / inner(ideal_first, ideal_first))
-        second_scale = math.sqrt(inner(second, second) / inner(ideal_second, ideal_second))
-        if abs(_cosine(first, second) - _cosine(ideal_first, ideal_second)) > _COSINE_TOLERANCE:
-            continue
-        if abs(first_scale - second_scale) > _RATIO_TOLERANCE * (first_scale + second_scale):
-            continue
-        axes = _turning(_frame_of(ideal_first, ideal_second), _frame_of(first, second), problem.bond_length)
-        if not _pair(problem, kind, axes, _ZERO, _FIRST_TOLERANCE, True, shell, n_near, members):
-            continue
-        axes, centre = _least_squares(problem.shells, kind, shell, members)
-        if not _pair(problem, kind, axes, centre, _TOLERANCE, True, shell, n_near, members):
-            continue
-        axes, centre = _least_squares(problem.shells, kind, shell, members)
-        misfit2 = _mean_square_misfit(problem.shells, kind, axes, centre, shell, members)
-        if misfit2 >= least_misfit2 or strain_squared(axes) > _MOST_STRAIN**2:
-            continue
-        if misfit2 < (_SURE_MISFIT * problem.bond_length) ** 2:
-            return True, axes
-        least_misfit2 = misfit2
-        best_axes = axes
-        best_centre = centre
-        is_fitted = True
-    return is_fitted and _pair(
-        problem, kind, best_axes, best_centre, _TOLERANCE, True, shell, n_near, members
-    ), best_axes
+def _fit_from_start(
+    problem: _Problem, start: int, first: Vector, second: Vector, shell: Shell, n_near: int, members: np.ndarray
+) -> _Fit:
+    """The fit that follows from laying one ideal pair on two real bonds. Its misfit is infinite if it fails."""
+    failure = _Fit(np.inf, (_ZERO, _ZERO, _ZERO), _ZERO)
+    kind = problem.starts[start, 0]
+    ideal_first = ideal_vector(problem.shells, kind, problem.starts[start, 1])
+    ideal_second = ideal_vector(problem.shells, kind, problem.starts[start, 2])
+    first_scale = math.sqrt(inner(first, first) / inner(ideal_first, ideal_first))
+    second_scale = math.sqrt(inner(second, second) / inner(ideal_second, ideal_second))
+    if abs(cosine_between(first, second) - cosine_between(ideal_first, ideal_second)) > _COSINE_TOLERANCE:
+        return failure
+    if abs(first_scale - second_scale) > _RATIO_TOLERANCE * (first_scale + second_scale):
+        return failure
+    ideal_axes = axes_of_two_bonds(ideal_first, ideal_second, 1.0)
+    axes = _turning(ideal_axes, axes_of_two_bonds(first, second, 1.0), problem.bond_length)
+    if not _pair(problem, kind, axes, _ZERO, _FIRST_TOLERANCE, True, shell, n_near, members):
+        return failure
+    fit = _least_squares(problem.shells, kind, shell, members)
+    if fit.misfit2 >= (_SURE_MISFIT * problem.bond_length) ** 2:
+        if not _pair(problem, kind, fit.axes, fit.centre, _TOLERANCE, True, shell, n_near, members):
+            return failure
+        fit = _least_squares(problem.shells, kind, shell, members)
+    return fit if strain_squared(fit.axes) < _MOST_STRAIN**2 else failure
 
 
 @routine
@@ -272,7 +272,7 @@ def _pair(
 
 
 @routine
-def _least_squares(shells: Shells, kind: int, shell: Shell, members: np.ndarray) -> tuple[Matrix, Vector]:
+def _least_squares(shells: Shells, kind: int, shell: Shell, members: np.ndarray) -> _Fit:
     """The map and the shift that take a complete ideal shell closest to its partners.
 
     The ideal vectors of a standard structure sum to zero, so the two do not affect each other.
@@ -286,18 +286,13 @@ def _least_squares(shells: Shells, kind: int, shell: Shell, members: np.ndarray)
         moments = _plus_outer_product(moments, ideal, ideal)
         correlation = _plus_outer_product(correlation, ideal, real)
         total = plus(total, real)
-    return solve(moments, correlation), scaled(1 / shells.sizes[kind], total)
-
-
-@step
-def _mean_square_misfit(
-    shells: Shells, kind: int, axes: Matrix, centre: Vector, shell: Shell, members: np.ndarray
-) -> float:
-    total = 0.0
+    axes = solve(moments, correlation)
+    centre = scaled(1 / shells.sizes[kind], total)
+    squares = 0.0
     for point in range(shells.sizes[kind]):
         error = minus(_bond(shell, members[point]), plus(times(ideal_vector(shells, kind, point), axes), centre))
-        total += inner(error, error)
-    return total / shells.sizes[kind]
+        squares += inner(error, error)
+    return _Fit(squares / shells.sizes[kind], axes, centre)
 
 
 @step
@@ -312,21 +307,12 @@ def _bond(shell: Shell, member: int) -> Vector:
 
 
 @step
-def _can_start(problem: _Problem, shell: Shell, member: int) -> bool:
-    return _SHORTEST_START**2 < shell.r2[member] / problem.bond_length**2 < _LONGEST_START**2
-
-
-@step
-def _cosine(u: Vector, v: Vector) -> float:
-    return inner(u, v) / math.sqrt(inner(u, u) * inner(v, v))
-
-
-@step
-def _frame_of(u: Vector, v: Vector) -> Matrix:
-    """Unit rows: between two vectors, across that within their plane, and normal to it."""
-    between = normalised(plus(normalised(u), normalised(v)))
-    across = normalised(minus(normalised(u), normalised(v)))
-    return between, across, cross(between, across)
+def _can_start(problem: _Problem, shell: Shell, one: int, other: int) -> bool:
+    """Whether two members of the shell are nearest neighbours, at an angle that fixes a rotation."""
+    for member in (one, other):
+        if not _SHORTEST_START**2 < shell.r2[member] / problem.bond_length**2 < _LONGEST_START**2:
+            return False
+    return _LOWEST_COSINE < cosine_between(_bond(shell, one), _bond(shell, other)) < _HIGHEST_COSINE
 
 
 @step

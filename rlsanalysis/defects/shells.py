@@ -7,6 +7,7 @@ fault or a twin plane are on the partner's sites, and so count as crystalline.
 """
 
 import functools
+import itertools
 import math
 import warnings
 from dataclasses import dataclass
@@ -48,6 +49,8 @@ STANDARD_LATTICES = checked_structures(_STANDARD)
 _HEXAGONAL_IN_CUBIC = np.array([[1, -1, 0], [1, 1, -2], [1, 1, 1]]) / np.sqrt([[2], [6], [3]])
 # In shortest bonds: positions that differ by less are equivalent, as they are for the matcher.
 _SYMMETRY_TOLERANCE = 0.02
+# This many points along each edge of the cell take in the holes at its halves, thirds, quarters and eighths.
+_PROBES_PER_EDGE = 24
 
 
 class Shells(NamedTuple):
@@ -86,6 +89,18 @@ class IdealCrystal:
     def shell_radius(self) -> float:
         """The length of the longest ideal vector."""
         return float(np.linalg.norm(self.shells.vectors, axis=2).max())
+
+    @functools.cached_property
+    def largest_hole(self) -> float:
+        """The radius of the largest sphere that has no site inside it, from a grid of points in the cell."""
+        from scipy.spatial import cKDTree
+
+        cell = self.motif.cell
+        shifts = np.array(list(itertools.product((-1, 0, 1), repeat=3))) @ cell
+        sites = (shifts[:, None] + self.motif.positions).reshape(-1, 3)
+        steps = np.arange(_PROBES_PER_EDGE) / _PROBES_PER_EDGE
+        probes = np.stack(np.meshgrid(steps, steps, steps), axis=-1).reshape(-1, 3) @ cell
+        return float(cKDTree(sites).query(probes)[0].max())
 
     @property
     def is_hexagonal(self) -> bool:

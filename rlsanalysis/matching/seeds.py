@@ -159,7 +159,7 @@ def _second_bond(sample: Sample, nearest: Nearest, slot: int, first: int) -> int
 
 
 @step
-def _frame_of(one: Vector, other: Vector, hand: float) -> Matrix:
+def axes_of_two_bonds(one: Vector, other: Vector, hand: float) -> Matrix:
     """Orthonormal axes that treat two bonds alike."""
     u = normalised(one)
     v = normalised(other)
@@ -175,7 +175,7 @@ def _are_alike(bond: Vector, point: Vector, scale: float) -> bool:
 
 
 @step
-def _cosine(u: Vector, v: Vector) -> float:
+def cosine_between(u: Vector, v: Vector) -> float:
     return inner(u, v) / math.sqrt(inner(u, u) * inner(v, v))
 
 
@@ -197,8 +197,8 @@ def _try_site(
     place = anchors.places[site]
     first_bond = _bond(sample, nearest, slot, first)
     second_bond = _bond(sample, nearest, slot, second)
-    cosine = _cosine(first_bond, second_bond)
-    actual = _frame_of(first_bond, second_bond, 1.0)
+    cosine = cosine_between(first_bond, second_bond)
+    actual = axes_of_two_bonds(first_bond, second_bond, 1.0)
     zero = (0.0, 0.0, 0.0)
     best = Fit(Placement(actual, zero), np.inf, np.inf)
     n_members = int64(0)
@@ -213,9 +213,9 @@ def _try_site(
         q = point_at(points, other)
         if not (_are_alike(first_bond, p, scale) and _are_alike(second_bond, q, scale)):
             continue
-        if abs(_cosine(p, q) - cosine) > _MOST_COSINE_DIFFERENCE:
+        if abs(cosine_between(p, q) - cosine) > _MOST_COSINE_DIFFERENCE:
             continue
-        a, b, c = _frame_of(p, q, np.float64(anchors.pairs[pair, 2]))
+        a, b, c = axes_of_two_bonds(p, q, np.float64(anchors.pairs[pair, 2]))
         axes = (
             scaled(scale, times((a[0], b[0], c[0]), actual)),
             scaled(scale, times((a[1], b[1], c[1]), actual)),

@@ -11,7 +11,7 @@ from rlsanalysis.defects.correspondence import NOBODY, correspond
 from rlsanalysis.defects.host import NO_SITE, Host
 from rlsanalysis.defects.shells import Shells
 from rlsanalysis.geometry.grid import Grid, home_slots
-from rlsanalysis.geometry.search import Shell, fill_shell, new_shell
+from rlsanalysis.geometry.search import REACH_SQUARED, Shell, fill_shell, new_shell
 from rlsanalysis.runtime.jit import kernel
 from rlsanalysis.runtime.threads import over_range
 
@@ -40,17 +40,16 @@ class Band(NamedTuple):
     """Whether the atom sits between the sites of an intact crystal, as hydrogen does. The tessellation skips it."""
 
 
-def band_around_defects(host: Host, grid: Grid, width: float, n_threads: int) -> Band:
-    """The band that reaches `width`, which is at most the grid's reach, beyond the atoms that are not crystalline."""
+def band_around_defects(host: Host, grid: Grid, n_threads: int) -> Band:
+    """The band that extends by the grid's reach beyond the atoms that are not crystalline."""
     kind_of_slot = host.kinds[grid.atom]
     off_site = home_slots(grid)
     off_site = off_site[kind_of_slot[off_site] == NO_SITE]
     to_crystal2 = np.full(len(grid.home), np.inf, np.float32)
     in_band = np.zeros(len(grid.home), bool)
-    width2 = np.float32((width / grid.unit) ** 2)
 
     def mark(begin: int, end: int) -> None:
-        _mark(grid, kind_of_slot, off_site[begin:end], width2, new_shell(grid), to_crystal2, in_band)
+        _mark(grid, kind_of_slot, off_site[begin:end], new_shell(grid), to_crystal2, in_band)
 
     over_range(mark, len(off_site), n_threads, _SMALLEST_CHUNK)
     slots = np.flatnonzero(in_band)
@@ -83,14 +82,13 @@ def _mark(
     grid: Grid,
     kind_of_slot: np.ndarray,
     off_site: np.ndarray,
-    width2: np.float32,
     shell: Shell,
     to_crystal2: np.ndarray,
     in_band: np.ndarray,
 ) -> None:
     """Measure how far some atoms are from the crystal, and put the surroundings of those near it into the band."""
     for slot in off_site:
-        n_near = fill_shell(grid, slot, width2, shell)
+        n_near = fill_shell(grid, slot, REACH_SQUARED, shell)
         for member in range(n_near):
             if kind_of_slot[shell.slots[member]] != NO_SITE:
                 to_crystal2[slot] = min(to_crystal2[slot], shell.r2[member])

@@ -1,6 +1,5 @@
 """Burgers vectors in the coordinates of the lattice and of the sample, from those in the axes of a patch."""
 
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,21 +13,67 @@ _ROUNDING = 0.005
 _LONGEST = 2.6
 # Two sets of crystal axes are those of one grain if the sum of their three cosines is above this, which is 15°.
 _SAME_GRAIN = 2.93
+# Weights with no symmetry. Of the equivalent ways to write one set of axes, exactly one has the largest weighted sum.
+_ARBITRARY_WEIGHTS = np.sqrt([[89, 2, 3], [5, 61, 7], [11, 13, 37]])
+
+
+class Witnesses(NamedTuple):
+    """Crystalline atoms beside the lines."""
+
+    lines: np.ndarray
+    """The line of each."""
+    to_patch: np.ndarray
+    """The map from its own crystal axes to those of its patch."""
+    is_own: np.ndarray
+    """Whether it has the crystal's own stacking, and not its partner's."""
 
 
 class Burgers(NamedTuple):
-    family: str
+    """The Burgers vectors of some lines."""
+
+    families: list[str]
     in_lattice: np.ndarray
     """In the conventional cell."""
     in_sample: np.ndarray
 
 
-def are_possible(vectors: np.ndarray, ideal: IdealCrystal, tolerance2: float) -> np.ndarray:
-    """Whether each of some vectors in a crystal's own axes could be the Burgers vector of a dislocation."""
+def are_possible(in_patch: np.ndarray, to_patch: np.ndarray, ideal: IdealCrystal, tolerance2: float) -> np.ndarray:
+    """Whether each of some vectors, seen from a crystalline atom beside it, could be that of a dislocation."""
+    vectors = _in_own_axes(in_patch, to_patch)
     errors2 = ((vectors - _nearest_possible(vectors, ideal)) ** 2).sum(axis=1)
     longest = _LONGEST * np.linalg.norm(ideal.motif.cell, axis=1).max()
     is_exact = errors2 < (tolerance2 if ideal.structure.is_template else _ROUNDING**2)
     return is_exact & (np.linalg.norm(vectors, axis=1) < longest)
+
+
+def burgers_vectors(
+    in_patch: np.ndarray, patches: np.ndarray, patch_to_sample: np.ndarray, witnesses: Witnesses, ideal: IdealCrystal
+) -> Burgers:
+    """The Burgers vectors of lines, given each one's vector and patch, and that patch's map to the sample.
+
+    A line on a twin plane has atoms of both crystals beside it. The crystal in which it has a name is taken.
+    """
+    to_cell = np.linalg.inv(ideal.conventional_cell)
+    seen = _nearest_possible(_in_own_axes(in_patch[witnesses.lines], witnesses.to_patch), ideal)
+    distinct, which = np.unique(_exact_fractions(seen @ to_cell), axis=0, return_inverse=True)
+    names, family = np.unique([family_of(vector, ideal) for vector in distinct], return_inverse=True)
+    family = family[which.ravel()]
+    _, vote, n_votes = np.unique(witnesses.lines * len(names) + family, return_inverse=True, return_counts=True)
+    best_last = np.lexsort((family, n_votes[vote], names[family] != OTHER, witnesses.is_own, witnesses.lines))
+    chosen = best_last[np.cumsum(np.bincount(witnesses.lines)) - 1]
+
+    to_patch = witnesses.to_patch[chosen].astype(float)
+    exact_in_patch = np.einsum("ij,ijk->ik", seen[chosen], to_patch)
+    in_grain = _in_own_axes(exact_in_patch, _axes_of_grains(to_patch, patches, patch_to_sample, ideal))
+    return Burgers(
+        families=names[family[chosen]].tolist(),
+        in_lattice=_exact_fractions(in_grain @ to_cell),
+        in_sample=np.einsum("ij,ijk->ik", exact_in_patch, patch_to_sample),
+    )
+
+
+def _in_own_axes(in_patch: np.ndarray, to_patch: np.ndarray) -> np.ndarray:
+    return np.linalg.solve(to_patch.transpose(0, 2, 1), in_patch[:, :, None])[:, :, 0]
 
 
 def _nearest_possible(vectors: np.ndarray, ideal: IdealCrystal) -> np.ndarray:
@@ -36,56 +81,43 @@ def _nearest_possible(vectors: np.ndarray, ideal: IdealCrystal) -> np.ndarray:
     return np.rint(vectors @ np.linalg.inv(steps)) @ steps
 
 
-class Namer:
-    """Gives the Burgers vectors of one frame. Lines in one grain get the same lattice coordinates."""
+def _exact_fractions(coordinates: np.ndarray) -> np.ndarray:
+    """Without rounding errors. Adding zero turns -0 into 0."""
+    return np.rint(coordinates * FINEST_DIVISION) / FINEST_DIVISION + 0.0
 
-    def __init__(self, ideal: IdealCrystal) -> None:
-        self._ideal = ideal
-        self._to_cell = np.linalg.inv(ideal.conventional_cell)
-        a, b, _ = ideal.conventional_cell
-        normal = np.cross(a, b)
-        upright = np.array([a, np.cross(normal, a), normal])
-        # The orientation with a along x and b in the xy plane.
-        self._standard_orientation = (upright / np.linalg.norm(upright, axis=1, keepdims=True)).T
-        self._grains = np.empty((0, 3, 3))
 
-    def burgers(self, in_patch: np.ndarray, to_patch: np.ndarray, patch_to_sample: np.ndarray) -> Burgers:
-        """The Burgers vector of a line, given the ways to its patch from the axes of atoms along it.
+def _axes_of_grains(
+    to_patch: np.ndarray, patches: np.ndarray, patch_to_sample: np.ndarray, ideal: IdealCrystal
+) -> np.ndarray:
+    """For each line, the equivalent of its witness's axes that all lines in its grain share.
 
-        A line on a twin plane has atoms of both crystals beside it. The one in which it has a name is taken.
-        """
-        ideal = self._ideal
-        local = _nearest_possible(in_patch @ np.linalg.inv(to_patch), ideal)
-        _, firsts, counts = np.unique(local.round(3) + 0.0, axis=0, return_index=True, return_counts=True)
-        names = [family_of(local[first] @ self._to_cell, ideal) for first in firsts]
-        votes: Counter[str] = Counter()
-        for name, count in zip(names, counts, strict=True):
-            votes[name] += int(count)
-        family = max(sorted(votes), key=lambda name: (name != OTHER, votes[name]))
+    They are the nearest to the standard orientation, in which a is along x and b is in the xy plane. Several may be
+    about as near, so the choice for the first patch of a grain is kept for its other patches.
+    """
+    equivalents = ideal.symmetry @ to_patch[:, None]
+    to_patch = equivalents[
+        np.arange(len(patches)), np.einsum("ijkl,kl->ij", equivalents, _ARBITRARY_WEIGHTS).argmax(axis=1)
+    ]
+    identities = np.column_stack([patches, np.einsum("ikl,kl->i", to_patch, _ARBITRARY_WEIGHTS).round(1)])
+    _, firsts, crystal_of = np.unique(identities, axis=0, return_index=True, return_inverse=True)
 
-        chosen = [first for first, name in zip(firsts, names, strict=True) if name == family]
-        local_to_sample = to_patch[chosen] @ patch_to_sample
-        which, turn = self._axes_of_grain(local_to_sample)
-        in_lattice = local[chosen[which]] @ np.linalg.inv(turn) @ self._to_cell
-        in_lattice = np.rint(in_lattice * 2 * FINEST_DIVISION) / (2 * FINEST_DIVISION) + 0.0  # which turns -0 into 0
-        return Burgers(family, in_lattice, local[chosen[which]] @ local_to_sample[which])
-
-    def _axes_of_grain(self, candidates: np.ndarray) -> tuple[int, np.ndarray]:
-        """One of some maps from crystal axes to the sample, and the symmetry that turns its grain's axes into those.
-
-        A grain's axes are the nearest to the standard orientation. Several may be as near, so the first choice is kept.
-        """
-        symmetry = self._ideal.symmetry
-        equivalents = (symmetry @ candidates[:, None]).reshape(-1, 3, 3)
-        determinants = np.linalg.det(equivalents)
-        equivalents /= np.cbrt(np.abs(determinants))[:, None, None]
-        equivalents[determinants < 0] = 0  # the axes must be right-handed
-        cosines = np.einsum("ijk,ljk->il", equivalents, self._grains)
+    a, b, _ = ideal.conventional_cell
+    standard = np.array([a, np.cross(np.cross(a, b), a), np.cross(a, b)]).T
+    standard /= np.linalg.norm(standard, axis=0)
+    grains = np.empty((0, 3, 3))
+    chosen = np.empty((len(firsts), 3, 3))
+    for crystal in np.argsort(firsts):
+        candidates = ideal.symmetry @ to_patch[firsts[crystal]]
+        orientations = candidates @ patch_to_sample[firsts[crystal]]
+        determinants = np.linalg.det(orientations)
+        # Left-handed axes become zero, and so are never chosen.
+        orientations *= (np.maximum(determinants, 0) / np.abs(determinants) ** (4 / 3))[:, None, None]
+        cosines = np.einsum("ijk,ljk->il", orientations, grains)
         is_known = cosines.max(axis=0) > _SAME_GRAIN
         if is_known.any():
-            best = int(cosines[:, is_known.argmax()].argmax())
+            best = cosines[:, is_known.argmax()].argmax()
         else:
-            best = int(np.einsum("ijk,jk->i", equivalents, self._standard_orientation).argmax())
-            self._grains = np.concatenate([self._grains, equivalents[None, best]])
-        which, operation = divmod(best, len(symmetry))
-        return which, symmetry[operation]
+            best = np.einsum("ijk,jk->i", orientations, standard).argmax()
+            grains = np.concatenate([grains, orientations[None, best]])
+        chosen[crystal] = candidates[best]
+    return chosen[crystal_of.ravel()]

@@ -1,15 +1,53 @@
 """Lines as arrays of points."""
 
+from typing import NamedTuple
+
 import numpy as np
+
+from rlsanalysis.geometry.exact import Exact
+from rlsanalysis.runtime.jit import kernel, step
 
 # The points of a line are less than a spacing apart. This many passes of a (1, 2, 1) filter average over about one.
 _N_PASSES = 5
 # A short line gets fewer, or little would be left of a small loop.
 _POINTS_PER_PASS = 4
+#: The direction at the end of a line is taken over this many points.
+POINTS_PER_TANGENT = 5
+
+
+class Ends(NamedTuple):
+    """The two ends of each of some lines. Index 0 is for the starts, and 1 for the ends."""
+
+    tips: np.ndarray
+    """(2, n_lines, 3): the first and the last points."""
+    chords: np.ndarray
+    """The vectors from there to a point a little way along the line."""
+
+    @property
+    def directions(self) -> np.ndarray:
+        """The unit vectors of the chords, or zero for a line of one point."""
+        lengths = np.linalg.norm(self.chords, axis=2, keepdims=True)
+        return self.chords / np.where(lengths > 0, lengths, 1)
+
+
+def ends_of(lines: list[np.ndarray]) -> Ends:
+    points = np.concatenate([np.empty((0, 3)), *lines])
+    sizes = np.array([len(line) for line in lines], int)
+    last = np.cumsum(sizes) - 1
+    first = last - sizes + 1
+    n_steps = np.minimum(sizes, POINTS_PER_TANGENT) - 1
+    tips = points[np.array([first, last])]
+    return Ends(tips, points[np.array([first + n_steps, last - n_steps])] - tips)
+
+
+def image_near(points: np.ndarray, targets: np.ndarray, exact: Exact) -> np.ndarray:
+    """The periodic images of some points that are nearest to others."""
+    return points - np.rint((points - targets) @ exact.dual) @ exact.translations
 
 
 def length_of(points: np.ndarray) -> float:
-    return float(np.linalg.norm(np.diff(points, axis=0), axis=1).sum())
+    steps = points[1:] - points[:-1]
+    return float(np.sqrt((steps * steps).sum(axis=1)).sum())
 
 
 def smoothed(points: np.ndarray, is_closed: bool) -> np.ndarray:
@@ -18,18 +56,30 @@ def smoothed(points: np.ndarray, is_closed: bool) -> np.ndarray:
     Averaging alone would shrink a loop. Adding back the average of what it took away restores the curves that are
     wider than the average.
     """
-    once = _averaged(points, is_closed)
-    return once + _averaged(points - once, is_closed)
+    n_passes = min(_N_PASSES, len(points) // _POINTS_PER_PASS)
+    averaged = np.array(points, order="C")
+    _average(averaged, n_passes, is_closed)
+    remainder = np.ascontiguousarray(points - averaged)
+    _average(remainder, n_passes, is_closed)
+    return averaged + remainder
 
 
-def _averaged(points: np.ndarray, is_closed: bool) -> np.ndarray:
-    points = points.copy()
-    period = points[-1] - points[0]
-    for _ in range(min(_N_PASSES, len(points) // _POINTS_PER_PASS)):
-        before_first = points[-2] - period
-        new_first = (before_first + 2 * points[0] + points[1]) / 4
-        points[1:-1] = (points[:-2] + 2 * points[1:-1] + points[2:]) / 4
-        if is_closed:
-            points[0] = new_first
-            points[-1] = new_first + period
-    return points
+@kernel
+def _average(points: np.ndarray, n_passes: int, is_closed: bool) -> None:
+    for axis in range(3):
+        for _ in range(n_passes):
+            _filter_once(points[:, axis], is_closed)
+
+
+@step
+def _filter_once(values: np.ndarray, is_closed: bool) -> None:
+    period = values[-1] - values[0]
+    new_first = (values[-2] - period + 2 * values[0] + values[1]) / 4
+    before = values[0]
+    for index in range(1, len(values) - 1):
+        own = values[index]
+        values[index] = (before + 2 * own + values[index + 1]) / 4
+        before = own
+    if is_closed:
+        values[0] = new_first
+        values[-1] = new_first + period

@@ -49,7 +49,7 @@ def families_of(ideal: IdealCrystal) -> dict[str, np.ndarray]:
     families = {}
     for denominator, indices in _STANDARD[ideal.name]:
         member = _from_indices(indices) / denominator
-        families[spelt(member, ideal, "<>")] = _equivalents(member, ideal)
+        families[spelt(tuple(member), ideal, "<>")] = _equivalents(member, ideal)
     return families
 
 
@@ -66,9 +66,10 @@ def family_of(burgers: np.ndarray, ideal: IdealCrystal) -> str:
     return OTHER
 
 
-def spelt(coordinates: np.ndarray, ideal: IdealCrystal, brackets: str = "[]") -> str:
+@functools.lru_cache(maxsize=1024)
+def spelt(coordinates: tuple[float, ...], ideal: IdealCrystal, brackets: str = "[]") -> str:
     """A vector in the conventional cell as text, such as 1/2[1-10] or 1/3[11-20]."""
-    u, v, w = (Fraction(round(x * FINEST_DIVISION * 2), FINEST_DIVISION * 2) for x in coordinates)
+    u, v, w = (Fraction(round(x * FINEST_DIVISION), FINEST_DIVISION) for x in coordinates)
     components = [(2 * u - v) / 3, (2 * v - u) / 3, -(u + v) / 3, w] if ideal.is_hexagonal else [u, v, w]
     denominator = math.lcm(*(component.denominator for component in components))
     indices = [int(component * denominator) for component in components]
@@ -110,6 +111,6 @@ def _lattice_families(ideal: IdealCrystal) -> dict[str, np.ndarray]:
 
 def _name_of(members: np.ndarray, ideal: IdealCrystal) -> str:
     """The spelling that a standard structure has for a family, or else that with fewest minus signs."""
-    spellings = [spelt(member, ideal, "<>") for member in members]
+    spellings = [spelt(tuple(member), ideal, "<>") for member in members]
     usual = [spelling for spelling in spellings if spelling in standard_families()]
     return usual[0] if usual else max(spellings, key=lambda spelling: (-spelling.count("-"), spelling))

@@ -49,7 +49,7 @@ class Edge(NamedTuple):
     """The ideal vector between two atoms."""
 
     witness: int
-    """A crystalline row on the path, in the axes of whose patch the vector is, or a negative number if there is none."""
+    """A crystalline row on the path, in the axes of whose patch the vector is. It is negative if there is none."""
     vector: Vector
 
 

@@ -22,7 +22,8 @@ class DislocationLine:
     """One dislocation, from a junction, a surface or a boundary to the next, or all the way round.
 
     The Burgers vector is the displacement that a right-handed circuit around the line's direction gathers, which is
-    the convention of Hirth and Lothe, and of OVITO. Reversing the line would reverse it.
+    the convention of Hirth and Lothe: an edge dislocation's extra half-plane lies along direction × Burgers vector.
+    Reversing the line would reverse the vector. OVITO's DXA gives the opposite sign for the same direction.
 
     Attributes
     ----------

@@ -21,6 +21,8 @@ from rlsanalysis.runtime.jit import int64, kernel, step
 
 #: The witness of a section whose rim runs through more than one patch, as it does in a general grain boundary.
 MIXED = -2
+#: In spacings. A section whose root mean square radius is larger cuts a boundary or a melt, and not a core.
+WIDEST_SECTION = 4.5
 
 _NO_SECTION = -1
 _TETRAHEDRA_PER_SECTION = 16

@@ -25,8 +25,9 @@ from rlsanalysis.runtime.jit import int64, kernel, routine, step
 
 #: The level of the tetrahedra at a surface or a void, around which no circuit closes.
 AT_SURFACE = 0
+#: The level at which the other fronts start.
+AT_SEED = 1
 
-_AT_SEED = 1
 _STEPS_BETWEEN_SEEDS = 5
 _NOT_REACHED = -1
 
@@ -96,7 +97,7 @@ def _thin_out(
 ) -> int:
     """Keep, at the front of `seeds`, each that is some steps from the earlier ones that are kept. Return how many.
 
-    The other arrays are scratch space. `nearness` starts as zeros, and is the number of steps that a seed still reaches.
+    The other arrays are scratch space. `nearness` starts as zeros, and counts the steps that a seed still reaches.
     """
     n_kept = 0
     for seed in seeds:
@@ -121,7 +122,12 @@ def _thin_out(
 
 @kernel
 def _spread_fronts(
-    cores: Cores, seeds: np.ndarray, spare_seeds: np.ndarray, queue: np.ndarray, neighbors: np.ndarray, levels: np.ndarray
+    cores: Cores,
+    seeds: np.ndarray,
+    spare_seeds: np.ndarray,
+    queue: np.ndarray,
+    neighbors: np.ndarray,
+    levels: np.ndarray,
 ) -> None:
     """Fill in the levels. A core that has neither a surface nor a seed starts from the first spare seed in it."""
     tetrahedra = cores.tetrahedra
@@ -137,12 +143,12 @@ def _spread_fronts(
                 if facet != EDGES[edge, 0] and facet != EDGES[edge, 1]:
                     n_in_fans = append_around_if_bad(tetrahedra, index, edge, neighbors, n_in_fans)
             n_queued = _reach(neighbors[:n_in_fans], int64(AT_SURFACE), levels, queue, n_queued)
-    n_queued = _reach(seeds, int64(_AT_SEED), levels, queue, n_queued)
+    n_queued = _reach(seeds, int64(AT_SEED), levels, queue, n_queued)
 
     n_done = 0
     for spare in range(len(spare_seeds)):
         if n_done == n_queued:
-            n_queued = _reach(spare_seeds[spare : spare + 1], int64(_AT_SEED), levels, queue, n_queued)
+            n_queued = _reach(spare_seeds[spare : spare + 1], int64(AT_SEED), levels, queue, n_queued)
         while n_done < n_queued:
             index = int64(queue[n_done])
             n_done += 1

@@ -2,35 +2,47 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rlsanalysis.defects.lines.sections import Sections
-
-#: A section with its sense: +1 from the slice behind it to the one ahead, and -1 the other way.
-_Crossing = tuple[int, int]
+from rlsanalysis.lattice import Vector
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Strand:
     """A piece of dislocation with one Burgers vector."""
 
     points: np.ndarray
     """The centres of its sections, without jumps at periodic boundaries. A closed strand repeats its first."""
+    length: float
+    """Along those points."""
     sections: np.ndarray
-    burgers: np.ndarray
+    burgers: Vector
     """In the axes of its patch."""
     patch: int
     start: int | None
     end: int | None
     """The numbers of the junctions at its ends. None stands for a loose end, or for no end if it is closed."""
-    is_closed: bool = False
+    is_closed: bool
 
     def reverse(self) -> None:
+        x, y, z = self.burgers
+        self.burgers = (-x, -y, -z)
         self.points = self.points[::-1]
         self.sections = self.sections[::-1]
-        self.burgers = -self.burgers
         self.start, self.end = self.end, self.start
+
+
+class _Chain(NamedTuple):
+    """A strand as a range in a list of sections."""
+
+    first: int
+    last: int
+    start: int | None
+    end: int | None
+    is_closed: bool
 
 
 def trace_strands(sections: Sections, carriers: np.ndarray, patches: np.ndarray, is_leaky: np.ndarray) -> list[Strand]:
@@ -39,52 +51,61 @@ def trace_strands(sections: Sections, carriers: np.ndarray, patches: np.ndarray,
     A strand has a loose end at a slice that `is_leaky`. It ends in a junction, whose number is that of the slice, where
     three or more sections meet.
     """
-    leaving: dict[int, list[_Crossing]] = defaultdict(list)
-    for section in carriers.tolist():
-        leaving[int(sections.behind[section])].append((section, 1))
-        leaving[int(sections.ahead[section])].append((section, -1))
+    numbers, senses, chains = _chains(sections, carriers, is_leaky)
+    firsts = np.array([chain.first for chain in chains], int)
+    first_of_own = np.repeat(firsts, np.diff(firsts, append=len(numbers)))
 
-    def is_on_the_way(number: int) -> bool:
-        return len(leaving[number]) == 2 and not is_leaky[number]
-
-    def junction_at(number: int) -> int | None:
-        return number if len(leaving[number]) > 2 and not is_leaky[number] else None
-
-    strands = []
-    done: set[int] = set()
-    # What is left when all ends have been started from is closed.
-    for start in sorted(leaving, key=is_on_the_way):
-        for section, sense in leaving[start]:
-            if section in done:
-                continue
-            crossings = []
-            while True:
-                done.add(section)
-                crossings.append((section, sense))
-                reached = int(sections.ahead[section] if sense > 0 else sections.behind[section])
-                if reached == start or not is_on_the_way(reached):
-                    break
-                section, sense = next(crossing for crossing in leaving[reached] if crossing[0] != section)
-            numbers, senses = np.array(crossings).T
-            is_closed = is_on_the_way(start)
-            strands.append(
-                Strand(
-                    points=_centres(sections, numbers, senses, is_closed),
-                    sections=numbers,
-                    burgers=senses[0] * sections.burgers[numbers[0]],
-                    patch=int(patches[numbers[0]]),
-                    start=junction_at(start),
-                    end=junction_at(reached),
-                    is_closed=is_closed,
-                )
-            )
-    return strands
-
-
-def _centres(sections: Sections, numbers: np.ndarray, senses: np.ndarray, is_closed: bool) -> np.ndarray:
-    """The centres of successive sections, each in the periodic image that follows on from the last."""
+    # Each centre is put into the periodic image that follows on from the last, by adding up the steps between slices.
     steps = senses[:, None] * sections.to_ahead[numbers]
     after = np.cumsum(steps, axis=0)
     behind = np.where(senses[:, None] > 0, after - steps, after)
-    centres = behind - behind[0] + sections.origins[numbers[0]] + sections.centres[numbers]
-    return np.vstack([centres, centres[0] + after[-1]]) if is_closed else centres
+    centres = behind - behind[first_of_own] + sections.origins[numbers[first_of_own]] + sections.centres[numbers]
+    distances = np.cumsum(np.linalg.norm(np.diff(centres, axis=0, prepend=centres[:1]), axis=1)).tolist()
+    burgers = (senses[firsts, None] * sections.burgers[numbers[firsts]]).tolist()
+
+    strands = []
+    for chain, vector, patch in zip(chains, burgers, patches[numbers[firsts]].tolist(), strict=True):
+        own = slice(chain.first, chain.last + 1)
+        points = centres[own]
+        length = distances[chain.last] - distances[chain.first]
+        if chain.is_closed:
+            points = np.vstack([points, points[0] + steps[own].sum(axis=0)])
+            length += float(np.linalg.norm(points[-1] - points[-2]))
+        strands.append(
+            Strand(points, length, numbers[own], tuple(vector), patch, chain.start, chain.end, chain.is_closed)
+        )
+    return strands
+
+
+def _chains(
+    sections: Sections, carriers: np.ndarray, is_leaky: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, list[_Chain]]:
+    """The sections in the order of the strands, the sense in which each is crossed, and the range of each strand.
+
+    The sense is +1 from the slice behind a section to the one ahead, and -1 the other way.
+    """
+    leaving: dict[int, list[tuple[int, int, int]]] = defaultdict(list)
+    behind_and_ahead = zip(sections.behind[carriers].tolist(), sections.ahead[carriers].tolist(), strict=True)
+    for section, (behind, ahead) in zip(carriers.tolist(), behind_and_ahead, strict=True):
+        leaving[behind].append((section, 1, ahead))
+        leaving[ahead].append((section, -1, behind))
+    leaky = set(np.flatnonzero(is_leaky).tolist())
+    on_the_way = {number for number, ways in leaving.items() if len(ways) == 2} - leaky
+    junctions = {number: number for number, ways in leaving.items() if len(ways) > 2 and number not in leaky}
+
+    sense_of: dict[int, int] = {}
+    chains = []
+    # What is left when all ends have been started from is closed.
+    for start in sorted(leaving, key=on_the_way.__contains__):
+        for section, sense, reached in leaving[start]:
+            if section in sense_of:
+                continue
+            first = len(sense_of)
+            sense_of[section] = sense
+            while reached != start and reached in on_the_way:
+                one_way, other_way = leaving[reached]
+                section, sense, reached = other_way if one_way[0] == section else one_way
+                sense_of[section] = sense
+            last = len(sense_of) - 1
+            chains.append(_Chain(first, last, junctions.get(start), junctions.get(reached), start in on_the_way))
+    return np.array(list(sense_of), int), np.array(list(sense_of.values()), int), chains

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsanalysis.defects.correspondence import NOBODY
+from rlsanalysis.defects.host import Host
 from rlsanalysis.defects.lines.axes import is_zero, patch_to_sample
 from rlsanalysis.defects.lines.paths import DISPUTED, Edge, Paths, PathScratch, ideal_edge, new_path_scratch
 from rlsanalysis.geometry.grid import Grid
@@ -84,7 +85,7 @@ class _Problem(NamedTuple):
 
 
 def bad_tetrahedra(
-    grid: Grid, paths: Paths, axes: np.ndarray, largest_radius: float, bond_length: float, n_threads: int
+    host: Host, grid: Grid, paths: Paths, largest_radius: float, n_threads: int
 ) -> tuple[Tetrahedra, np.ndarray]:
     """The bad tetrahedra up to a circumradius, which is at most half the reach, and a mask of the rows at surfaces.
 
@@ -95,8 +96,8 @@ def bad_tetrahedra(
         rounds=np.where(band.is_core, 0, _NEVER).astype(np.int8),
         is_wanted=np.zeros(len(band.slots), bool),
         largest_radius=largest_radius / (REACH * grid.unit),
-        to_user=axes * grid.unit,
-        most_error2=(_MOST_EDGE_ERROR * bond_length) ** 2,
+        to_user=host.frame.lattice.axes * grid.unit,
+        most_error2=(_MOST_EDGE_ERROR * host.bond_length) ** 2,
         is_exposed=np.zeros(len(band.slots), bool),
     )
 

@@ -4,6 +4,8 @@ A CA file gives each line a *true* Burgers vector, in the crystal's Cartesian ax
 that into the *spatial* one. OVITO finds a line's family by looking its true vector up among those of the cluster's
 structure type. Whatever the crystal, it then ignores the order and the signs of the components, as suits a cubic one.
 So a family of any other crystal may need several entries, and two families may need separate structure types.
+
+OVITO's sign convention is the opposite of ours. So each line is written backwards, and keeps its Burgers vector.
 """
 
 import math
@@ -23,7 +25,7 @@ _HEXAGONAL_A = math.sqrt(0.5)
 # OVITO takes true vectors to be equal if their components differ by less than this.
 _SAME_COMPONENT = 1e-3
 _FAMILY = re.compile(r"(?:1/(\d+))?<(.+)>")
-# One end of a line: its index, and whether this is its last point.
+# One end of a line: its index, and whether this is its last point in the file.
 _End = tuple[int, bool]
 
 
@@ -54,7 +56,7 @@ def format_ca(tables: Tables, timestep: int | None = None) -> Iterator[bytes]:
     rows += ["CLUSTER_TRANSITIONS 0", f"DISLOCATIONS {len(lines)}"]
     for index, line in enumerate(lines):
         rows += [str(index), _numbers(true_vectors[index]), str(index + 1), str(len(line.points))]
-        rows += map(_numbers, line.points)
+        rows += map(_numbers, line.points[::-1])
     rows += _junction_rows(tables)
     yield "".join(f"{row}\n" for row in rows).encode()
 
@@ -159,7 +161,7 @@ def _cell_rows(tables: Tables) -> list[str]:
 def _junction_rows(tables: Tables) -> list[str]:
     """For the last and then the first point of each line, the next in the ring of the ends that meet there."""
     rings = [[(index, True), (index, False)] for index in np.flatnonzero(tables["line_closed"]).tolist()]
-    rings += [[(index, sense < 0) for index, sense in junction.arms] for junction in junctions_in(tables)]
+    rings += [[(index, sense > 0) for index, sense in junction.arms] for junction in junctions_in(tables)]
     following: dict[_End, _End] = {}
     for ring in rings:
         following |= dict(zip(ring, ring[1:] + ring[:1], strict=True))
