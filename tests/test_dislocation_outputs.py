@@ -206,6 +206,15 @@ def test_outputs_that_are_refused(found, screw, command, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["atoms.ca"]
 
 
+def test_a_star_gives_a_ca_file_for_each_frame(run, tmp_path):
+    with pytest.warns(InputWarning, match="put a . in the name"):
+        run.save(tmp_path / "all.ca")
+    run.save(tmp_path / "lines.*.ca")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["all.ca", "lines.0.ca", "lines.1.ca", "lines.2.ca"]
+    joined = "".join((tmp_path / f"lines.{frame}.ca").read_text() for frame in range(3))
+    assert joined == (tmp_path / "all.ca").read_text()
+
+
 def test_a_pickled_result_still_saves_its_lines(found, tmp_path):
     found.save(tmp_path / "one.ca")
     pickle.loads(pickle.dumps(found)).save(tmp_path / "other.ca")
@@ -215,7 +224,7 @@ def test_a_pickled_result_still_saves_its_lines(found, tmp_path):
 def test_the_rings_of_ends_in_a_ca_file(node, tmp_path):
     node.save(tmp_path / "node.ca")
     rows = (tmp_path / "node.ca").read_text().partition("DISLOCATION_JUNCTIONS\n")[2].splitlines()
-    assert rows == ["1 1", "0 0", "0 2", "0 1", "1 2", "1 0", "0 3", "1 3"]
+    assert rows == ["1 0", "0 1", "1 1", "1 2", "0 0", "0 2", "0 3", "1 3"]
 
 
 def test_a_vtk_file(node, tmp_path):
@@ -270,9 +279,9 @@ def test_ovito_reads_junctions_tilted_cells_and_frames(node, run, tmp_path):
     loop.save(tmp_path / "loop.ca.gz")
     assert np.allclose(assert_ovito_agrees(tmp_path / "loop.ca.gz", loop.lines).cell[:, :3].T, atoms.cell)
 
-    run.save(tmp_path / "run.ca")
+    run.save(tmp_path / "run.*.ca")
     for frame, lines in enumerate(run.results.lines):
-        assert_ovito_agrees(tmp_path / "run.ca", lines, frame)
+        assert_ovito_agrees(tmp_path / "run.*.ca", lines, frame)
 
 
 @pytest.mark.parametrize(

@@ -281,7 +281,7 @@ def test_results_are_saved_and_shown(tmp_path):
     atoms = damaged()
     defects = point_defects(atoms, reference=PERFECT)
     strained = strain(atoms)
-    save(tmp_path / "o.xyz", atoms, **defects.columns, **strained.columns)
+    save(tmp_path / "o.xyz", atoms, defects, strained)
     written = ase.io.read(tmp_path / "o.xyz").arrays
     assert written["occupancy"][0] == 2
     assert np.array_equal(written["has_strain"], strained.valid)

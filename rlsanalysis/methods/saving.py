@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rlsanalysis.defects.deformation.result import StrainResult
 from rlsanalysis.defects.lines.result import DislocationResult
+from rlsanalysis.defects.points.result import PointDefectResult
 from rlsanalysis.domains.boundaries import BoundaryResult
 from rlsanalysis.domains.grains import GrainResult
 from rlsanalysis.errors import InputError
@@ -148,6 +150,8 @@ def _columns_of(result: Any) -> PerAtom:
         return {"grain_ids": result.ids}
     if isinstance(result, DislocationResult):
         return {"cores": result.cores, "unresolved": result.unresolved}
+    if isinstance(result, PointDefectResult | StrainResult):
+        return result.columns
     if isinstance(result, BoundaryResult):
         return {"grain_ids": result.grains.ids, "boundary_ids": result.ids}
     if isinstance(result, SolidClusterResult):

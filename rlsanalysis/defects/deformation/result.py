@@ -74,7 +74,7 @@ class StrainResult(KeepsAtoms):
 
     @property
     def columns(self) -> dict[str, np.ndarray]:
-        """The per-atom results under the names that files give them, for ``save(path, atoms, **found.columns)``."""
+        """The per-atom results under the names that files give them."""
         return without_nan(named_values(per_atom_results(self)))
 
     def __repr__(self) -> str:

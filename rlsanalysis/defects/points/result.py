@@ -144,7 +144,7 @@ class PointDefectResult(KeepsAtoms):
 
     @property
     def columns(self) -> dict[str, np.ndarray]:
-        """The per-atom results under the names that files give them, for ``save(path, atoms, **found.columns)``."""
+        """The per-atom results under the names that files give them."""
         if self.occupancies is None or self.sites is None:
             return {"point_defect": self.kinds}
         return {"point_defect": self.kinds, "site_index": self.sites, "occupancy": self.occupancies[self.sites]}

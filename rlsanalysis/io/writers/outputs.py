@@ -36,6 +36,10 @@ _KINDS = {
 }
 #: The kinds of output that hold the atoms themselves.
 ATOM_KINDS = ("dump", "xyz")
+_ONE_FRAME_IN_OVITO = (
+    "OVITO 3.17 shows the first frame of a .ca file in the place of every later one. To get a file for each frame, "
+    "which it opens as a series, put a * in the name, as in 'lines.*.ca'."
+)
 
 
 class Producer(Protocol):
@@ -127,6 +131,8 @@ class _Output:
             yield (",".join(map(repr, row.values())) + "\n").encode()
             return
         if self.kind == "ca":
+            if self._n_frames == 1:
+                warnings.warn(_ONE_FRAME_IN_OVITO, InputWarning, stacklevel=2)
             yield from format_ca(entry.record.tables, int(entry.time) if entry.clock == "timestep" else None)
             return
         assert entry.snapshot
@@ -202,6 +208,10 @@ class Outputs:
                 raise InputError(f"The output {path} has no known suffix. End it in {', '.join(allowed)}.")
             if path.resolve() in map(Path.resolve, self._paths[:index]):
                 raise InputError(f"The output {path} is named twice. Name it once.")
+        self._inputs = inputs
+        # In the name of a .ca file, a star stands for the frame's number.
+        self._patterns = [path for path in self._paths if "*" in path.name and _kind_and_suffix(path)[0] == "ca"]
+        self._paths = [path for path in self._paths if path not in self._patterns]
         self.need_positions = any(_kind_and_suffix(path)[0] in ATOM_KINDS for path in self._paths)
         if keep_columns and not self.need_positions:
             raise InputError(
@@ -223,6 +233,10 @@ class Outputs:
 
     def write(self, entry: Entry) -> None:
         """Add a frame to every output."""
+        for pattern in self._patterns:
+            path = pattern.with_name(pattern.name.replace("*", str(entry.number)))
+            with Outputs([path], self._method, self._options, self._inputs) as of_one_frame:
+                of_one_frame.write(entry)
         if not self._outputs:
             return
         if self.need_positions:
