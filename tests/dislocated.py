@@ -216,7 +216,8 @@ def _displaced(atoms, field, cut, burgers_vector, images):
     def summed(points):
         return sum(field(points - shift) for shift in images @ cell)
 
-    probes = cut.point + (0.21 * (1 - np.eye(3)) - np.eye(3) / 2) @ cell
+    # The probes are off the cell's diagonals, along which a cut may run.
+    probes = cut.point + np.where(np.eye(3), -0.5, [0.13, 0.29, 0.21]) @ cell
     gradient = np.linalg.solve(cell, summed(probes + cell) - summed(probes))
     # The cell follows the plastic strain, so that the mean elastic strain is zero.
     deformation = np.eye(3) - np.outer(cut.normal, burgers_vector) * cut.area / atoms.get_volume()

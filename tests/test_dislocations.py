@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from ase.build import bulk
 from ase.spacegroup import crystal
-from dislocated import dipole, loop, straight
+from dislocated import dipole, loop, loop_field, straight
 from scipy.spatial.transform import Rotation
 
 from rlsanalysis import InputError, InputWarning, Template, dislocations, load, sample
@@ -19,7 +19,7 @@ SILICON = bulk("Si", cubic=True)
 POLONIUM = bulk("Po", "sc", a=3.35)
 NICKEL_ALUMINIDE = bulk("NiAl", "cesiumchloride", a=2.88)
 PEROVSKITE = crystal(
-    ["Sr", "Ti", "O"], [(0, 0, 0), (0.5, 0.5, 0.5), (0.5, 0.5, 0)], 221, cellpar=[3.905] * 3 + [90] * 3
+    ["Sr", "Ti", "O"], [(0, 0, 0), (0.5, 0.5, 0.5), (0.5, 0.5, 0)], spacegroup=221, cellpar=[3.905] * 3 + [90] * 3
 )
 HALF_111 = (0.5, 0.5, 0.5)
 
@@ -133,23 +133,26 @@ def test_a_loop(unit, burgers, plane, family):
     assert swept_volume(line.burgers, line.points) == pytest.approx(swept_volume(*built.lines[0]), rel=0.3)
 
 
-def test_burgers_vectors_balance_where_two_loops_cross():
-    sites = loop(IRON, (0, 0, 0), (1, -1, 0), (20, 20, 20)).atoms
-    atoms = sites.copy()
-    for burgers, plane in [(HALF_111, (1, -1, 0)), ((0.5, -0.5, -0.5), (1, 1, 0))]:
-        displacements = loop(IRON, burgers, plane, (20, 20, 20), radius=17, n_sides=10).atoms
-        steps = displacements.get_scaled_positions() - sites.get_scaled_positions()
-        atoms.positions += (steps - np.rint(steps)) @ sites.cell
+def test_two_glide_loops_that_share_a_side_react():
+    """Along that side, 1/2[111] + 1/2[1-1-1] gives [100]."""
+    atoms = IRON * (16, 24, 18)
+    atoms.pbc = False
+    sites = atoms.positions.copy()
+    bottom = np.array([12.1, 34.8, 12.3])
+    top = bottom + np.array([0, 0, 27])
+    for burgers, width in [(HALF_111, (17, 17, 0)), ((0.5, -0.5, -0.5), (17, -17, 0))]:
+        corners = np.array([bottom, top, top + width, bottom + width, bottom])
+        atoms.positions += loop_field(sites, corners, np.dot(burgers, IRON.cell))
+    atoms.rattle(0.03, seed=0)
     found = dislocations(atoms)
-    assert found.junctions
+    assert [line.family for line in found.lines] == ["1/2<111>", "1/2<111>", "<100>"]
+    assert [len(junction.arms) for junction in found.junctions] == [3, 3]
     for junction in found.junctions:
-        assert len(junction.arms) >= 3
         for name in ("burgers", "burgers_lattice"):
             total = sum(sign * getattr(found.lines[line], name) for line, sign in junction.arms)
             assert np.allclose(total, 0, atol=1e-5)
         for line, sign in junction.arms:
-            offset = atoms.cell.scaled_positions(found.lines[line].points[0 if sign > 0 else -1] - junction.position)
-            assert np.allclose(offset, np.rint(offset), atol=1e-6)
+            assert np.allclose(found.lines[line].points[0 if sign > 0 else -1], junction.position)
 
 
 def test_a_line_that_ends_on_two_surfaces():

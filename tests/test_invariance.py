@@ -636,10 +636,7 @@ def earlier_state(copy):
 
 
 def strain(copy, with_reference=False):
-    if with_reference:
-        options = {"reference": earlier_state(copy), "cutoff": "fixed"}
-    else:  # the bonds of a few distorted hcp atoms are paired in a way that depends on their order
-        options = {"select": copy.run(rlsanalysis.classify, denoise=True).labels != Structure.HCP}
+    options = {"reference": earlier_state(copy), "cutoff": "fixed"} if with_reference else {}
     found = copy.run(rlsanalysis.strain, **with_cutoff(copy, options))
     assert found.valid.any()
     results = {"tensor": PerAtom(copy.rotation @ found.tensor @ copy.rotation.T, 1e-4)}
