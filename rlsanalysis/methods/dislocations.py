@@ -9,11 +9,12 @@ import numpy as np
 
 from rlsanalysis.analysis.base import TrajectoryAnalysis
 from rlsanalysis.analysis.single import apply
+from rlsanalysis.defects.host import NO_SITE, Host
 from rlsanalysis.defects.lines import result
 from rlsanalysis.defects.lines.extraction import find_dislocations, no_dislocations
 from rlsanalysis.defects.lines.families import OTHER, families_of, standard_families
 from rlsanalysis.defects.lines.tables import Tables, tables_of
-from rlsanalysis.defects.shells import standard_crystal, template_crystal
+from rlsanalysis.defects.shells import PARTNER_SITE, standard_crystal, template_crystal
 from rlsanalysis.frame import Frame, PbcOption
 from rlsanalysis.io.arguments.origin import Saveable
 from rlsanalysis.io.writers.destinations import check_destination, write_whole
@@ -21,11 +22,18 @@ from rlsanalysis.io.writers.lines import format_vtk
 from rlsanalysis.io.writers.outputs import ATOM_KINDS, Entry, Outputs
 from rlsanalysis.io.writers.series import rows_of_frames
 from rlsanalysis.methods.crystal import OnCrystal, StructureOption
+from rlsanalysis.methods.rls import Rls
 from rlsanalysis.options.docstrings import documented
 from rlsanalysis.record import Record, mean_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+# In shortest bonds. If denoising moves a typical atom less than this, the labels do not need it. Metals reach this at
+# about a third of their melting point.
+_LARGEST_COLD_MOVE = 0.06
+# That move is measured on about this many atoms.
+_N_MEASURED = 20_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,7 +106,7 @@ class DislocationSearch(OnCrystal[DislocationResult]):
         if host is None:
             found = no_dislocations(frame, selected, self._families())
             return DislocationResult(**vars(found), _host_cell=np.zeros((3, 3)))
-        found = find_dislocations(host, selected, n_threads)
+        found = find_dislocations(_without_invented_faults(host, frame, n_threads), selected, n_threads)
         return DislocationResult(**vars(found), _host_cell=host.ideal.conventional_cell.copy())
 
     def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
@@ -130,6 +138,26 @@ class DislocationSearch(OnCrystal[DislocationResult]):
             "density": f"{summary['density']:.3e}",
             "unresolved": f"{summary['unresolved_fraction']:.2%}",
         }
+
+
+def _without_invented_faults(host: Host, frame: Frame, n_threads: int) -> Host:
+    """The host of a cold frame, with only those stacking faults that the frame's own positions have too.
+
+    Denoising can open a compact core into two partials, with a row or two of faulted atoms between them.
+    """
+    is_faulted = host.kinds == PARTNER_SITE
+    partner = host.ideal.partner
+    if partner is None or not is_faulted.any():
+        return host
+    every = frame.n_atoms // _N_MEASURED + 1
+    moves = np.linalg.norm(host.frame.positions[::every] - frame.positions[::every], axis=1)
+    is_cold = np.median(moves[host.kinds[::every] != NO_SITE]) < _LARGEST_COLD_MOVE * host.bond_length
+    if not (moves.any() and is_cold):
+        return host
+    labels = Rls(structures=(partner,), cutoff="adaptive").label(frame, is_faulted, n_threads).labels
+    kinds = host.kinds.copy()
+    kinds[is_faulted & (labels != partner.label)] = NO_SITE
+    return host._replace(kinds=kinds)
 
 
 @documented(DislocationSearch)
