@@ -4,16 +4,26 @@ That is the local form of the minimum of the pair correlation function. One atom
 is hot, so the k-th neighbour distance is averaged over the atom and its neighbours.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rlsanalysis.geometry.grid import Grid
+from rlsanalysis.geometry.images import REACH
 from rlsanalysis.geometry.lending import find_lenders
 from rlsanalysis.geometry.roles import HOST, INTERSTITIAL
-from rlsanalysis.geometry.surroundings import SMALLEST_SHELL, Sixteen, is_outermost, pooled_distances
+from rlsanalysis.geometry.surroundings import (
+    SMALLEST_SHELL,
+    UNKNOWN,
+    Known,
+    Sixteen,
+    is_outermost,
+    pair_cutoff,
+    pooled_distances,
+)
 from rlsanalysis.runtime.jit import kernel, step
-from rlsanalysis.runtime.lanes import WIDTH, load, store
+from rlsanalysis.runtime.lanes import WIDTH, first_lanes, lane_of, largest, load, lowest_bit, preceding, take, where
 from rlsanalysis.runtime.threads import over_range
 
 # An atom's own weight in choosing the gap is enough to decide at a cold surface or vacancy, and its weight in
@@ -33,6 +43,8 @@ _SHELL_WIDTH = 1.22
 _INTERSTITIAL_CUTOFF = np.float32(0.75)
 # A molecular atom's cutoff, over its shortest bond. It takes in the covalent bonds of hydrogen and of carbon.
 _MOLECULAR_CUTOFF = np.float32(1.45)
+# Lengths that differ by more than this factor compare as their squares do, whatever the rounding.
+_BEYOND_ROUNDING = np.float32(1.00001)
 
 
 class _Gaps(NamedTuple):
@@ -49,37 +61,56 @@ def adaptive_cutoffs(grid: Grid, nearest: Sixteen, n_threads: int) -> np.ndarray
     """Each slot's cutoff in grid units, from what `local_surroundings` returns."""
     n_slots = len(grid.home)
     gaps = _Gaps(np.zeros(n_slots, np.float32), np.zeros(n_slots, bool), np.zeros(n_slots, np.float32))
-
-    def work(begin: int, end: int) -> None:
-        _place_cutoffs(grid, nearest, begin, end, gaps, np.empty(WIDTH + 1, np.float32))
-
-    over_range(work, n_slots, n_threads)
+    over_range(partial(_place_cutoffs, grid, nearest, gaps), n_slots, n_threads)
     borrowers, lenders = find_lenders(grid, nearest, gaps.clarity, _LEAST_CLARITY_TO_LEND, 1, n_threads)
     # A cutoff shorter than the lender's follows the atom's thermal motion, and is kept unless it splits a shell.
     offered = gaps.cutoff[lenders]
     shorter = np.minimum(offered, gaps.cutoff[borrowers])
     gaps.cutoff[borrowers] = np.where(gaps.splits_shell[borrowers], offered, shorter)
-    return gaps.cutoff[grid.home]
+    return gaps.cutoff.take(grid.home)
+
+
+def known_neighbors(grid: Grid, nearest: Sixteen, cutoffs: np.ndarray, n_threads: int) -> Known:
+    """What the 16 nearest tell of the neighbours within the adaptive cutoffs. In a crystal, that is all of them."""
+    known = Known(nearest.slots, np.empty(len(cutoffs), np.int32))
+    over_range(partial(_mark_within, grid, nearest, cutoffs, cutoffs.max(), known.within), len(cutoffs), n_threads)
+    return known
+
+
+@kernel
+def _mark_within(
+    grid: Grid, nearest: Sixteen, cutoffs: np.ndarray, longest: np.float32, within: np.ndarray, begin: int, end: int
+) -> None:
+    """Fill in `Known.within` for a range of slots."""
+    for slot in range(max(begin, 0), end):
+        if grid.home[slot] != slot:
+            continue
+        row = slot * WIDTH
+        within[slot] = UNKNOWN
+        # The row holds every atom that is nearer than its last distance.
+        complete_to = min(nearest.r[row + WIDTH - 1], np.float32(REACH))
+        if nearest.is_refilled[slot] or pair_cutoff(cutoffs[slot], longest) * _BEYOND_ROUNDING >= complete_to:
+            continue
+        distances = load(nearest.r, row)
+        limits = pair_cutoff(cutoffs[slot], take(cutoffs, load(nearest.slots, row)))
+        surely = distances * _BEYOND_ROUNDING < limits
+        if surely == (distances <= limits * _BEYOND_ROUNDING):
+            within[slot] = surely
 
 
 @step
-def _widest_gap(distances: Any, scratch: np.ndarray) -> tuple[int, np.float32]:
+def _widest_gap(distances: Any) -> tuple[int, np.float32]:
     """How many of 16 sorted distances lie before their widest gap, and the ratio of the distances across it."""
-    store(scratch, 1, distances)
-    store(scratch, 0, distances / load(scratch, 0))  # each distance over the one before it
-    widest = np.float32(0)
-    n_shell = WIDTH - 1
-    for n in range(SMALLEST_SHELL, WIDTH):
-        if scratch[n] > widest:
-            widest = scratch[n]
-            n_shell = n
+    ratios = distances / preceding(distances)
+    ratios = where((ratios > 0) & ~first_lanes(SMALLEST_SHELL), ratios, 0.0)  # atoms that coincide give NaN
+    widest = largest(ratios)
+    n_shell = lowest_bit(ratios == widest) if widest > 0 else WIDTH - 1
     return n_shell, widest
 
 
 @step
-def _middle_of_gap(distances: Any, n_shell: int, scratch: np.ndarray) -> np.float32:
-    store(scratch, 0, distances)
-    return np.float32(0.5) * (scratch[n_shell - 1] + scratch[n_shell])
+def _middle_of_gap(distances: Any, n_shell: int) -> np.float32:
+    return np.float32(0.5) * lane_of(distances + preceding(distances), n_shell)
 
 
 @step
@@ -91,7 +122,7 @@ def _cutoff_of_guest(nearest: Sixteen, slot: int) -> np.float32:
 
 
 @kernel
-def _place_cutoffs(grid: Grid, nearest: Sixteen, begin: int, end: int, gaps: _Gaps, scratch: np.ndarray) -> None:
+def _place_cutoffs(grid: Grid, nearest: Sixteen, gaps: _Gaps, begin: int, end: int) -> None:
     """Find each atom's gap, and put its cutoff in the middle."""
     for slot in range(max(begin, 0), end):
         if grid.home[slot] != slot:
@@ -101,15 +132,15 @@ def _place_cutoffs(grid: Grid, nearest: Sixteen, begin: int, end: int, gaps: _Ga
             gaps.clarity[slot] = np.nan  # a guest neither borrows nor lends
             continue
         own, pooled = pooled_distances(grid, nearest, slot)
-        n_inside, gap = _widest_gap(pooled + (own - pooled) * _OWN_WEIGHT_IN_CHOICE, scratch)
+        n_inside, gap = _widest_gap(pooled + (own - pooled) * _OWN_WEIGHT_IN_CHOICE)
         distances = pooled + (own - pooled) * _OWN_WEIGHT_IN_PLACE
         if gap < _CLEAR_GAP and n_inside > _DIAMOND_SHELL:
-            n_inside_own, own_gap = _widest_gap(own, scratch)
+            n_inside_own, own_gap = _widest_gap(own)
             if own_gap > _CLEAR_GAP and is_outermost(grid, nearest, slot):
                 n_inside = n_inside_own
                 gap = own_gap
                 distances = own
-        gaps.cutoff[slot] = _middle_of_gap(distances, n_inside, scratch)
+        gaps.cutoff[slot] = _middle_of_gap(distances, n_inside)
         row = slot * WIDTH
         gaps.splits_shell[slot] = nearest.r[row + n_inside] < _SHELL_WIDTH * nearest.r[row + SMALLEST_SHELL - 1]
         gaps.clarity[slot] = gap - 1

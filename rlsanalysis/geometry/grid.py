@@ -15,10 +15,10 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
-from rlsanalysis.geometry.images import LIGHT_CHUNK, REACH, Points, padded_points
+from rlsanalysis.geometry.images import LIGHT_CHUNK, PREFETCH_AHEAD, REACH, Points, padded_points
 from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import int64, kernel, step
-from rlsanalysis.runtime.lanes import WIDTH
+from rlsanalysis.runtime.lanes import WIDTH, prefetch
 from rlsanalysis.runtime.threads import over_range
 
 #: Bins are one reach wide along y and z. Narrower bins along x trim each run and cost nothing to look up.
@@ -226,7 +226,7 @@ def _counting_sort(keys: np.ndarray, shift: int, start: np.ndarray, slot_of: np.
     while the points are placed, and ends as the first slot of entry k + 1.
     """
     for point in range(len(keys)):
-        start[(keys[point] >> shift) + _COUNT_AHEAD] += 1
+        start[np.uint64((keys[point] >> shift) + _COUNT_AHEAD)] += 1
     fullest = 0
     running = 0
     for index in range(len(start)):
@@ -234,11 +234,11 @@ def _counting_sort(keys: np.ndarray, shift: int, start: np.ndarray, slot_of: np.
         running += start[index]
         start[index] = running
     for point in range(len(keys)):
-        cursor = (keys[point] >> shift) + 1
+        cursor = np.uint64((keys[point] >> shift) + 1)
         slot = start[cursor]
         start[cursor] = slot + 1
         slot_of[point] = slot
-        point_in[slot] = point
+        point_in[np.uint32(slot)] = point
     return fullest
 
 
@@ -254,7 +254,11 @@ def _fill_slots(
     points: Points, keys: np.ndarray, slot_of: np.ndarray, point_in: np.ndarray, grid: Grid, begin: int, end: int
 ) -> None:
     """Copy the points into a range of the grid's slots."""
-    for slot in range(max(begin, 0), end):
+    for slot in range(np.uint64(begin), np.uint64(end)):
+        coming = int64(point_in[np.uint64(min(int64(slot) + PREFETCH_AHEAD, end - 1))])
+        prefetch(points.atoms, 3 * coming)
+        prefetch(points.atoms, 3 * coming + 2)
+        prefetch(keys, coming)
         point = int64(point_in[slot])
         x, y, z = _coordinates(points, point)
         grid.x[slot] = _low_bits(x)

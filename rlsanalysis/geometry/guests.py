@@ -34,10 +34,13 @@ class _Sizes(NamedTuple):
     most: np.ndarray
 
 
-def leave_out_guests(grid: Grid, nearest: Nearest, limit2: np.float32, noisy: bool, n_threads: int) -> np.ndarray:
+def leave_out_guests(
+    grid: Grid, nearest: Nearest, limit2: np.float32, noisy: bool, is_refilled: np.ndarray, n_threads: int
+) -> np.ndarray:
     """Rewrite the rows of hosts that list guests or atoms of an unlike size, and return each home slot's role.
 
     Nothing further than the squared length `limit2` is looked at. If `noisy`, stray molecular atoms are hosts.
+    The rows that are rewritten are marked in `is_refilled`.
     """
     n_slots = len(grid.home)
     roles = find_roles(grid, nearest, limit2, n_threads)
@@ -46,7 +49,7 @@ def leave_out_guests(grid: Grid, nearest: Nearest, limit2: np.float32, noisy: bo
     if roles.any():
         # Guests go first, since they would make the hosts beside them look small.
         is_host = (roles == HOST).astype(np.float32)
-        _keep_alike(_Sizes(is_host, is_host), grid, nearest, limit2, n_threads)
+        _keep_alike(_Sizes(is_host, is_host), grid, nearest, limit2, is_refilled, n_threads)
     sizes = _Sizes(np.zeros(n_slots, np.float32), np.full(n_slots, np.inf, np.float32))
     over_range(partial(_measure_hosts, grid, nearest, limit2, roles, sizes), n_slots, n_threads, LIGHT_CHUNK)
     # No atom of at least this size can be too small for any other.
@@ -56,16 +59,18 @@ def leave_out_guests(grid: Grid, nearest: Nearest, limit2: np.float32, noisy: bo
             partial(_enlarge_lone_small, grid, nearest, limit2, safe_size, sizes), n_slots, n_threads, LIGHT_CHUNK
         )
     if sizes.most.min() < safe_size:
-        _keep_alike(sizes, grid, nearest, limit2, n_threads)
+        _keep_alike(sizes, grid, nearest, limit2, is_refilled, n_threads)
     return roles
 
 
-def _keep_alike(sizes: _Sizes, grid: Grid, nearest: Nearest, limit2: np.float32, n_threads: int) -> None:
+def _keep_alike(
+    sizes: _Sizes, grid: Grid, nearest: Nearest, limit2: np.float32, is_refilled: np.ndarray, n_threads: int
+) -> None:
     """Leave only atoms of a like size in each host's row."""
 
     def work(begin: int, end: int) -> None:
         shell = new_shell(grid)
-        _refill_rows(grid, nearest, limit2, sizes, begin, end, shell, np.empty_like(shell.slots))
+        _refill_rows(grid, nearest, limit2, sizes, is_refilled, begin, end, shell, np.empty_like(shell.slots))
 
     over_range(work, len(grid.home), n_threads)
 
@@ -122,6 +127,7 @@ def _refill_rows(
     nearest: Nearest,
     limit2: np.float32,
     sizes: _Sizes,
+    is_refilled: np.ndarray,
     begin: int,
     end: int,
     shell: Shell,
@@ -136,6 +142,7 @@ def _refill_rows(
             all_alike &= _are_alike(sizes, slot, int64(grid.home[np.uint32(nearest.slots[np.uint64(entry)])]))
         if all_alike:
             continue
+        is_refilled[slot] = True
         n_kept = int64(0)
         for member in range(fill_shell(grid, slot, limit2, shell)):
             if _are_alike(sizes, slot, int64(grid.home[shell.slots[member]])):

@@ -21,6 +21,8 @@ from rlsanalysis.runtime.threads import over_range
 REACH = 2**22
 #: Passes that take a few nanoseconds per atom only pay for a thread on this many atoms.
 LIGHT_CHUNK = 16_384
+#: A pass that visits the atoms in the order of their slots asks for their data this many slots before it needs them.
+PREFETCH_AHEAD = 32
 
 # A cell one atom wide in two directions needs about 25 images per atom at twice the neighbour distance.
 _MOST_IMAGES_PER_ATOM = 64
@@ -155,11 +157,19 @@ def rounded(vector: Vector) -> Vector:
 
 
 @step
+def _row(array: np.ndarray, row: int) -> Vector:
+    """array[row], of a contiguous array with three columns."""
+    flat = array.flat
+    return flat[3 * row], flat[3 * row + 1], flat[3 * row + 2]
+
+
+@step
 def _put(array: np.ndarray, row: int, point: Vector) -> None:
-    """array[row] = point."""
-    array[row, 0] = point[0]
-    array[row, 1] = point[1]
-    array[row, 2] = point[2]
+    """array[row] = point, for such an array."""
+    flat = array.flat
+    flat[3 * row] = point[0]
+    flat[3 * row + 1] = point[1]
+    flat[3 * row + 2] = point[2]
 
 
 @step
@@ -179,20 +189,25 @@ def _wrap(positions: np.ndarray, cell: _Cell, xyz: np.ndarray, at_edge: np.ndarr
     unrounded = as_rows(cell.unrounded)
     middle = (cell.middle[0], cell.middle[1], cell.middle[2])
     inner = (1 - cell.bound[0], 1 - cell.bound[1], 1 - cell.bound[2])
-    extent = _EMPTY_EXTENT
-    for atom in range(max(begin, 0), end):
+    # The compiler wraps several atoms at once if their stride is a constant, and the extent has a loop of its own.
+    given = positions[begin:end]
+    wrapped = xyz[begin:end]
+    is_at_edge = at_edge[begin:end]
+    for atom in range(end - begin):
         # Bring the atom to within one cell of the origin, and only then round it.
-        point = times((positions[atom, 0], positions[atom, 1], positions[atom, 2]), transform)
+        point = times(_row(given, atom), transform)
         a, b, c = times(point, dual)
         point = rounded(_minus(point, times((np.trunc(a), np.trunc(b), np.trunc(c)), unrounded)))
         # From there, exact translations take it into the cell around the middle.
         fractions = _minus(times(point, dual), middle)
         n_cells = rounded(fractions)
         point = _minus(point, times(n_cells, vectors))
-        _put(xyz, atom, point)
+        _put(wrapped, atom, point)
         a, b, c = _minus(fractions, n_cells)
-        at_edge[atom] = (abs(a) >= inner[0]) | (abs(b) >= inner[1]) | (abs(c) >= inner[2])
-        extent = _including(extent, point)
+        is_at_edge[atom] = (abs(a) >= inner[0]) | (abs(b) >= inner[1]) | (abs(c) >= inner[2])
+    extent = _EMPTY_EXTENT
+    for atom in range(end - begin):
+        extent = _including(extent, _row(wrapped, atom))
     return extent
 
 

@@ -61,16 +61,18 @@ def _borrow(
     for slot in range(max(begin, 0), end):
         if grid.home[slot] != slot or clarity[slot] >= _CLEAR_ENOUGH:
             continue
-        clearest = grid.home[slot]
+        entries = close_neighbors(nearest, slot)
         highest = clarity[slot]
-        for entry in close_neighbors(nearest, slot):
-            other = grid.home[np.uint32(nearest.slots[entry])]
-            if clarity[other] > highest:
-                clearest = other
-                highest = clarity[other]
+        for entry in entries:
+            theirs = clarity[grid.home[np.uint32(nearest.slots[entry])]]
+            highest = theirs if theirs > highest else highest  # which passes over NaN
         has_lender = highest > least_clarity and clarity[slot] < _MUCH_LESS_CLEAR * highest
         if has_lender and is_outermost(grid, nearest, slot):
-            new_lenders[slot] = lenders[clearest]
+            for entry in entries:
+                other = grid.home[np.uint32(nearest.slots[entry])]
+                if clarity[other] == highest:
+                    new_lenders[slot] = lenders[other]
+                    break
             new_clarity[slot] = _PASSED_ON * highest
             n_borrowers += 1
     return n_borrowers

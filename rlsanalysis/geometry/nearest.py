@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlsanalysis.geometry.blocks import NO_BLOCK, distances_from_block, load_block
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.search import REACH_SQUARED, Shell, fill_shell, new_shell, swap
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
-from rlsanalysis.runtime.lanes import WIDTH, load, repeat, store, where
+from rlsanalysis.runtime.lanes import WIDTH, empty_rows, load, repeat, store, where
 from rlsanalysis.runtime.threads import over_range
 
 # The next atom's k-th neighbour is seldom further than this factor (squared) beyond the last atom's.
@@ -22,6 +23,10 @@ _MOST_RANKED_PER_NEIGHBOR = 4
 _ALWAYS_RANKED = 2 * WIDTH
 # As an integer, the bits of any float32 distance are at most this.
 _LARGEST_BITS = 2**31 - 1
+# A grid that reaches a dozen neighbours or more has about five atoms in each bin.
+_BINS_PER_BLOCK = 2
+# In the list of a shell's members by rank, for a place that none has taken yet.
+_FREE = -1
 
 
 class Nearest(NamedTuple):
@@ -36,7 +41,7 @@ class Nearest(NamedTuple):
 
 def new_nearest(n_rows: int, k: int) -> Nearest:
     """Room for some rows, and for a vector load from the last of them."""
-    return Nearest(np.empty(n_rows * k + WIDTH, np.int32), np.empty(n_rows * k + WIDTH, np.float32), k)
+    return Nearest(empty_rows(n_rows * k + WIDTH, np.int32), empty_rows(n_rows * k + WIDTH, np.float32), k)
 
 
 def find_nearest(grid: Grid, k: int, n_threads: int) -> Nearest:
@@ -45,19 +50,31 @@ def find_nearest(grid: Grid, k: int, n_threads: int) -> Nearest:
 
     def work(begin: int, end: int) -> None:
         shell = new_shell(grid)
-        _find(grid, begin, end, nearest, shell, np.empty_like(shell.slots))
+        _find(grid, begin, end, nearest, new_shell(grid, _BINS_PER_BLOCK), shell, np.empty_like(shell.slots))
 
     over_range(work, len(grid.home), n_threads)
     return nearest
 
 
 @kernel
-def _find(grid: Grid, begin: int, end: int, nearest: Nearest, shell: Shell, ranks: np.ndarray) -> None:
-    """Fill the rows of the atoms in a range of slots."""
+def _find(
+    grid: Grid, begin: int, end: int, nearest: Nearest, candidates: Shell, shell: Shell, ranks: np.ndarray
+) -> None:
+    """Fill the rows of the atoms in a range of slots. This is `fill_row` for atoms that can share their candidates."""
     guess2 = REACH_SQUARED
+    block = NO_BLOCK
     for slot in range(max(begin, 0), end):
-        if grid.home[slot] == slot:
-            guess2 = fill_row(grid, slot, guess2, REACH_SQUARED, nearest, slot, shell, ranks)
+        if grid.home[slot] != slot:
+            continue
+        if slot >= block.end:
+            block = load_block(grid, slot, int64(_BINS_PER_BLOCK), candidates)
+        while True:
+            count = distances_from_block(block, candidates, slot, guess2, shell)
+            if count >= nearest.k or guess2 == REACH_SQUARED:
+                break
+            guess2 = REACH_SQUARED
+        sort_into_row(shell, count, slot, nearest, slot, ranks)
+        guess2 = _next_guess(nearest, slot, REACH_SQUARED)
 
 
 @step
@@ -78,27 +95,53 @@ def fill_row(
             break
         guess2 = limit2
     sort_into_row(shell, count, slot, nearest, row, ranks)
+    return _next_guess(nearest, row, limit2)
+
+
+@step
+def _next_guess(nearest: Nearest, row: int, limit2: np.float32) -> np.float32:
+    """A squared radius a little beyond the last neighbour in a row."""
     return min(limit2, _GUESS_MARGIN * nearest.r2[(row + 1) * nearest.k - 1])
 
 
 @step
 def sort_into_row(shell: Shell, count: int, slot: int, nearest: Nearest, row: int, ranks: np.ndarray) -> None:
-    """Write the nearest members of the shell around a slot to a row, in order of distance."""
+    """Write the nearest members of the shell around a slot to a row, in order of distance.
+
+    Only the shell's slots and squared distances are read, and its offsets are overwritten.
+    """
     k = nearest.k
-    first = row * k
     if count > _MOST_RANKED_PER_NEIGHBOR * k + _ALWAYS_RANKED:
         count = move_nearest_first(shell, count, k)
     rank(shell.r2, count, ranks)
-    for entry in range(np.uint64(first), np.uint64(first + k)):
-        nearest.slots[entry] = slot
-        nearest.r2[entry] = np.inf
-    for member in range(count):
-        place = first + ranks[member]
-        while place < first + k and nearest.slots[np.uint64(place)] != slot:  # a tie
+    in_order = shell.x.view(np.int32)
+    _list_by_rank(ranks, count, in_order)
+    first = np.uint64(row * k)
+    for place in range(np.uint64(min(count, k))):
+        member = np.uint32(in_order[place])
+        nearest.slots[first + place] = shell.slots[member]
+        nearest.r2[first + place] = shell.r2[member]
+    for place in range(np.uint64(count), np.uint64(k)):
+        nearest.slots[first + place] = slot
+        nearest.r2[first + place] = np.inf
+
+
+@step
+def _list_by_rank(ranks: np.ndarray, count: int, in_order: np.ndarray) -> None:
+    """List the members of a shell by their ranks. Those of equal rank keep their order."""
+    sum_of_ranks = 0
+    for member in range(np.uint64(count)):
+        sum_of_ranks += ranks[member]
+        in_order[np.uint32(ranks[member])] = member
+    if 2 * sum_of_ranks == count * (count - 1):  # ties would have lowered the sum
+        return
+    for block in range(0, count, WIDTH):
+        store(in_order, block, repeat(_FREE))
+    for member in range(np.uint64(count)):
+        place = int64(ranks[member])
+        while in_order[np.uint64(place)] != _FREE:
             place += 1
-        if place < first + k:
-            nearest.slots[np.uint64(place)] = shell.slots[member]
-            nearest.r2[np.uint64(place)] = shell.r2[member]
+        in_order[np.uint64(place)] = member
 
 
 @routine
@@ -138,12 +181,18 @@ def move_nearest_first(shell: Shell, count: int, k: int) -> int:
 @step
 def rank(values: np.ndarray, count: int, ranks: np.ndarray) -> None:
     """Write to `ranks`, for each of the first `count` values, how many of them are smaller."""
-    for block in range(0, count, WIDTH):
-        lanes = load(values, block)
-        smaller = repeat(0)
+    # Two vectors at a time, since that covers the usual shell in one pass.
+    for first in range(0, count, 2 * WIDTH):
+        second = min(first + WIDTH, count)
+        first_values = load(values, first)
+        second_values = load(values, second)
+        first_ranks = repeat(0)
+        second_ranks = repeat(0)
         for other in range(np.uint64(count)):
-            smaller = where(lanes > values[other], smaller + 1, smaller)
-        store(ranks, block, smaller)
+            first_ranks = where(first_values > values[other], first_ranks + 1, first_ranks)
+            second_ranks = where(second_values > values[other], second_ranks + 1, second_ranks)
+        store(ranks, first, first_ranks)
+        store(ranks, second, second_ranks)
 
 
 @step

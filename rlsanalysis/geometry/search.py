@@ -15,13 +15,24 @@ from rlsanalysis.geometry.grid import X_BINS, Grid
 from rlsanalysis.geometry.images import REACH
 from rlsanalysis.geometry.whole import n_atoms_in_all
 from rlsanalysis.runtime.jit import int64, routine, step
-from rlsanalysis.runtime.lanes import WIDTH, append_indices, dot, first_lanes, load, store, take, to_floats, where
+from rlsanalysis.runtime.lanes import (
+    WIDTH,
+    append_indices,
+    dot,
+    empty_rows,
+    first_lanes,
+    load,
+    store,
+    take,
+    to_floats,
+    where,
+)
 
 REACH_SQUARED = np.float32(REACH) ** 2
 #: A sphere of about 7 neighbour distances. Beyond it, lists and pairwise work grow out of all proportion.
 MOST_CANDIDATES = 2000
 # A search visits three rows in each of three planes, and this many bins in each row.
-_N_ROWS = 9
+N_ROWS = 9
 _BINS_PER_ROW = 2 * X_BINS + 1
 # A reach of this many times a cluster's diagonal is sure to span it.
 _BEYOND_DIAGONAL = 1.01
@@ -37,11 +48,13 @@ class Shell(NamedTuple):
     r2: np.ndarray
 
 
-def new_shell(grid: Grid) -> Shell:
-    """Scratch space that holds the contents of every bin that one search visits."""
-    size = min(_N_ROWS * _BINS_PER_ROW * grid.fullest, len(grid.key)) + 2 * WIDTH
-    floats = np.empty((4, size), np.float32)
-    return Shell(np.empty(size, np.int32), floats[0], floats[1], floats[2], floats[3])
+def new_shell(grid: Grid, n_centre_bins: int = 1) -> Shell:
+    """Scratch space that holds the contents of every bin that the searches from some adjacent bins visit."""
+    n_bins = N_ROWS * (_BINS_PER_ROW - 1 + n_centre_bins)
+    size = min(n_bins * grid.fullest, len(grid.key)) + 2 * WIDTH
+    size += -size % WIDTH
+    floats = empty_rows(5 * size, np.float32).reshape(5, size)
+    return Shell(floats[4].view(np.int32), floats[0], floats[1], floats[2], floats[3])
 
 
 def too_crowded(cutoff: float, detail: str) -> InputError:
@@ -79,15 +92,20 @@ def _bisect(keys: np.ndarray, key: int, low: int, high: int) -> int:
 
 
 @step
-def _run(grid: Grid, key: int) -> tuple[int, int]:
-    """The slots of the bins from `key` on that a search visits in one row."""
-    last = key + _BINS_PER_ROW
+def slots_of_bins(grid: Grid, key: int, last: int) -> tuple[int, int]:
+    """The first and the end of the slots whose keys are from `key` up to, but without, `last`."""
     if grid.shift == 0:
         return int64(grid.start[np.uint64(key)]), int64(grid.start[np.uint64(last)])
     low = int64(grid.start[key >> grid.shift])
     high = int64(grid.start[(last >> grid.shift) + 1])
     first = _bisect(grid.key, key, low, high)
     return first, _bisect(grid.key, last, first, high)
+
+
+@step
+def _run(grid: Grid, key: int) -> tuple[int, int]:
+    """The slots of the bins from `key` on that a search visits in one row."""
+    return slots_of_bins(grid, key, key + _BINS_PER_ROW)
 
 
 @step

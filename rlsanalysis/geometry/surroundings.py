@@ -32,6 +32,8 @@ from rlsanalysis.runtime.threads import over_range
 
 #: Every solid has at least this many atoms in its first shell.
 SMALLEST_SHELL = 3
+#: In place of a mask of neighbours that only a search can give.
+UNKNOWN = -1
 # An atom looks this many times as far as its third neighbour, which is into the gap after any first shell.
 _HORIZON = 1.6
 # Neighbours within this many times the third distance are surely in the first shell, and are averaged over.
@@ -48,6 +50,22 @@ class Sixteen(NamedTuple):
     """Distances, none of them beyond the atom's horizon."""
     roles: np.ndarray
     """By home slot: whether the atom is a host or a guest, as `roles` tells them apart."""
+    is_refilled: np.ndarray
+    """By home slot: whether the row passes over some atoms, such as guests."""
+
+
+class Known(NamedTuple):
+    """Which of each atom's 16 nearest are within the cutoff of the pair, where it is certain that no others are."""
+
+    slots: np.ndarray
+    """As in `Sixteen`."""
+    within: np.ndarray
+    """By home slot: a mask of the lanes of its row, or UNKNOWN."""
+
+    @classmethod
+    def nothing(cls, n_slots: int) -> "Known":
+        """For cutoffs that did not come from the 16 nearest."""
+        return cls(np.empty(0, np.int32), np.full(n_slots, UNKNOWN, np.int32))
 
 
 def local_surroundings(
@@ -86,9 +104,10 @@ def surroundings_from(search: Search, span: Span, *, noisy: bool) -> tuple[Grid,
     grid = search.grid
     nearest = search.nearest
     limit2 = np.float32((span.limit / grid.unit) ** 2)
-    roles = leave_out_guests(grid, nearest, limit2, noisy, search.n_threads)
+    is_refilled = np.zeros(len(grid.home), bool)
+    roles = leave_out_guests(grid, nearest, limit2, noisy, is_refilled, search.n_threads)
     over_range(partial(_stop_at_horizon, grid, nearest, limit2), len(grid.home), search.n_threads)
-    return grid, Sixteen(nearest.slots, nearest.r2, roles)
+    return grid, Sixteen(nearest.slots, nearest.r2, roles, is_refilled)
 
 
 @kernel
@@ -101,6 +120,12 @@ def _stop_at_horizon(grid: Grid, nearest: Nearest, limit2: np.float32, begin: in
             horizon2 = min(nearest.r2[row + SMALLEST_SHELL - 1] * np.float32(_HORIZON**2), limit2)
             store(nearest.slots, row, where(squares <= limit2, load(nearest.slots, row), slot))
             store(nearest.r2, row, square_root(minimum(squares, horizon2)))
+
+
+@step
+def pair_cutoff(own: np.float32, theirs: Any) -> Any:
+    """The mean of two atoms' cutoffs. The second may be lanes."""
+    return np.float32(0.5) * own + np.float32(0.5) * theirs
 
 
 @step

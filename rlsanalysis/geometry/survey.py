@@ -1,7 +1,6 @@
 """What denoising must know of each atom before anything moves: its kind of packing, its scale and its noise."""
 
 import math
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,22 +9,24 @@ from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.lending import find_lenders
 from rlsanalysis.geometry.packing import CLOSE_PACKED, FOURFOLD, SIXFOLD, agree_on_packing
 from rlsanalysis.geometry.roles import HOST
-from rlsanalysis.geometry.search import Shell, measure, new_shell, offsets_to
+from rlsanalysis.geometry.search import offsets_to
 from rlsanalysis.geometry.surroundings import Sixteen, close_neighbors, distances_of, is_outermost, pooled_distances
-from rlsanalysis.runtime.jit import int64, kernel, step
+from rlsanalysis.runtime.jit import int64, kernel, routine, step
 from rlsanalysis.runtime.lanes import (
     WIDTH,
     count_bits,
     dot,
     first_lanes,
+    lane_of,
     load,
     maximum,
     minimum,
+    multiply_add,
     repeat,
     square_root,
     total,
-    where,
 )
+from rlsanalysis.runtime.records import totals
 from rlsanalysis.runtime.threads import over_range
 
 _BCC_SHELL = 14
@@ -45,8 +46,12 @@ _ACUTE_COSINE = 0.26
 _FEW_ACUTE = 4.2
 # Even a hot simple cubic lattice has fewer than this on average. The melts of open lattices have two to four.
 _ACUTE_IN_MELT = 1.5
+# In place of the number of an atom's acute angles, which are counted only when they are asked for.
+_NOT_COUNTED = 255
 # In close packing and in diamond, the spacing is the mean over a shell that fades out between these multiples of it.
 _SHELL_FADE = (np.float32(1.2), np.float32(1.45))
+# What counts as a bond depends on that mean, so it is iterated.
+_N_REFINEMENTS = 2
 # The unit vectors to the first shell add up to a length of 1 beside a vacancy, and over 2.4 at a surface.
 _LOPSIDED = (1.4, 2.2)
 # The shortest bonds of a perfect lattice are equal, at its surfaces too. Atoms start to move when they differ by
@@ -62,7 +67,7 @@ _OPEN_SHELL = 1.2
 
 
 class Survey(NamedTuple):
-    """By slot. Images have their atom's spacing. They have no mobility, and nor have guests."""
+    """By home slot. Images and guests have no mobility."""
 
     packing: np.ndarray
     spacing: np.ndarray
@@ -74,12 +79,7 @@ class Survey(NamedTuple):
 def survey(grid: Grid, nearest: Sixteen, n_threads: int) -> Survey:
     """Look at every atom's surroundings, from what `local_surroundings` returns."""
     n_slots = len(grid.home)
-    acute = np.zeros(n_slots, np.uint8)
-
-    def count_angles(begin: int, end: int) -> None:
-        _count_acute_angles(grid, nearest, begin, end, acute, new_shell(grid))
-
-    over_range(count_angles, n_slots, n_threads)
+    acute = np.full(n_slots, _NOT_COUNTED, np.uint8)
     found = Survey(
         packing=np.zeros(n_slots, np.uint8),
         spacing=np.zeros(n_slots, np.float32),
@@ -88,68 +88,118 @@ def survey(grid: Grid, nearest: Sixteen, n_threads: int) -> Survey:
     )
     clarity = np.zeros(n_slots, np.float32)
     is_melt = np.zeros(n_slots, bool)
-    over_range(partial(_survey, grid, nearest, acute, found, clarity, is_melt), n_slots, n_threads)
+    is_rough = np.zeros(n_slots, bool)
+
+    # Each stage ends in sums and divisions. In a loop of its own, the next atom need not wait for those.
+    def work(begin: int, end: int) -> None:
+        _classify(grid, nearest, acute, found, clarity, is_melt, is_rough, begin, end)
+        for _ in range(_N_REFINEMENTS):
+            _refine_spacings(grid, nearest, is_rough, found.spacing, begin, end)
+        _complete(grid, nearest, found, clarity, begin, end)
+
+    over_range(work, n_slots, n_threads)
     borrowers, lenders = find_lenders(grid, nearest, clarity, _LEAST_CLARITY_TO_LEND, _LENDING_RANGE, n_threads)
     _adopt_scales(grid, nearest, borrowers, found.packing[lenders], found.spacing[lenders], found)
     agree_on_packing(grid, nearest, is_melt, found.packing, found.spacing, n_threads)
-    return found._replace(spacing=found.spacing[grid.home])
+    return found
+
+
+@routine
+def _count_acute_angles(grid: Grid, nearest: Sixteen, slot: int) -> int:
+    """The number of acute angles among the bonds to an atom's six nearest."""
+    row = slot * WIDTH
+    x, y, z = offsets_to(grid, slot, nearest.slots, row, WIDTH)
+    lengths = load(nearest.r, row)
+    n_acute = 0
+    for k in range(1, SIXFOLD):
+        products = dot((x, y, z), (lane_of(x, k), lane_of(y, k), lane_of(z, k)))
+        is_acute = products > lengths * (_ACUTE_COSINE * nearest.r[row + k])
+        n_acute += count_bits(is_acute & first_lanes(k))
+    return n_acute
 
 
 @kernel
-def _count_acute_angles(grid: Grid, nearest: Sixteen, begin: int, end: int, acute: np.ndarray, shell: Shell) -> None:
-    """Count, for each atom, the acute angles among the bonds to its six nearest."""
-    for slot in range(max(begin, 0), end):
-        if grid.home[slot] != slot:
-            continue
-        row = slot * WIDTH
-        measure(grid, slot, nearest.slots, row, int64(SIXFOLD), shell)
-        bonds = (load(shell.x, 0), load(shell.y, 0), load(shell.z, 0))
-        lengths = load(nearest.r, row)
-        for k in range(1, SIXFOLD):
-            products = dot(bonds, (shell.x[k], shell.y[k], shell.z[k]))
-            is_acute = products > lengths * (_ACUTE_COSINE * nearest.r[row + k])
-            acute[slot] += count_bits(is_acute & first_lanes(k))
-
-
-@kernel
-def _survey(
+def _classify(
     grid: Grid,
     nearest: Sixteen,
     acute: np.ndarray,
     found: Survey,
     clarity: np.ndarray,
     is_melt: np.ndarray,
+    is_rough: np.ndarray,
     begin: int,
     end: int,
 ) -> None:
-    """Fill in the survey from each atom's own surroundings, with the clarity of the gap after a complete shell."""
+    """Find each atom's packing, its spacing or a rough one, and the clarity of the gap after its shell.
+
+    In place of the mobility, this leaves the spread of the shortest bonds.
+    """
     for slot in range(max(begin, 0), end):
         if grid.home[slot] != slot:
             continue
         own, pooled = pooled_distances(grid, nearest, slot)
         r = pooled + (own - pooled) * _OWN_WEIGHT
         spread = _mean(r, 2, 3) - _mean(r, 0, 1)
-        if _is_fourfold(grid, nearest, slot, r):
+        is_fourfold = _is_fourfold(grid, nearest, slot, r)
+        n_acute = np.inf
+        if not is_fourfold and _mean(r, 6, 12) > _SIXFOLD_STEP * _mean(r, 0, 6):
+            n_acute = _mean_acute(grid, nearest, slot, acute)
+        if is_fourfold:
             found.packing[slot] = FOURFOLD
             found.spacing[slot] = _mean(r, 0, FOURFOLD)
             if _mean(r, 3, 4) > _MISSING_BOND * _mean(r, 2, 3):
-                found.spacing[slot] = _mean_bond_length(grid, nearest, slot, _mean(r, 0, 2))
+                found.spacing[slot] = _mean(r, 0, 2)
+                is_rough[slot] = True
             clarity[slot] = _gap_after(r, FOURFOLD)
             spread = _mean(r, 2, 3) - _mean(r, 1, 2)  # in wurtzite, one bond differs from the other three
-        elif _mean(r, 6, 12) > _SIXFOLD_STEP * _mean(r, 0, 6) and _mean_acute(grid, nearest, slot, acute) < _FEW_ACUTE:
+        elif n_acute < _FEW_ACUTE:
             found.packing[slot] = SIXFOLD
             found.spacing[slot] = _mean(r, 0, 6)
             clarity[slot] = _gap_after(r, SIXFOLD)
-            is_melt[slot] = _mean_acute(grid, nearest, slot, acute) > _ACUTE_IN_MELT
+            is_melt[slot] = n_acute > _ACUTE_IN_MELT
         else:
             found.packing[slot] = CLOSE_PACKED
-            found.spacing[slot] = _mean_bond_length(grid, nearest, slot, _mean(r, 0, 8))
+            found.spacing[slot] = _mean(r, 0, 8)
+            is_rough[slot] = True
+            clarity[slot] = max(_gap_after(r, CLOSE_PACKED), _gap_after(r, _BCC_SHELL))
+        found.mobility[slot] = spread
+
+
+@kernel
+def _refine_spacings(
+    grid: Grid, nearest: Sixteen, is_rough: np.ndarray, spacing: np.ndarray, begin: int, end: int
+) -> None:
+    """Replace each rough spacing by the mean bond length of the atom's close neighbours."""
+    for slot in range(max(begin, 0), end):
+        if not is_rough[slot]:
+            continue
+        rough = spacing[slot]
+        lengths = repeat(0.0)
+        counts = repeat(0.0)
+        for entry in close_neighbors(nearest, slot):
+            distances = distances_of(grid, nearest, entry)
+            weights = _in_shell(distances, rough)
+            lengths = multiply_add(weights, distances, lengths)
+            counts = counts + weights
+        count = total(counts)
+        if count > 0:
+            spacing[slot] = total(lengths) / count
+
+
+@kernel
+def _complete(grid: Grid, nearest: Sixteen, found: Survey, clarity: np.ndarray, begin: int, end: int) -> None:
+    """Fill in what depends on the spacing. Only a complete shell keeps its clarity."""
+    for slot in range(max(begin, 0), end):
+        if grid.home[slot] != slot:
+            continue
+        if found.packing[slot] == CLOSE_PACKED:
             _find_inward(grid, nearest, slot, found)
-            if nearest.r[slot * WIDTH + CLOSE_PACKED - 1] < _COMPLETE_SHELL * found.spacing[slot]:
-                clarity[slot] = max(_gap_after(r, CLOSE_PACKED), _gap_after(r, _BCC_SHELL))
+            if not nearest.r[slot * WIDTH + CLOSE_PACKED - 1] < _COMPLETE_SHELL * found.spacing[slot]:
+                clarity[slot] = 0
         if nearest.roles[slot] == HOST:
-            found.mobility[slot] = _ramp(spread / found.spacing[slot], _NOISE_ONSET)
+            found.mobility[slot] = _ramp(found.mobility[slot] / found.spacing[slot], _NOISE_ONSET)
         else:
+            found.mobility[slot] = 0
             clarity[slot] = np.nan  # a guest neither borrows nor lends
 
 
@@ -187,7 +237,10 @@ def _gap_after(distances: Any, n_shell: int) -> np.float32:
 @step
 def _mean(values: Any, first: int, end: int) -> np.float32:
     """The mean of the lanes from `first` up to, but without, `end`."""
-    return total(where(first_lanes(end) & ~first_lanes(first), values, 0.0)) / np.float32(end - first)
+    summed = lane_of(values, first)
+    for lane in range(first + 1, end):
+        summed += lane_of(values, lane)
+    return summed * np.float32(1 / (end - first))
 
 
 @step
@@ -200,12 +253,20 @@ def _ramp(value: Any, ends: tuple[float, float]) -> float:
 
 
 @step
+def _acute_angles(grid: Grid, nearest: Sixteen, slot: int, acute: np.ndarray) -> int:
+    """An atom's number of acute angles, which `acute` remembers. Two threads that both count it write the same."""
+    if acute[slot] == _NOT_COUNTED:
+        acute[slot] = _count_acute_angles(grid, nearest, slot)
+    return int64(acute[slot])
+
+
+@step
 def _mean_acute(grid: Grid, nearest: Sixteen, slot: int, acute: np.ndarray) -> float:
     """The mean number of acute angles, over an atom and its close neighbours."""
-    n_acute = int64(acute[slot])
+    n_acute = _acute_angles(grid, nearest, slot, acute)
     entries = close_neighbors(nearest, slot)
     for entry in entries:
-        n_acute += acute[grid.home[np.uint32(nearest.slots[entry])]]
+        n_acute += _acute_angles(grid, nearest, int64(grid.home[np.uint32(nearest.slots[entry])]), acute)
     return n_acute / (1 + len(entries))
 
 
@@ -214,7 +275,7 @@ def _in_shell(distances: Any, spacing: np.float32) -> Any:
     """A weight for each neighbour, which falls from 1 inside the first shell to 0 beyond it."""
     start, end = _SHELL_FADE
     width = end - start
-    return clip_to_unit(end / width - distances * (1 / (width * spacing)))
+    return clip_to_unit(multiply_add(distances, -1 / (width * spacing), end / width))
 
 
 @step
@@ -224,31 +285,17 @@ def clip_to_unit(values: Any) -> Any:
 
 
 @step
-def _mean_bond_length(grid: Grid, nearest: Sixteen, slot: int, guess: np.float32) -> np.float32:
-    """The mean bond length of an atom's close neighbours. What counts as a bond depends on it, so it is iterated."""
-    for _ in range(2):
-        lengths = repeat(0.0)
-        counts = repeat(0.0)
-        for entry in close_neighbors(nearest, slot):
-            distances = distances_of(grid, nearest, entry)
-            weights = _in_shell(distances, guess)
-            lengths = lengths + weights * distances
-            counts = counts + weights
-        if total(counts) > 0:
-            guess = total(lengths) / total(counts)
-    return guess
-
-
-@step
 def _find_inward(grid: Grid, nearest: Sixteen, slot: int, found: Survey) -> None:
     """Fill in a close-packed atom's `inward`, which fades to zero unless its first shell is lopsided."""
     bonds = offsets_to(grid, slot, nearest.slots, slot * WIDTH, WIDTH)
     lengths = maximum(square_root(dot(bonds, bonds)), 1.0)
     weights = _in_shell(load(nearest.r, slot * WIDTH), found.spacing[slot]) / lengths
-    x = total(weights * bonds[0])
-    y = total(weights * bonds[1])
-    z = total(weights * bonds[2])
-    at_surface = _ramp(math.sqrt(x * x + y * y + z * z), _LOPSIDED)
+    summed = totals(weights * bonds[0], weights * bonds[1], weights * bonds[2])
+    x = lane_of(summed, 0)
+    y = lane_of(summed, 1)
+    z = lane_of(summed, 2)
+    length2 = x * x + y * y + z * z
+    at_surface = _ramp(math.sqrt(length2), _LOPSIDED) if length2 > _LOPSIDED[0] ** 2 else 0.0
     found.inward[slot, 0] = at_surface * x
     found.inward[slot, 1] = at_surface * y
     found.inward[slot, 2] = at_surface * z

@@ -17,9 +17,9 @@ OTHER = int(Structure.OTHER)
 
 # The usual graphs keep their histogram of degrees in one integer, which stays in a register and is compared in one
 # step. Each degree's count gets this many bits of it.
-_BITS_PER_DEGREE = 4
+BITS_PER_DEGREE = 4
 #: The largest graph whose histogram can be packed so. It also fits one vector.
-MOST_PACKED_NODES = 2**_BITS_PER_DEGREE - 1
+MOST_PACKED_NODES = 2**BITS_PER_DEGREE - 1
 
 # Stands for a count that does not matter.
 _ANY = -1
@@ -83,20 +83,30 @@ def _tabulated(by_label: dict[int, Criterion]) -> Criteria | None:
         for degree, count in criterion.degrees.items():
             degrees[index, degree] = count
             if criterion.n_nodes <= MOST_PACKED_NODES:
-                row["packed_degrees"] += count << (_BITS_PER_DEGREE * degree)
+                row["packed_degrees"] += count << (BITS_PER_DEGREE * degree)
     return Criteria(is_wanted, rows, degrees)
 
 
 @step
 def packed_node(degree: int) -> int:
     """What one node adds to a packed histogram of degrees."""
-    return 1 << (_BITS_PER_DEGREE * degree)
+    return 1 << (BITS_PER_DEGREE * degree)
 
 
 @step
 def has_criterion_for(criteria: Criteria, n_bonds: int) -> bool:
     """Whether it is worth building the graph of an atom with this many neighbours."""
     return n_bonds < len(criteria.is_wanted) and criteria.is_wanted[np.uint64(n_bonds)]
+
+
+@step
+def label_for(criteria: Criteria, n_bonds: int, packed_degrees: int, triangles: int, sharing_pairs: int) -> int:
+    """The label of the first criterion that a graph of up to MOST_PACKED_NODES nodes meets."""
+    for index in range(len(criteria.rows)):
+        row = criteria.rows[index]
+        if row["packed_degrees"] == packed_degrees and counts_agree(row, n_bonds, triangles, sharing_pairs):
+            return row["label"]
+    return OTHER
 
 
 @step

@@ -1,4 +1,4 @@
-"""Build the graph of each atom with up to 15 neighbours, and match it against the criteria.
+"""Build the graph of one atom with up to 15 neighbours, and match it against the criteria.
 
 Such a graph fits one vector: ``edges[j]`` is a mask in which bit k is set if the nodes j and k are joined. Two nodes
 are joined if they are relevant neighbours of each other. That nearly always just means that they are within the
@@ -12,11 +12,11 @@ import numpy as np
 from rlsanalysis.geometry.bonds import lists
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.images import REACH
-from rlsanalysis.geometry.search import Shell, measure, new_shell
-from rlsanalysis.graph.criteria import OTHER, Criteria, counts_agree, has_criterion_for, packed_node
-from rlsanalysis.runtime.jit import int64, kernel, routine, step
+from rlsanalysis.geometry.search import Shell, measure
+from rlsanalysis.graph.criteria import Criteria, label_for, packed_node
+from rlsanalysis.runtime.jit import int64, routine, step
 from rlsanalysis.runtime.lanes import (
-    WIDTH,
+    LANE_NUMBERS,
     count_bits,
     dot,
     first_lanes,
@@ -28,39 +28,7 @@ from rlsanalysis.runtime.lanes import (
     total,
     where,
 )
-from rlsanalysis.runtime.threads import over_range
 from rlsanalysis.voronoi.relevant import Relevant
-
-
-def label_small_shells(grid: Grid, relevant: Relevant, criteria: Criteria, labels: np.ndarray, n_threads: int) -> None:
-    """Fill in `labels`, by home slot, for the atoms that meet one of the criteria."""
-    any_disputed = bool(relevant.disputed.any())
-
-    def work(begin: int, end: int) -> None:
-        _label(grid, relevant, any_disputed, criteria, begin, end, labels, new_shell(grid), np.empty(WIDTH, np.int32))
-
-    over_range(work, len(labels), n_threads)
-
-
-@kernel
-def _label(
-    grid: Grid,
-    relevant: Relevant,
-    any_disputed: bool,
-    criteria: Criteria,
-    begin: int,
-    end: int,
-    labels: np.ndarray,
-    shell: Shell,
-    edges: np.ndarray,
-) -> None:
-    """Label the atoms in a range of slots."""
-    for slot in range(max(begin, 0), end):
-        if grid.home[slot] != slot:
-            continue
-        if has_criterion_for(criteria, int64(relevant.bonds.size[slot])):
-            n_nodes = build_graph(grid, relevant, slot, any_disputed, shell, edges)
-            labels[slot] = match(edges, n_nodes, n_nodes, criteria)
 
 
 @step
@@ -78,7 +46,7 @@ def build_graph(grid: Grid, relevant: Relevant, slot: int, any_disputed: bool, s
     if any_disputed:
         for node in range(n_nodes):
             if relevant.disputed[grid.home[np.uint32(bonds.slots[first + node])]]:
-                _cut_edges_without_face(grid, relevant, first, node, edges)
+                cut_edges_without_face(grid, relevant, first, node, edges)
     return n_nodes
 
 
@@ -94,17 +62,18 @@ def join_close_nodes(shell: Shell, n_nodes: int, cutoffs: Any, edges: np.ndarray
     half_cutoffs = cutoffs * 0.5
     store(shell.r2, 0, half_cutoffs)  # so that one node's can be read
     masks = repeat(0)
+    bit = repeat(1)
     for node in range(np.uint64(n_nodes)):
         apart = (x - shell.x[node], y - shell.y[node], z - shell.z[node])
         limit = half_cutoffs + shell.r2[node]
-        this_node = 1 << int64(node)
-        joined = (dot(apart, apart) <= limit * limit) & ~this_node
-        masks = where(joined, masks | this_node, masks)
-    store(edges, 0, where(first_lanes(n_nodes), masks, 0))
+        masks = where(dot(apart, apart) <= limit * limit, masks | bit, masks)
+        bit = bit + bit
+    # Each node has been joined to itself.
+    store(edges, 0, where(first_lanes(n_nodes), masks ^ (1 << load(LANE_NUMBERS, 0)), 0))
 
 
 @routine
-def _cut_edges_without_face(grid: Grid, relevant: Relevant, first: int, node: int, edges: np.ndarray) -> None:
+def cut_edges_without_face(grid: Grid, relevant: Relevant, first: int, node: int, edges: np.ndarray) -> None:
     """Remove the edges from a disputed node to later ones that are close to it, but are not its neighbours."""
     bonds = relevant.bonds
     node_slot = int64(bonds.slots[first + node])
@@ -135,8 +104,4 @@ def match(edges: np.ndarray, n_nodes: int, n_bonds: int, criteria: Criteria) -> 
     # Each edge was visited from both ends. A triangle has three edges, and t triangles make t (t - 1) / 2 pairs.
     triangles = total(sums) // 6
     sharing_pairs = total(sums_of_squares - sums) // 4
-    for index in range(len(criteria.rows)):
-        row = criteria.rows[index]
-        if row["packed_degrees"] == packed_degrees and counts_agree(row, n_bonds, triangles, sharing_pairs):
-            return row["label"]
-    return OTHER
+    return label_for(criteria, n_bonds, packed_degrees, triangles, sharing_pairs)

@@ -3,19 +3,24 @@
 import numpy as np
 
 from rlsanalysis.geometry.grid import Grid
+from rlsanalysis.geometry.surroundings import Known
 from rlsanalysis.graph.criteria import criteria_for
-from rlsanalysis.graph.labels import label_small_shells
 from rlsanalysis.graph.large_shells import label_large_shells
 from rlsanalysis.graph.second_shell import label_open_lattices
+from rlsanalysis.graph.small_shells import label_small_shells
 from rlsanalysis.structures import Definition
 from rlsanalysis.voronoi.relevant import Relevant, relevant_neighbors
 
 
 def find_labels(
-    grid: Grid, cutoffs: np.ndarray | None, structures: tuple[Definition, ...], n_threads: int
+    grid: Grid,
+    cutoffs: np.ndarray | None,
+    structures: tuple[Definition, ...],
+    n_threads: int,
+    known: Known | None = None,
 ) -> tuple[Relevant, np.ndarray]:
     """The relevant neighbours, and the label at each home slot. Without `cutoffs`, the grid's reach is the cutoff."""
-    relevant = relevant_neighbors(grid, cutoffs, n_threads)
+    relevant = relevant_neighbors(grid, cutoffs, n_threads, known)
     criteria = criteria_for(structures)
     labels = np.zeros(len(grid.home), np.int8)
     if criteria.small_shells is not None:

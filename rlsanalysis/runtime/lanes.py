@@ -6,14 +6,18 @@ stands for itself in every lane. A comparison gives an integer with one bit a la
 
 Loads and stores always touch 16 elements, so arrays need `WIDTH` spare elements at their end.
 
+A *record* is a vector of only four lanes, which holds one atom's x, y, z and a fourth number. Its operations are in
+`rlsanalysis.runtime.records`, and the arithmetic is the same.
+
 Each operation is a Numba intrinsic, which is called with the types of its arguments. It returns its signature and a
 function `emit`, which writes the LLVM instructions.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
@@ -22,6 +26,8 @@ from rlsanalysis.runtime.numba_internals import array_data_and_size, check_range
 
 #: The number of lanes.
 WIDTH = 16
+#: Load this for a vector that holds the number of each lane.
+LANE_NUMBERS = np.arange(WIDTH, dtype=np.int32)
 
 _BIT = ir.IntType(1)
 _BYTE = ir.IntType(8)
@@ -31,28 +37,37 @@ _INT64 = ir.IntType(64)
 _PACKED_MASK = ir.IntType(WIDTH)
 _MASK = ir.VectorType(_BIT, WIDTH)
 # In bytes. A vector may start at any element of an array.
-_ALIGNMENT = 4
+ALIGNMENT = 4
 _LANES_PER_BYTE = 8
+_CACHE_LINE = 64
 
 
-class _Lanes(types.Type):
+def empty_rows(n_elements: int, dtype: type) -> np.ndarray:
+    """An array of four-byte numbers in which each row of 16 lies in one cache line, which halves the cost of a load."""
+    spare: np.ndarray = np.empty(n_elements + WIDTH, dtype)
+    first = -spare.ctypes.data % _CACHE_LINE // spare.itemsize
+    return spare[first : first + n_elements]
+
+
+class Lanes(types.Type):
     """The Numba type of a vector."""
 
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: Any, width: int = WIDTH) -> None:
         self.dtype = dtype
-        super().__init__(name=f"Lanes({dtype})")
+        self.width = width
+        super().__init__(name=f"Lanes({dtype} x {width})")
 
 
-@register_model(_Lanes)
+@register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     """Tells Numba to hold such a value as an LLVM vector."""
 
-    def __init__(self, manager: Any, lanes: _Lanes) -> None:
-        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), WIDTH))
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), lanes.width))
 
 
-_FLOATS = _Lanes(types.float32)
-_INTS = _Lanes(types.int32)
+_FLOATS = Lanes(types.float32)
+_INTS = Lanes(types.int32)
 
 
 def _repeat(builder: Any, scalar: Any, width: int = WIDTH) -> Any:
@@ -62,16 +77,22 @@ def _repeat(builder: Any, scalar: Any, width: int = WIDTH) -> Any:
     return builder.shuffle_vector(first, empty, ir.VectorType(_INT32, width)(None))
 
 
-def _operands(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[_Lanes, list[Any]]:
+def shuffled(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
+    """A vector of some lanes of two others. Those of the second are numbered after those of the first."""
+    numbers = list(lanes)
+    return builder.shuffle_vector(first, second, ir.VectorType(_INT32, len(numbers))(numbers))
+
+
+def _operands(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Lanes, list[Any]]:
     """The lanes type among some operands, and the operands with each scalar repeated into that type."""
-    lanes = next(kind for kind in kinds if isinstance(kind, _Lanes))
+    lanes = next(kind for kind in kinds if isinstance(kind, Lanes))
     return lanes, [
-        value if kind == lanes else _repeat(builder, context.cast(builder, value, kind, lanes.dtype))
+        value if kind == lanes else _repeat(builder, context.cast(builder, value, kind, lanes.dtype), lanes.width)
         for kind, value in zip(kinds, values, strict=True)
     ]
 
 
-def _call(builder: Any, name: str, returns: Any, arguments: list[Any]) -> Any:
+def call_llvm(builder: Any, name: str, returns: Any, arguments: list[Any]) -> Any:
     """Call one of LLVM's own functions, which has to be declared once in each module."""
     function = builder.module.globals.get(name)
     if function is None:
@@ -80,7 +101,7 @@ def _call(builder: Any, name: str, returns: Any, arguments: list[Any]) -> Any:
     return builder.call(function, arguments)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, vector: Any) -> Any:
+def address(context: Any, builder: Any, kind: Any, array: Any, index: Any, vector: Any) -> Any:
     """A pointer to `vector.count` elements of a contiguous array, checked when Numba checks bounds."""
     data, size = array_data_and_size(context, builder, kind, array)
     check_range(context, builder, index, vector.count, size)
@@ -98,7 +119,7 @@ def _overload(function: Any, emit: Callable[..., Any], returns: Any = None) -> N
     @type_callable(function)
     def infer(context: Any) -> Any:
         def typer(left: Any, right: Any) -> Any:
-            lanes = {kind for kind in (left, right) if isinstance(kind, _Lanes)}
+            lanes = {kind for kind in (left, right) if isinstance(kind, Lanes)}
             if len(lanes) != 1:
                 return None
             return returns or lanes.pop()
@@ -107,9 +128,9 @@ def _overload(function: Any, emit: Callable[..., Any], returns: Any = None) -> N
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes, (left, right) = _operands(context, builder, signature.args, arguments)
-        return emit(builder, lanes == _FLOATS, left, right)
+        return emit(builder, lanes.dtype == types.float32, left, right)
 
-    for pair in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+    for pair in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
         lower_builtin(function, *pair)(lower)
 
 
@@ -139,12 +160,14 @@ _define_arithmetic(operator.mul, "fmul", "mul")
 _define_arithmetic(operator.truediv, "fdiv", "sdiv")
 _define_arithmetic(operator.and_, "and_", "and_")
 _define_arithmetic(operator.or_, "or_", "or_")
+_define_arithmetic(operator.xor, "xor", "xor")
 _define_arithmetic(operator.lshift, "shl", "shl")
 _define_comparison(operator.lt, "<")
 _define_comparison(operator.le, "<=")
 _define_comparison(operator.gt, ">")
 _define_comparison(operator.ge, ">=")
 _define_comparison(operator.eq, "==")
+_define_comparison(operator.ne, "!=")
 
 
 @intrinsic
@@ -153,9 +176,9 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = context.get_value_type(signature.return_type)
-        return builder.load(_address(context, builder, array, arguments[0], arguments[1], vector), align=_ALIGNMENT)
+        return builder.load(address(context, builder, array, arguments[0], arguments[1], vector), align=ALIGNMENT)
 
-    return _Lanes(array.dtype)(array, types.int64), emit
+    return Lanes(array.dtype)(array, types.int64), emit
 
 
 @intrinsic
@@ -163,10 +186,10 @@ def store(typing: Any, array: Any, index: Any, values: Any) -> Any:
     """array[index : index + 16] = values."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        target = _address(context, builder, array, arguments[0], arguments[1], arguments[2].type)
-        builder.store(arguments[2], target, align=_ALIGNMENT)
+        target = address(context, builder, array, arguments[0], arguments[1], arguments[2].type)
+        builder.store(arguments[2], target, align=ALIGNMENT)
 
-    return types.none(array, types.int64, _Lanes(array.dtype)), emit
+    return types.none(array, types.int64, Lanes(array.dtype)), emit
 
 
 @intrinsic
@@ -178,12 +201,12 @@ def take(typing: Any, array: Any, indices: Any) -> Any:
         one = ir.VectorType(values.type.element, 1)
         for lane in range(WIDTH):
             index = builder.zext(builder.extract_element(arguments[1], _INT32(lane)), _INT64)
-            source = _address(context, builder, array, arguments[0], index, one)
+            source = address(context, builder, array, arguments[0], index, one)
             value = builder.load(builder.bitcast(source, one.element.as_pointer()))
             values = builder.insert_element(values, value, _INT32(lane))
         return values
 
-    return _Lanes(array.dtype)(array, _INTS), emit
+    return Lanes(array.dtype)(array, _INTS), emit
 
 
 @intrinsic
@@ -200,27 +223,37 @@ def append_indices(typing: Any, array: Any, length: Any, first: Any, mask: Any) 
 def _append_by_compressing(
     context: Any, builder: Any, kind: Any, array: Any, length: Any, first: Any, mask: Any
 ) -> Any:
-    """`append_indices` with AVX-512, which has an instruction that moves the lanes of a mask to the front."""
+    """`append_indices` with AVX-512."""
     lanes = ir.VectorType(_INT32, WIDTH)
     indices = builder.add(lanes(list(range(WIDTH))), _repeat(builder, builder.trunc(first, _INT32)))
-    operands = [indices, lanes(None), _as_vector_mask(builder, mask)]
-    packed = _call(builder, "llvm.x86.avx512.mask.compress.v16i32", lanes, operands)
-    builder.store(packed, _address(context, builder, kind, array, length, lanes), align=_ALIGNMENT)
+    packed = _compressed(builder, indices, mask)
+    builder.store(packed, address(context, builder, kind, array, length, lanes), align=ALIGNMENT)
     return builder.add(length, builder.ctpop(mask))
+
+
+def _compressed(builder: Any, ints: Any, mask: Any) -> Any:
+    """The instruction of AVX-512 that moves the lanes of a mask to the front."""
+    operands = [ints, ints.type(None), _as_vector_mask(builder, mask)]
+    return call_llvm(builder, "llvm.x86.avx512.mask.compress.v16i32", ints.type, operands)
 
 
 def _append_by_table(context: Any, builder: Any, kind: Any, array: Any, length: Any, first: Any, mask: Any) -> Any:
     """`append_indices` on any processor. It looks up the positions of the mask's set bits, a byte at a time."""
-    table = _table_of_set_bits(builder)
     lanes = ir.VectorType(_INT32, _LANES_PER_BYTE)
     for lane in range(0, WIDTH, _LANES_PER_BYTE):
-        byte = builder.and_(builder.lshr(mask, _INT64(lane)), _INT64(0xFF))
-        positions = builder.zext(builder.load(builder.gep(table, [byte]), align=1), lanes)
+        byte, positions = _set_bits_of_byte(builder, mask, lane)
         start = builder.trunc(builder.add(first, _INT64(lane)), _INT32)
         indices = builder.add(positions, _repeat(builder, start, _LANES_PER_BYTE))
-        builder.store(indices, _address(context, builder, kind, array, length, lanes), align=_ALIGNMENT)
+        builder.store(indices, address(context, builder, kind, array, length, lanes), align=ALIGNMENT)
         length = builder.add(length, builder.ctpop(byte))
     return length
+
+
+def _set_bits_of_byte(builder: Any, mask: Any, lane: int) -> tuple[Any, Any]:
+    """The byte of a mask that starts at a lane, and its row of `_table_of_set_bits` as int32."""
+    byte = builder.and_(builder.lshr(mask, _INT64(lane)), _INT64(0xFF))
+    row = builder.load(builder.gep(_table_of_set_bits(builder), [byte]), align=1)
+    return byte, builder.zext(row, ir.VectorType(_INT32, _LANES_PER_BYTE))
 
 
 def _table_of_set_bits(builder: Any) -> Any:
@@ -242,6 +275,62 @@ def _table_of_set_bits(builder: Any) -> Any:
 
 
 @intrinsic
+def append(typing: Any, array: Any, length: Any, values: Any, mask: Any) -> Any:
+    """Write the lanes in the mask from array[length] on. Whatever follows them, up to 16 elements, is overwritten."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        target, start, vector, bits = arguments
+        if "+avx512f" in processor_features(context):
+            packed = _compressed(builder, builder.bitcast(vector, ir.VectorType(_INT32, WIDTH)), bits)
+            builder.store(packed, address(context, builder, array, target, start, packed.type), align=ALIGNMENT)
+            return
+        for lane in range(0, WIDTH, _LANES_PER_BYTE):
+            byte, positions = _set_bits_of_byte(builder, bits, lane)
+            half = shuffled(builder, vector, vector, range(lane, lane + _LANES_PER_BYTE))
+            packed = half.type(ir.Undefined)
+            for place in map(_INT32, range(_LANES_PER_BYTE)):
+                value = builder.extract_element(half, builder.extract_element(positions, place))
+                packed = builder.insert_element(packed, value, place)
+            builder.store(packed, address(context, builder, array, target, start, packed.type), align=ALIGNMENT)
+            start = builder.add(start, builder.ctpop(byte))
+
+    return types.none(array, types.int64, Lanes(array.dtype), types.int64), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to bring an element of a contiguous array into the cache. The index is flat, and need not be valid."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data, _ = array_data_and_size(context, builder, array, arguments[0])
+        place = builder.bitcast(builder.gep(data, [arguments[1]]), _BYTE.as_pointer())
+        for_reading, into_all_levels, is_data = map(_INT32, (0, 3, 1))
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), [place, for_reading, into_all_levels, is_data])
+
+    return types.none(array, types.int64), emit
+
+
+@intrinsic
+def lane_of(typing: Any, values: Any, lane: Any) -> Any:
+    """The number in one lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(*arguments)
+
+    return values.dtype(values, types.int64), emit
+
+
+@intrinsic
+def preceding(typing: Any, values: Any) -> Any:
+    """Each lane gets the value of the lane before it. The first keeps its own."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return shuffled(builder, arguments[0], arguments[0], [0, *range(WIDTH - 1)])
+
+    return values(values), emit
+
+
+@intrinsic
 def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     """`chosen` in the lanes of the mask and `otherwise` in the rest. One of the two may be a scalar."""
 
@@ -249,7 +338,7 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
         _, values = _operands(context, builder, signature.args[1:], arguments[1:])
         return builder.select(_as_vector_mask(builder, arguments[0]), *values)
 
-    lanes = chosen if isinstance(chosen, _Lanes) else otherwise
+    lanes = chosen if isinstance(chosen, Lanes) else otherwise
     return lanes(types.int64, chosen, otherwise), emit
 
 
@@ -269,9 +358,20 @@ def to_floats(typing: Any, values: Any) -> Any:
     """Convert int32 lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.sitofp(arguments[0], context.get_value_type(_FLOATS))
+        return builder.sitofp(arguments[0], context.get_value_type(signature.return_type))
 
-    return _FLOATS(_INTS), emit
+    return Lanes(types.float32, values.width)(values), emit
+
+
+@intrinsic
+def multiply_add(typing: Any, first: Any, second: Any, third: Any) -> Any:
+    """first * second + third, in one instruction where there is one. At least one of them is float32 lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _, values = _operands(context, builder, signature.args, arguments)
+        return call_llvm(builder, "llvm.fmuladd.v16f32", values[0].type, values)
+
+    return _FLOATS(first, second, third), emit
 
 
 @intrinsic
@@ -285,7 +385,7 @@ def dot(typing: Any, first: Any, second: Any) -> Any:
         right = values[3:]
         result = builder.fmul(left[0], right[0])
         for axis in (1, 2):
-            result = _call(builder, "llvm.fmuladd.v16f32", result.type, [left[axis], right[axis], result])
+            result = call_llvm(builder, "llvm.fmuladd.v16f32", result.type, [left[axis], right[axis], result])
         return result
 
     return _FLOATS(first, second), emit
@@ -297,7 +397,7 @@ def count_bits(typing: Any, value: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         name = "llvm.ctpop.v16i32" if signature.return_type == _INTS else "llvm.ctpop.i64"
-        return _call(builder, name, arguments[0].type, list(arguments))
+        return call_llvm(builder, name, arguments[0].type, list(arguments))
 
     kind = _INTS if value == _INTS else types.int64
     return kind(kind), emit
@@ -334,11 +434,29 @@ def total(typing: Any, values: Any) -> Any:
         add = builder.fadd if values == _FLOATS else builder.add
         # Each round adds the lanes in pairs, so after four rounds every lane holds the sum.
         for distance in (8, 4, 2, 1):
-            partners = ir.VectorType(_INT32, WIDTH)([lane ^ distance for lane in range(WIDTH)])
-            vector = add(vector, builder.shuffle_vector(vector, vector, partners))
+            vector = add(vector, _partners(builder, vector, distance))
         return builder.extract_element(vector, _INT32(0))
 
     return values.dtype(values), emit
+
+
+@intrinsic
+def largest(typing: Any, values: Any) -> Any:
+    """The largest of float32 lanes, none of which may be NaN."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0]
+        for distance in (8, 4, 2, 1):
+            partners = _partners(builder, vector, distance)
+            vector = builder.select(builder.fcmp_ordered(">", vector, partners), vector, partners)
+        return builder.extract_element(vector, _INT32(0))
+
+    return types.float32(_FLOATS), emit
+
+
+def _partners(builder: Any, vector: Any, distance: int) -> Any:
+    """The vector with its lanes exchanged in pairs, which are a power of two apart."""
+    return shuffled(builder, vector, vector, [lane ^ distance for lane in range(WIDTH)])
 
 
 @intrinsic
@@ -346,7 +464,7 @@ def square_root(typing: Any, values: Any) -> Any:
     """The square root of each float32 lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _call(builder, "llvm.sqrt.v16f32", arguments[0].type, list(arguments))
+        return call_llvm(builder, "llvm.sqrt.v16f32", arguments[0].type, list(arguments))
 
     return _FLOATS(_FLOATS), emit
 

@@ -4,6 +4,7 @@ The face of a bond is what remains of its bisecting plane on the near side of ev
 are two tests:
 
 - `doubtful_bonds` applies Gabriel's test to 16 bonds at once. It proves that nearly all bonds of a crystal have a face.
+  `doubtful_shells` is the same test for all the bonds of 16 atoms.
 - `has_face` decides the rest. Within the bisecting plane, each other candidate allows a half-plane, and the bond has
   a face if these have a small disc in common. That is a linear program in two dimensions.
 
@@ -16,15 +17,29 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsanalysis.geometry.search import REACH_SQUARED, Shell
+from rlsanalysis.geometry.side_by_side import Shells, member_offsets
 from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import routine, step
-from rlsanalysis.runtime.lanes import WIDTH, dot, first_lanes, load, repeat, where
+from rlsanalysis.runtime.lanes import (
+    WIDTH,
+    dot,
+    first_lanes,
+    load,
+    maximum,
+    minimum,
+    multiply_add,
+    repeat,
+    store,
+    where,
+)
 
 #: A face must hold a disc of this radius, as a fraction of the bond's length. Smaller ones are contacts in a
 #: point or a line, opened up by coordinates that were stored as float32 (up to about 1000 Å) or printed to 1e-4 Å.
 SMALLEST_FACE = 4e-5
 # Twice that radius times the longest possible bond and offset, and a little for float32 rounding.
 _GABRIEL_MARGIN = np.float32(2.1 * SMALLEST_FACE) * REACH_SQUARED
+# A bond of under 1/128 of the reach may join two atoms that coincide, which the caller must look into.
+_SHORTEST_SURE_BOND_SQUARED = REACH_SQUARED / np.float32(128**2)
 # Two unit normals whose cross product is below this are parallel.
 _PARALLEL = 1e-12
 
@@ -53,17 +68,36 @@ def doubtful_bonds(shell: Shell, count: int, block: int) -> int:
     midpoint, with a disc of the smallest size around it, then lies in its face. A candidate at r is in the sphere of
     the bond b if r . b >= r . r.
     """
-    bonds = (load(shell.x, block), load(shell.y, block), load(shell.z, block))
+    x = load(shell.x, block)
+    y = load(shell.y, block)
+    z = load(shell.z, block)
     present = first_lanes(count - block)
     n_in_sphere = repeat(0)  # counts the bond's own end too
     for first in range(0, count, WIDTH):
         for other in range(np.uint64(first), np.uint64(min(first + WIDTH, count))):
-            position = (shell.x[other], shell.y[other], shell.z[other])
-            is_inside = dot(bonds, position) + _GABRIEL_MARGIN >= shell.r2[other]
-            n_in_sphere = where(is_inside, n_in_sphere + 1, n_in_sphere)
+            product = multiply_add(x, shell.x[other], _GABRIEL_MARGIN)
+            product = multiply_add(y, shell.y[other], product)
+            product = multiply_add(z, shell.z[other], product)
+            n_in_sphere = where(product >= shell.r2[other], n_in_sphere + 1, n_in_sphere)
         if ((n_in_sphere > 1) & present) == present:  # all have failed already
             break
     return (n_in_sphere > 1) & present
+
+
+@step
+def doubtful_shells(shells: Shells, size: int) -> int:
+    """The mask of the 16 atoms that have a bond which fails Gabriel's test, or which is very short."""
+    shortest2 = repeat(np.inf)
+    deepest = repeat(-np.inf)  # the most that r . b exceeds r . r by
+    for member in range(size):
+        bond = member_offsets(shells, member)
+        r2 = dot(bond, bond)
+        store(shells.values, member * WIDTH, r2)
+        shortest2 = minimum(r2, shortest2)
+        for other in range(member):
+            shorter2 = minimum(r2, load(shells.values, other * WIDTH))
+            deepest = maximum(dot(bond, member_offsets(shells, other)) - shorter2, deepest)
+    return (deepest >= -_GABRIEL_MARGIN) | (shortest2 <= _SHORTEST_SURE_BOND_SQUARED)
 
 
 @routine

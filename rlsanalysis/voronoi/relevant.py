@@ -3,7 +3,8 @@
 There are two passes:
 
 1. Each atom takes the atoms within the cutoff as its candidates, and drops those that give its cell no face. Both
-   ends of a dropped bond are marked as *disputed*.
+   ends of a dropped bond are marked as *disputed*. `candidates` settles most atoms of a crystal, and the rest are
+   taken one by one.
 2. The two ends of a bond have different candidates, and so can disagree. Each disputed atom therefore drops the bonds
    that the other end does not list. In a crystal there are hardly any.
 
@@ -24,16 +25,28 @@ from rlsanalysis.errors import InputWarning
 from rlsanalysis.geometry.bonds import Bonds, lists
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.nearest import move_nearest_first
-from rlsanalysis.geometry.search import MOST_CANDIDATES, REACH_SQUARED, Shell, fill_shell, new_shell, swap, too_crowded
+from rlsanalysis.geometry.search import (
+    MOST_CANDIDATES,
+    REACH_SQUARED,
+    Shell,
+    find_within,
+    measure,
+    new_shell,
+    swap,
+    too_crowded,
+)
+from rlsanalysis.geometry.surroundings import Known, pair_cutoff
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
 from rlsanalysis.runtime.lanes import WIDTH, first_lanes, load, lowest_bit, store
 from rlsanalysis.runtime.threads import over_range
+from rlsanalysis.voronoi.candidates import NOT_LISTED, Listed, list_candidates
 from rlsanalysis.voronoi.faces import HalfPlanes, doubtful_bonds, has_face, new_half_planes
 from rlsanalysis.voronoi.idioms import without_lowest_bit
 
 # Atoms closer than 1/256 of the cutoff (about 0.01 Å) are one atom listed twice, or an overlap.
 _COINCIDENT_FRACTION_SQUARED = np.float32(1 / 256**2)
 # A Voronoi cell has 15.5 faces on average even for random points. The list grows if that is not enough.
+# It may not be less, because `list_candidates` counts on it.
 _USUAL_BONDS_PER_SLOT = 16
 # In place of a slot: for a candidate that was dropped, or where there is nothing to report.
 _NO_SLOT = -1
@@ -65,17 +78,23 @@ class _Report(NamedTuple):
     """The slot that it coincides with."""
 
 
-def relevant_neighbors(grid: Grid, cutoffs: np.ndarray | None, n_threads: int) -> Relevant:
-    """Find the relevant neighbours within the grid's reach, or within cutoffs that are no longer than it."""
+def relevant_neighbors(grid: Grid, cutoffs: np.ndarray | None, n_threads: int, known: Known | None = None) -> Relevant:
+    """Find the relevant neighbours within the grid's reach, or within cutoffs that are no longer than it.
+
+    What is `known` of the neighbours within those cutoffs spares a search.
+    """
+    n_slots = len(grid.home)
     if cutoffs is None:
         cutoffs = np.empty(0, np.float32)
-    n_slots = len(grid.home)
+    elif known is None:
+        known = Known.nothing(n_slots)
+    longest = cutoffs.max(initial=0)
     room = _USUAL_BONDS_PER_SLOT
     while True:
         slots = np.empty(room * n_slots + WIDTH, np.int32)
         bonds = Bonds(first=np.empty(n_slots, np.int64), size=np.empty(n_slots, np.int32), slots=slots)
         found = Relevant(bonds, disputed=np.zeros(n_slots, bool), cutoffs=cutoffs)
-        reports = over_range(partial(_search_chunk, grid, found, room), n_slots, n_threads)
+        reports = over_range(partial(_search_chunk, grid, found, known, longest, room), n_slots, n_threads)
         _refuse_crowded_atoms(grid, bonds, reports)
         room_needed = max(math.ceil(report.n_entries / report.n_slots) for report in reports)
         if room_needed <= room:
@@ -86,11 +105,14 @@ def relevant_neighbors(grid: Grid, cutoffs: np.ndarray | None, n_threads: int) -
     return found
 
 
-def _search_chunk(grid: Grid, found: Relevant, room: int, begin: int, end: int) -> _Report:
+def _search_chunk(
+    grid: Grid, found: Relevant, known: Known | None, longest: np.float32, room: int, begin: int, end: int
+) -> _Report:
     """Carry out the first pass for slots begin:end, with scratch space of its own."""
+    listed = list_candidates(grid, known, found.bonds, room * begin, begin, end)
     shell = new_shell(grid)
     half_planes = new_half_planes(min(len(shell.slots), MOST_CANDIDATES))
-    return _find_faces(grid, begin, end, room, found, shell, half_planes)
+    return _find_faces(grid, begin, end, room, found, listed, longest, shell, half_planes)
 
 
 def _refuse_crowded_atoms(grid: Grid, bonds: Bonds, reports: list[_Report]) -> None:
@@ -117,24 +139,42 @@ def _warn_of_coincident_atoms(grid: Grid, reports: list[_Report]) -> None:
 
 @kernel
 def _find_faces(
-    grid: Grid, begin: int, end: int, room: int, found: Relevant, shell: Shell, half_planes: HalfPlanes
+    grid: Grid,
+    begin: int,
+    end: int,
+    room: int,
+    found: Relevant,
+    listed: Listed,
+    longest: np.float32,
+    shell: Shell,
+    half_planes: HalfPlanes,
 ) -> _Report:
-    """List the candidates that give each atom of slots begin:end a face, in this chunk's part of the list."""
+    """List the candidates that give each unsettled atom of slots begin:end a face, in this chunk's part of the list.
+
+    `longest` is the longest of the atoms' own cutoffs, if they have any.
+    """
     bonds = found.bonds
-    next_entry = room * begin
+    next_entry = listed.next_entry
     end_of_room = room * end
     crowded_slot = _NO_SLOT
     n_coincident = 0
     coincident_slot = _NO_SLOT
     coincident_with = _NO_SLOT
     for slot in range(max(begin, 0), end):
-        if grid.home[slot] != slot:
+        if listed.is_settled[slot - begin] or grid.home[slot] != slot:
             continue
-        count = fill_shell(grid, slot, REACH_SQUARED, shell)
+        is_listed = bonds.size[slot] != NOT_LISTED
+        if is_listed:
+            count = int64(bonds.size[slot])
+            store(shell.slots, 0, load(bonds.slots, bonds.first[slot]))
+        else:
+            count = _search(grid, found.cutoffs, longest, slot, shell.slots)
+        measure(grid, slot, shell.slots, int64(0), count, shell)
         coincident_squared = _COINCIDENT_FRACTION_SQUARED * REACH_SQUARED
         if len(found.cutoffs) > 0:
             coincident_squared = _COINCIDENT_FRACTION_SQUARED * found.cutoffs[slot] * found.cutoffs[slot]
-            count = _keep_within_cutoffs(found.cutoffs, slot, shell, count)
+            if not is_listed:
+                count = _keep_within_cutoffs(found.cutoffs, slot, shell, count)
         if count > MOST_CANDIDATES:
             bonds.size[slot] = count
             crowded_slot = slot
@@ -153,10 +193,11 @@ def _find_faces(
             coincident_slot = slot
             coincident_with = twin
 
-        bonds.first[slot] = next_entry
+        if not is_listed:
+            bonds.first[slot] = next_entry
+            next_entry += n_kept
         bonds.size[slot] = n_kept
-        _copy_kept_bonds(shell, count, n_kept, bonds.slots, next_entry, end_of_room)
-        next_entry += n_kept
+        _copy_kept_bonds(shell, count, bonds.slots, bonds.first[slot], end_of_room)
     return _Report(
         n_slots=end - begin,
         n_entries=next_entry - room * begin,
@@ -167,12 +208,22 @@ def _find_faces(
     )
 
 
+@step
+def _search(grid: Grid, cutoffs: np.ndarray, longest: np.float32, slot: int, slots: np.ndarray) -> int:
+    """Find the slots that may be within an atom's cutoff, and return their number."""
+    radius2 = REACH_SQUARED
+    if len(cutoffs) > 0:
+        radius = pair_cutoff(cutoffs[slot], longest)
+        radius2 = min(radius * radius, radius2)
+    return find_within(grid, slot, radius2, slots)
+
+
 @routine
 def _keep_within_cutoffs(cutoffs: np.ndarray, slot: int, shell: Shell, count: int) -> int:
     """Move the candidates that are within the mean of the two atoms' cutoffs to the front, and return how many."""
     n_kept = int64(0)
     for candidate in range(count):
-        cutoff = np.float32(0.5) * cutoffs[slot] + np.float32(0.5) * cutoffs[shell.slots[candidate]]
+        cutoff = pair_cutoff(cutoffs[slot], cutoffs[shell.slots[candidate]])
         if shell.r2[candidate] <= cutoff * cutoff:
             swap(shell, n_kept, candidate)
             n_kept += 1
@@ -216,11 +267,8 @@ def _drop_bond(grid: Grid, slot: int, shell: Shell, bond: int, disputed: np.ndar
 
 
 @step
-def _copy_kept_bonds(shell: Shell, count: int, n_kept: int, slots: np.ndarray, entry: int, end_of_room: int) -> None:
+def _copy_kept_bonds(shell: Shell, count: int, slots: np.ndarray, entry: int, end_of_room: int) -> None:
     """Write the candidates that were not dropped to slots[entry:], as far as there is room."""
-    if n_kept == count and count <= WIDTH and entry + WIDTH <= end_of_room:
-        store(slots, entry, load(shell.slots, 0))  # the usual case; the next atom overwrites the spare lanes
-        return
     for bond in range(count):
         if shell.slots[bond] != _NO_SLOT and entry < end_of_room:
             slots[entry] = shell.slots[bond]
