@@ -51,6 +51,11 @@ class Method(Options, ABC, Generic[Result]):
     def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
         """What the trajectory class and the command keep of a frame."""
 
+    def compute_in_tiles(self, frame: Any) -> Result:
+        """Like `compute`, for a `tiling.run.TiledFrame`. This suits a method whose result is its one per-atom array."""
+        (values,) = frame.record(self).per_atom.values()
+        return values
+
     def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """A record's per-atom results as named, one-dimensional columns for a text file."""
         return dict(per_atom)

@@ -16,8 +16,8 @@ PAGES = [
 ]
 LAYERS = [
     "_version", "errors", "display", "structures", "lattice", "frame", "sharing", "runtime", "geometry", "voronoi",
-    "graph", "matching", "order", "domains", "defects", "options", "record", "method", "io", "analysis", "methods",
-    "calculator", "template", "ovito", "emb", "scene", "plot", "viewer", "cli",
+    "graph", "matching", "order", "domains", "defects", "options", "record", "method", "io", "tiling", "analysis",
+    "methods", "calculator", "template", "ovito", "emb", "scene", "plot", "viewer", "cli",
 ]  # fmt: skip
 ROOMS_OF_IO = [
     "errors", "adapters", "snapshots", "objects", "text", "sources", "formats", "opening", "universes", "arguments",

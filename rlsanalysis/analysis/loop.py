@@ -39,9 +39,12 @@ from rlsanalysis.options.kinds import checked_flag
 from rlsanalysis.record import Record, frame_summary
 from rlsanalysis.runtime.messages import at_frame_of_run, collected, hints_once, replay
 from rlsanalysis.runtime.threads import available_cores, thread_count
+from rlsanalysis.tiling.budget import budget_for_tiles, checked_memory, given_budget
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+    from rlsanalysis.tiling.run import TiledFrame
 
 # Parts for each thread of a cluster: enough that a slow or lost worker holds up little.
 _PARTS_PER_WORKER = 4
@@ -67,6 +70,7 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
         verbose: bool,
         *,
         keep_per_atom: bool,
+        memory: Any = None,
     ) -> None:
         if not is_mdanalysis(atoms):
             raise TypeError(
@@ -92,6 +96,7 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
         self._pbc = None if pbc is None else periodicity(pbc)
         self._boundaries = Boundaries(self._trajectory, self._pbc)
         self._threads_asked = None if n_threads is None else thread_count(n_threads)
+        self._memory = checked_memory(memory)
 
     def run(
         self,
@@ -143,6 +148,13 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
             choices = ", ".join(map(repr, self.get_supported_backends()))
             raise InputError(f"backend={backend!r} is not known. Give {choices}, or a dask.distributed Client.")
         frames = list(frames) if isinstance(frames, range | tuple) else frames
+        allowed = None if self._memory is None else given_budget(self._memory, is_strict=False)
+        n_atoms = len(self._group.universe.atoms if self._updating else self._group)
+        self._budget = budget_for_tiles(self._method, n_atoms, allowed)
+        self._client = None
+        if self._budget is not None and isinstance(backend, DistributedBackend):  # it gets tiles rather than frames
+            self._client = backend.client
+            backend = n_workers = n_parts = None
         self._is_serial = backend in (None, "serial") or isinstance(backend, BackendSerial)
         workers = 1 if self._is_serial else getattr(backend, "n_workers", n_workers) or 1
         self._n_threads = self._threads_asked or max(1, available_cores() // max(1, workers))
@@ -159,9 +171,12 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
             verbose = False
         with warnings.catch_warnings(), hints_once():
             warnings.filterwarnings("ignore", "Reader has no dt information|Set `n_parts`")
-            self._settle(int(numbers[0]))
             options = {"unsupported_backend": unsupported_backend, "progressbar_kwargs": progressbar_kwargs}
-            return super().run(start, stop, step, frames, verbose, n_workers, n_parts, backend, **options)
+            try:
+                self._settle(int(numbers[0]))
+                return super().run(start, stop, step, frames, verbose, n_workers, n_parts, backend, **options)
+            finally:
+                self._client = None  # which cannot be pickled with the analysis
 
     def _settle(self, first: int) -> None:
         """Fix the dimensions, the automatic cutoff and the radii before the frames are split among workers."""
@@ -173,13 +188,41 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
                 group.update_selection()
         try:
             self.dimensions = self._dimensions_asked or self._dimensions_of_frame(first)
-            if self._method.needs_first_frame():
+            if self._method.needs_first_frame() and self._budget is not None:
+                with self._in_tiles(self._read(first), None, self._method) as tiled:
+                    self._settled = tiled.settled(self._method)
+            elif self._method.needs_first_frame():
                 frame = with_species(self._read(first).frame(), self._group, self._method)
                 self._settled = self._method.settled(frame, self._threads_asked or available_cores())
         except InputError as error:
             raise _in_frame(first, error) from None
         if not self._updating:
             self._settled = with_radii(self._settled, self._group)
+
+    def _in_tiles(
+        self, snapshot: Snapshot, selected: np.ndarray | None, method: Method
+    ) -> "contextlib.AbstractContextManager[TiledFrame]":
+        """The current frame on disk, for as long as the context lasts."""
+        from rlsanalysis.analysis.in_tiles import on_frame_of_run
+        from rlsanalysis.tiling.workers import Workers
+
+        assert self._budget is not None
+        workers = Workers(self._budget, self._n_threads, self._client, self._threads_asked or 1)
+        return on_frame_of_run(self._group, snapshot, selected, method, workers)
+
+    def _record(self, selected: np.ndarray | None) -> Record:
+        """The results of the current frame, with its complete summary."""
+        snapshot = in_dimensions_of_run(self._snapshot(self._ts), self.dimensions)
+        method = with_radii(self._settled, self._group) if self._updating else self._settled
+        if self._budget is not None and len(snapshot.positions):
+            from rlsanalysis.analysis.in_tiles import complete_record
+
+            with self._in_tiles(snapshot, selected, method) as tiled:
+                return complete_record(tiled, method)
+        frame = with_species(snapshot.frame(), self._group, method)
+        with at_frame_of_run(self._frame_index), Advising(self._group, self._ts.frame, self._adviser):
+            record = method.record(frame, selected, self._n_threads)
+        return record._replace(summary=frame_summary(frame, record.summary))
 
     def _dimensions_of_frame(self, number: int) -> int:
         """The number of dimensions that the input states or implies."""
@@ -213,27 +256,23 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
         if selected is not None and not selected.any():
             self.results.frames_with_empty_selection.append(self._ts.frame)
         try:
-            frame = in_dimensions_of_run(self._snapshot(self._ts), self.dimensions).frame()
-            frame = with_species(frame, self._group, self._settled)
-            method = with_radii(self._settled, self._group) if self._updating else self._settled
-            with at_frame_of_run(self._frame_index), Advising(self._group, self._ts.frame, self._adviser):
-                summary, per_atom, tables = method.record(frame, selected, self._n_threads)
+            summary, per_atom, tables = self._record(selected)
         except InputError as error:
             raise _in_frame(self._ts.frame, error) from None
         for follower in self.results.followers:
             follower.see(Record(summary, per_atom, tables), self._group.ix if self._updating else None)
-        self.results.summaries.append(frame_summary(frame, summary))
+        self.results.summaries.append(summary)
         self.results.tables.append(tables)
         self.results.clocks.append(clock_of_timestep(self._ts))
         if not self._keep:
             return
         self.results.fingerprints.append(fingerprint(self._ts))
         if selected is not None or self._updating:
-            per_atom["selected"] = np.ones(frame.n_atoms, bool) if selected is None else selected
+            per_atom["selected"] = np.ones(summary["n_atoms"], bool) if selected is None else selected
         arrays = self.results.per_atom
         for name, values in per_atom.items():
             if name not in arrays:
-                n_atoms = len(self._group.universe.atoms) if self._updating else frame.n_atoms
+                n_atoms = len(self._group.universe.atoms) if self._updating else summary["n_atoms"]
                 arrays[name] = np.zeros((self.n_frames, n_atoms, *values.shape[1:]), values.dtype)
             arrays[name][self._frame_index, self._group.ix if self._updating else slice(None)] = values
 

@@ -86,11 +86,17 @@ def output_flags() -> list[click.Parameter]:
         "Write the atoms (.dump, .xyz), the time series (.csv), dislocation lines (.ca) or everything (.npz). It may "
         "be repeated."
     )
+    scheduler_help = "Spread the frames, or the tiles of large frames, over this dask cluster."
+    scratch_help = (
+        "The folder for the temporary files of tiles, which a cluster's workers must share. By default, TMPDIR."
+    )
     return [
         click.Option(["-o", "--output", "outputs"], metavar="FILE", multiple=True, help=output_help),
         *flags_for(SHARED, ["keep_columns"]),
         click.Option(["--json", "as_json"], is_flag=True, help="Print one JSON object per frame instead of the table."),
-        click.Option(["--scheduler"], metavar="ADDRESS", help="Spread the frames over this dask cluster."),
+        click.Option(["--scheduler"], metavar="ADDRESS", help=scheduler_help),
+        *flags_for(SHARED, ["memory"]),
+        click.Option(["--scratch"], metavar="FOLDER", help=scratch_help),
     ]
 
 

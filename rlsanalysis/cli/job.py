@@ -4,7 +4,7 @@ import contextlib
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,9 +24,33 @@ from rlsanalysis.method import Method
 from rlsanalysis.record import Record, frame_summary
 from rlsanalysis.runtime.cluster import connected, map_in_order, worker_threads
 from rlsanalysis.runtime.messages import Message, at_frame_of_run, collected, replay
+from rlsanalysis.tiling.budget import (
+    Budget,
+    ample_budget,
+    budget_for_tiles,
+    cost_of,
+    given_budget,
+    refuse_unless_it_fits,
+)
 
 # A task of about this many atoms outweighs the cost of sending it and of opening the file again.
 _ATOMS_PER_TASK = 2_000_000
+# Bytes per atom that a frame's ids, names and text take beside the method's own, and more with its other columns.
+_COST_OF_FRAME = 50
+_COST_OF_COLUMNS = 150
+# A cluster gets the tiles of frames that would fit whole if they are this many times the smallest tile, and few.
+_TILES_WORTH_SPREADING = 4
+# The first atoms of a large frame tell its boundaries and its dimensions.
+_N_FIRST_ATOMS = 4096
+
+
+class Tiles(NamedTuple):
+    """The options of a command that can analyse a frame in tiles."""
+
+    memory: int | None
+    scratch: str | None
+    n_threads: int | None
+    """As the user gave it."""
 
 
 @dataclass
@@ -39,6 +63,8 @@ class Job:
     only: str | None
     n_threads: int
     with_positions: bool
+    tiles: Tiles | None = None
+    """None for a command that needs whole frames."""
     dimensions: int = 3
     pbc: Periodicity = OPEN
     """Of the first frame. `settle` finds this and the dimensions."""
@@ -52,6 +78,8 @@ class Job:
                 f"{self.source.name}: {n_empty} frames have no atoms and are skipped.", InputWarning, stacklevel=1
             )
         self.adviser = Adviser(for_command=True)
+        self._budget: Budget | None = None
+        """It is set if the frames are analysed in tiles."""
         self._selector = SnapshotSelector(self.source.topology() if self.select or self.only else None)
 
     def atoms(self, index: int) -> tuple[Snapshot, np.ndarray | None]:
@@ -70,8 +98,11 @@ class Job:
             snapshot = snapshot.subset(kept)
             selected = None if selected is None else selected[kept]
         if selected is not None and not selected.any():
-            warnings.warn(f"The selection {self.select!r} matches no atoms in some frames.", InputWarning, stacklevel=1)
+            self._warn_of_empty_selection()
         return with_dimensions(snapshot, None, self.method), selected
+
+    def _warn_of_empty_selection(self) -> None:
+        warnings.warn(f"The selection {self.select!r} matches no atoms in some frames.", InputWarning, stacklevel=1)
 
     @contextlib.contextmanager
     def _in_frame(self, index: int) -> Iterator[None]:
@@ -80,14 +111,70 @@ class Job:
         except InputError as error:
             raise self.source.failure(index, error) from None
 
-    def settle(self) -> None:
-        """Find the run's dimensions and periodicity, and take what the method needs from the first frame."""
+    def settle(self, scheduler: str | None = None) -> None:
+        """Find the run's dimensions and periodicity, and take what the method needs from the first frame.
+
+        If the frames are tiled, that last step waits until the first is analysed, which spares reading it twice.
+        """
+        self._budget = self._budget_for_tiles(scheduler)
         with self._in_frame(self.indices[0]):
-            first, _ = self._read(self.indices[0])
+            first = self._first_atoms() if self._budget else self._read(self.indices[0])[0]
             self.dimensions = first.n_dimensions()
             self.pbc = first.pbc
-            if self.method.needs_first_frame():
+            if self.method.needs_first_frame() and not self._budget:
                 self.method = self.method.settled(with_species(first.frame(), first, self.method), self.n_threads)
+        if scheduler and self.tiles and not self._budget:
+            self.n_threads = self.tiles.n_threads or 1  # each of a worker's threads takes a task
+
+    def _budget_for_tiles(self, scheduler: str | None) -> Budget | None:
+        """None if the largest frame is analysed whole."""
+        n_atoms = max(self.source.atom_counts)
+        n_held = _COST_OF_FRAME + (_COST_OF_COLUMNS if self.source.keeps_columns else 0)
+        if self.tiles is None:
+            refuse_unless_it_fits(self.method, n_atoms, n_held)
+            return None
+        if self.select or self.only:
+            import MDAnalysis  # noqa: F401  (it evaluates the selections, and takes a part of the budget)
+        if scheduler:
+            with contextlib.suppress(ImportError):  # the same goes for this, whose absence is explained later
+                import distributed  # noqa: F401
+        allowed = None if self.tiles.memory is None else given_budget(self.tiles.memory, is_strict=True)
+        budget = budget_for_tiles(self.method, n_atoms, allowed, n_held)
+        smallest = cost_of(self.method).smallest_tile
+        is_large = smallest is not None and n_atoms >= _TILES_WORTH_SPREADING * smallest
+        if budget is None and scheduler and is_large and len(self.indices) == 1 and self._can_be_pieced():
+            return allowed or ample_budget()
+        return budget
+
+    def _can_be_pieced(self) -> bool:
+        from rlsanalysis.tiling.inputs import words_for_whole_frame
+
+        return not any(words_for_whole_frame(text) for text in (self.select, self.only) if text)
+
+    def _first_atoms(self) -> Snapshot:
+        """The start of the first frame, or all of it in a format that cannot be read in pieces."""
+        from rlsanalysis.tiling.inputs import check_readable
+
+        assert self._budget is not None
+        check_readable(self.source, max(self.source.atom_counts), self._budget)
+        return with_dimensions(next(self.source.in_parts(self.indices[0], _N_FIRST_ATOMS)), None, self.method)
+
+    def _tiled_entries(self, budget: Budget, scheduler: str | None) -> Iterator[Entry]:
+        from rlsanalysis.cli.tiles import tiled_entry
+        from rlsanalysis.tiling.scratch import scratch_parent
+        from rlsanalysis.tiling.workers import Workers
+
+        assert self.tiles is not None
+        parent = scratch_parent(self.tiles.scratch)
+        with connected(scheduler) if scheduler else contextlib.nullcontext() as client:
+            workers = Workers(budget, self.n_threads, client, self.tiles.n_threads or 1)
+            for index in self.indices:
+                with self._in_frame(index):
+                    entry, self.method, n_selected = tiled_entry(self, index, workers, parent)
+                if n_selected == 0:
+                    self._warn_of_empty_selection()
+                yield entry
+                del entry
 
     def entry(self, index: int) -> Entry:
         """Read and analyse one frame."""
@@ -127,6 +214,9 @@ class Job:
 
     def _separate_entries(self, scheduler: str | None) -> Iterator[Entry]:
         """What each frame gives on its own, in order."""
+        if self._budget is not None:
+            yield from self._tiled_entries(self._budget, scheduler)
+            return
         if scheduler is None:
             yield from map(self.entry, self.indices)
             return

@@ -11,13 +11,14 @@ from tqdm import tqdm
 
 from rlsanalysis.cli.arguments import flags_for, input_flags, output_flags, take
 from rlsanalysis.cli.hints import hints_printed
-from rlsanalysis.cli.job import Job
+from rlsanalysis.cli.job import Job, Tiles
 from rlsanalysis.cli.table import Table
 from rlsanalysis.io.opening.inputs import FramesOption, open_source
 from rlsanalysis.io.writers.outputs import Entry, Outputs
 from rlsanalysis.method import Method
 from rlsanalysis.runtime.messages import LOGGER
 from rlsanalysis.runtime.threads import thread_count
+from rlsanalysis.tiling.budget import checked_memory
 
 
 def command_for(name: str, method_class: type[Method]) -> click.Command:
@@ -51,6 +52,8 @@ def stream(
     as_json: bool = False,
     n_threads: int | None = None,
     scheduler: str | None = None,
+    memory: str | None = None,
+    scratch: str | None = None,
     progress: bool | None = None,
 ) -> None:
     """Analyse the frames of some files, print a table and write the outputs.
@@ -59,17 +62,16 @@ def stream(
     are suggested. The other options are the command's.
     """
     threads = thread_count(n_threads)
+    n_bytes = checked_memory(memory)
     source = open_source(files, format, pbc, cell, frames, dimensions)
     options = {**method.options(), "select": select, "only": only, "pbc": pbc, "cell": cell}
     if dimensions is not None:
         options["dimensions"] = dimensions
     writers = Outputs(outputs, method, options, source.paths, keep_columns=keep_columns)
     source.keep_columns(keep_columns)
-    job = Job(source, method, select, only, threads, writers.need_positions)
+    job = Job(source, method, select, only, threads, writers.need_positions, Tiles(n_bytes, scratch, n_threads))
     job.adviser.is_silent = not advises
-    job.settle()
-    if scheduler and n_threads is None:
-        job.n_threads = 1  # each of a worker's threads takes a task
+    job.settle(scheduler)
     table = Table(_caption(job), method)
     describe = _as_json if as_json else text or table.lines
     bar = progress_bar(len(job.indices), progress)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.domains.labelled import LabelledFrame
-from rlsanalysis.domains.profiles import count_in_slices
+from rlsanalysis.domains.profiles import ProfileData, count_in_slices
 from rlsanalysis.domains.slicing import Axis, is_across_the_plane, names_of
 from rlsanalysis.io.writers.outputs import Entry
 from rlsanalysis.methods.profile import Profiling
@@ -40,13 +40,25 @@ class Summarised(Rls):
 
     def describe(self, labelled: LabelledFrame) -> Record:
         profile = count_in_slices(labelled, self._axis_in(labelled.frame.dimensions), self.n_bins)
-        tables = {
-            "coordination_histogram": self.analyse(labelled).coordination_histogram,
-            "profile_position": profile.position,
-        }
+        tables = self._tables(self.analyse(labelled).coordination_histogram, profile)
+        return super().describe(labelled)._replace(tables=tables)
+
+    def _tables(self, histogram: np.ndarray, profile: ProfileData) -> dict[str, np.ndarray]:
+        tables = {"coordination_histogram": histogram, "profile_position": profile.position}
         for name in self._profile_columns:
             tables[f"profile_{name}"] = profile.coverage[name]
-        return super().describe(labelled)._replace(tables=tables)
+        return tables
+
+    def record_in_tiles(self, frame: Any) -> Record:
+        """The same as `record`, for a `tiling.run.TiledFrame`. The profile is added up over the pieces."""
+        from rlsanalysis.tiling.profiles import profile_in_pieces
+        from rlsanalysis.tiling.recipes import LabelRecipe
+
+        recipe = LabelRecipe(self, ("covered",))
+        record, merged = frame.by_recipe(recipe)
+        profile = profile_in_pieces(frame, recipe, record.per_atom, self._axis_in(frame.model.dimensions), self.n_bins)
+        per_atom = {name: values for name, values in record.per_atom.items() if not name.startswith("covered")}
+        return Record(record.summary, per_atom, self._tables(np.trim_zeros(merged.sums["coordination"], "b"), profile))
 
     def text(self, entry: Entry) -> str:
         """All that is printed for one frame."""

@@ -77,9 +77,13 @@ class ProfileData(HasLegend, _ProfileFields):
         return np.divide(counts, self.n_atoms, out=np.full(counts.shape, np.nan), where=self.n_atoms > 0)
 
 
-def count_in_slices(labelled: LabelledFrame, axis: Axis, n_bins: int) -> ProfileData:
-    """The profile of the selected atoms, in slices of equal thickness."""
+def count_in_slices(
+    labelled: LabelledFrame, axis: Axis, n_bins: int, ends: tuple[float, float] | None = None
+) -> ProfileData:
+    """The profile of the selected atoms, in equal slices. A piece of a frame is given the frame's `ends`."""
     view = view_along(labelled.frame, axis)
+    if ends is not None:
+        view = view._replace(low=ends[0], high=ends[1])
     chosen = slice(None) if labelled.selected is None else labelled.selected
     thickness = (view.high - view.low) / n_bins
     heights = view.height[chosen] - view.low

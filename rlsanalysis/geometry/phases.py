@@ -18,6 +18,7 @@ from rlsanalysis.errors import InputWarning
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.grid import Grid, to_atom_order
 from rlsanalysis.geometry.images import LIGHT_CHUNK, REACH
+from rlsanalysis.geometry.lazy import on_first_use
 from rlsanalysis.geometry.nearest import Nearest, find_nearest
 from rlsanalysis.geometry.spacing import SLACK, LazyGrid, reach_spanning, wider_reach
 from rlsanalysis.geometry.whole import Choice, combined, count, median, n_atoms_in_all, on_subset, own
@@ -68,7 +69,7 @@ class Search:
     def grid(self) -> Grid:
         return self._spanning.grid
 
-    @functools.cached_property
+    @on_first_use
     def nearest(self) -> Nearest:
         return find_nearest(self.grid, WIDTH, self.n_threads)
 

@@ -9,6 +9,7 @@ import numpy as np
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.grid import Grid, build_grid
 from rlsanalysis.geometry.images import REACH
+from rlsanalysis.geometry.lazy import on_first_use
 from rlsanalysis.geometry.picking import hashes, lowest, sample_of_atoms
 from rlsanalysis.geometry.search import REACH_SQUARED, Shell, fill_shell, new_shell
 from rlsanalysis.geometry.whole import combined, extent, n_atoms_in_all
@@ -33,7 +34,7 @@ class LazyGrid:
         self.reach = reach
         self.n_threads = n_threads
 
-    @functools.cached_property
+    @on_first_use
     def grid(self) -> Grid:
         return build_grid(self.frame, self.reach, self.n_threads)
 

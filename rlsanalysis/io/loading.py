@@ -125,10 +125,11 @@ def iter_frames(
     """
     source = open_source(inputs, format, pbc, cell, frames, dimensions, types=types, dt=dt)
     source.keep_columns(checked_flag("keep_columns", keep_columns))
-    return _numbered_atoms(source)
+    return numbered_atoms(source)
 
 
-def _numbered_atoms(source: Chosen) -> Iterator["Atoms"]:
+def numbered_atoms(source: Chosen) -> Iterator["Atoms"]:
+    """Each frame of a source as ASE Atoms that know their number and their files."""
     for index, number in enumerate(source.numbers):
         atoms = atoms_of(source.read(index))
         atoms.info["frame"] = number

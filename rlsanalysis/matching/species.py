@@ -4,7 +4,6 @@ Each *assignment* puts every species into one group of sublattices, or calls it 
 how well they explain which species neighbour each other, and the likeliest are then tried on a sample of the atoms.
 """
 
-import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -14,6 +13,7 @@ import numpy as np
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.grid import home_slots
+from rlsanalysis.geometry.lazy import on_first_use
 from rlsanalysis.geometry.nearest import find_nearest
 from rlsanalysis.geometry.picking import hashes, lowest
 from rlsanalysis.geometry.spacing import grid_spanning
@@ -68,7 +68,7 @@ class Mixture:
         else:
             self.names, self.species_of = _numbered(frame)
 
-    @functools.cached_property
+    @on_first_use
     def sample(self) -> Balls:
         """The atoms of the sample, with their species."""
         frame = self.frame
@@ -89,7 +89,7 @@ class Mixture:
 
         return balls_at(frame, combined(frame, drawn, in_turn), self.species_of)
 
-    @functools.cached_property
+    @on_first_use
     def sample_frame(self) -> Frame:
         return self.frame.moved_to(self.sample.positions)._replace(part=None)
 
@@ -97,7 +97,7 @@ class Mixture:
     def sample_species(self) -> np.ndarray:
         return self.sample.values
 
-    @functools.cached_property
+    @on_first_use
     def neighbor_counts(self) -> np.ndarray:
         """For each atom of the sample, the number of each species among its twelve nearest."""
         counts = np.zeros((len(self.sample_species), len(self.names)))

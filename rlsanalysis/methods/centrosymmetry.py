@@ -13,6 +13,7 @@ from rlsanalysis.method import Method
 from rlsanalysis.options.declaration import Kind, option
 from rlsanalysis.options.docstrings import documented
 from rlsanalysis.options.kinds import MOST_NEAREST, checked_integer
+from rlsanalysis.options.shared import Memory
 from rlsanalysis.order.centrosymmetry import centrosymmetry_of
 from rlsanalysis.record import Record, mean_of
 
@@ -65,6 +66,7 @@ def centrosymmetry(
     types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
+    memory: Memory = None,
 ) -> np.ndarray:
     r"""Compute the centrosymmetry parameter of each atom, as LAMMPS's compute centro/atom does.
 
@@ -91,7 +93,7 @@ def centrosymmetry(
     12
     """
     method = Csp(nnn=nnn)
-    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types, memory=memory)
 
 
 @documented(Csp)
@@ -129,7 +131,10 @@ class Centrosymmetry(TrajectoryAnalysis):
         dimensions: int | None = None,
         keep_values: bool = True,
         n_threads: int | None = None,
+        memory: Memory = None,
         verbose: bool = False,
     ) -> None:
         method = Csp(nnn=nnn)
-        super().__init__(atoms, method, select, pbc, dimensions, n_threads, verbose, keep_per_atom=keep_values)
+        super().__init__(
+            atoms, method, select, pbc, dimensions, n_threads, verbose, keep_per_atom=keep_values, memory=memory
+        )

@@ -14,6 +14,7 @@ from rlsanalysis.method import AUTOMATIC_CUTOFF_HELP, Method, length_for
 from rlsanalysis.options.declaration import option
 from rlsanalysis.options.docstrings import documented
 from rlsanalysis.options.kinds import Cutoff, length
+from rlsanalysis.options.shared import Memory
 from rlsanalysis.record import Record, label_summary, percentages
 from rlsanalysis.runtime.threads import thread_count
 
@@ -71,6 +72,7 @@ def cna(
     types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
+    memory: Memory = None,
 ) -> np.ndarray:
     """Label each atom by common neighbour analysis.
 
@@ -91,7 +93,7 @@ def cna(
     [2, 2]
     """
     method = Cna(cutoff=cutoff)
-    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types, memory=memory)
 
 
 @documented(Cna)
@@ -165,7 +167,10 @@ class CNA(LabelAnalysis):
         dimensions: int | None = None,
         keep_labels: bool = True,
         n_threads: int | None = None,
+        memory: Memory = None,
         verbose: bool = False,
     ) -> None:
         method = Cna(cutoff=cutoff)
-        super().__init__(atoms, method, select, pbc, dimensions, n_threads, verbose, keep_per_atom=keep_labels)
+        super().__init__(
+            atoms, method, select, pbc, dimensions, n_threads, verbose, keep_per_atom=keep_labels, memory=memory
+        )

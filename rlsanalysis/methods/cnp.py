@@ -14,6 +14,7 @@ from rlsanalysis.method import AUTOMATIC_CUTOFF_HELP, Method, length_for
 from rlsanalysis.options.declaration import option
 from rlsanalysis.options.docstrings import documented
 from rlsanalysis.options.kinds import Cutoff, checked_length, length
+from rlsanalysis.options.shared import Memory
 from rlsanalysis.order.cnp import common_neighborhood
 from rlsanalysis.record import Record, mean_of
 
@@ -52,6 +53,7 @@ def cnp(
     types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
+    memory: Memory = None,
 ) -> np.ndarray:
     r"""Compute the common neighbourhood parameter of each atom, as LAMMPS's compute cnp/atom does.
 
@@ -77,7 +79,7 @@ def cnp(
     [4.36, 4.36]
     """
     method = Cnp(cutoff=cutoff)
-    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types, memory=memory)
 
 
 @documented(Cnp)
@@ -117,10 +119,13 @@ class CNP(TrajectoryAnalysis):
         dimensions: int | None = None,
         keep_values: bool = True,
         n_threads: int | None = None,
+        memory: Memory = None,
         verbose: bool = False,
     ) -> None:
         method = Cnp(cutoff=cutoff)
-        super().__init__(atoms, method, select, pbc, dimensions, n_threads, verbose, keep_per_atom=keep_values)
+        super().__init__(
+            atoms, method, select, pbc, dimensions, n_threads, verbose, keep_per_atom=keep_values, memory=memory
+        )
 
 
 def recommended_cutoff(structure: str, a: float, *, c_over_a: float | None = None) -> float:

@@ -13,6 +13,7 @@ from rlsanalysis.methods.neighbors import NEIGHBOR_COUNT, NEIGHBOR_COUNT_HELP, O
 from rlsanalysis.options.declaration import Kind, option
 from rlsanalysis.options.docstrings import documented
 from rlsanalysis.options.kinds import MOST_NEAREST, Cutoff, integer
+from rlsanalysis.options.shared import Memory
 from rlsanalysis.order.hexatic import hexatic_order
 from rlsanalysis.record import Record, mean_of
 
@@ -96,6 +97,7 @@ def hexatic(
     types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
+    memory: Memory = None,
 ) -> np.ndarray:
     r"""Compute the k-fold bond-orientational order parameter of each atom of a two-dimensional system.
 
@@ -125,7 +127,7 @@ def hexatic(
     1.0
     """
     method = HexaticOrder(k=k, nnn=nnn, cutoff=cutoff, weighted=weighted)
-    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types, memory=memory)
 
 
 @documented(HexaticOrder)
@@ -167,7 +169,10 @@ class Hexatic(TrajectoryAnalysis):
         dimensions: int | None = None,
         keep_values: bool = True,
         n_threads: int | None = None,
+        memory: Memory = None,
         verbose: bool = False,
     ) -> None:
         method = HexaticOrder(k=k, nnn=nnn, cutoff=cutoff, weighted=weighted)
-        super().__init__(atoms, method, select, pbc, dimensions, n_threads, verbose, keep_per_atom=keep_values)
+        super().__init__(
+            atoms, method, select, pbc, dimensions, n_threads, verbose, keep_per_atom=keep_values, memory=memory
+        )

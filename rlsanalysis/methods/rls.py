@@ -17,6 +17,7 @@ from rlsanalysis.methods.labelling import DEFAULT_STRUCTURES, OnLabels, Structur
 from rlsanalysis.options.declaration import option
 from rlsanalysis.options.docstrings import documented
 from rlsanalysis.options.kinds import FLAG, Cutoff
+from rlsanalysis.options.shared import Memory
 from rlsanalysis.record import Record, mean_of, percentages
 from rlsanalysis.runtime.threads import thread_count
 from rlsanalysis.structures import NAMES
@@ -37,6 +38,11 @@ class Rls(OnLabels[Classification]):
 
     def analyse(self, labelled: LabelledFrame) -> Classification:
         return classification_of(labelled)
+
+    def compute_in_tiles(self, frame: Any) -> Classification:
+        from rlsanalysis.methods.tiled import classification_in_tiles
+
+        return classification_in_tiles(self, frame)
 
     def describe(self, labelled: LabelledFrame) -> Record:
         found = classification_of(labelled)
@@ -79,6 +85,7 @@ def classify(
     types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
+    memory: Memory = None,
 ) -> Classification:
     """Find the crystal structure that each atom sits in.
 
@@ -110,7 +117,7 @@ def classify(
     1.0
     """
     method = Rls(cutoff=cutoff, denoise=denoise, structures=structures)
-    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types, memory=memory)
 
 
 @documented()
@@ -203,10 +210,13 @@ class RLS(LabelAnalysis):
         keep_labels: bool = True,
         keep_positions: bool = False,
         n_threads: int | None = None,
+        memory: Memory = None,
         verbose: bool = False,
     ) -> None:
         method = Rls(cutoff=cutoff, denoise=denoise, structures=structures, keep_positions=keep_positions)
-        super().__init__(atoms, method, select, pbc, dimensions, n_threads, verbose, keep_per_atom=keep_labels)
+        super().__init__(
+            atoms, method, select, pbc, dimensions, n_threads, verbose, keep_per_atom=keep_labels, memory=memory
+        )
 
     def _conclude(self) -> None:
         super()._conclude()

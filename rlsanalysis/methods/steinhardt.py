@@ -14,6 +14,7 @@ from rlsanalysis.methods.neighbors import OnWeightedNeighbors
 from rlsanalysis.options.declaration import Kind, option
 from rlsanalysis.options.docstrings import documented
 from rlsanalysis.options.kinds import FLAG, Cutoff, checked_integer, integer, integers_in, or_none
+from rlsanalysis.options.shared import Memory
 from rlsanalysis.order.harmonics import HIGHEST_DEGREE
 from rlsanalysis.order.steinhardt import SteinhardtResult, component_columns, invariant_columns, steinhardt_parameters
 from rlsanalysis.record import Record, mean_of
@@ -82,6 +83,9 @@ class BondOrder(OnWeightedNeighbors[SteinhardtResult]):
         arrays = {name: values for name, values in vars(found).items() if isinstance(values, np.ndarray)}
         return Record({"mean": means}, arrays)
 
+    def compute_in_tiles(self, frame: Any) -> SteinhardtResult:
+        return SteinhardtResult(self.degrees, **frame.record(self).per_atom, dimensions=frame.model.dimensions)
+
     def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         arrays: dict[str, Any] = per_atom
         found = SteinhardtResult(self.degrees, **arrays)
@@ -106,6 +110,7 @@ def steinhardt(
     types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
+    memory: Memory = None,
 ) -> SteinhardtResult:
     r"""Compute Steinhardt's bond-orientational order parameters, as LAMMPS's compute orientorder/atom does.
 
@@ -139,7 +144,7 @@ def steinhardt(
         average=average,
         weighted=weighted,
     )
-    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types)
+    return apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types, memory=memory)
 
 
 @documented(BondOrder)
@@ -188,6 +193,7 @@ class Steinhardt(TrajectoryAnalysis):
         dimensions: int | None = None,
         keep_values: bool = True,
         n_threads: int | None = None,
+        memory: Memory = None,
         verbose: bool = False,
     ) -> None:
         method = BondOrder(
@@ -200,4 +206,6 @@ class Steinhardt(TrajectoryAnalysis):
             average=average,
             weighted=weighted,
         )
-        super().__init__(atoms, method, select, pbc, dimensions, n_threads, verbose, keep_per_atom=keep_values)
+        super().__init__(
+            atoms, method, select, pbc, dimensions, n_threads, verbose, keep_per_atom=keep_values, memory=memory
+        )

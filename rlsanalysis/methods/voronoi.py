@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rlsanalysis.analysis.base import TrajectoryAnalysis
+from rlsanalysis.analysis.single import apply
 from rlsanalysis.frame import Frame, PbcOption
-from rlsanalysis.io.arguments.configuration import Given
 from rlsanalysis.io.snapshots.layer import is_flat
 from rlsanalysis.method import Method
 from rlsanalysis.methods.contraction import Contraction, simplex_summary
@@ -16,9 +16,9 @@ from rlsanalysis.methods.tessellation import Tessellation, apply_contraction
 from rlsanalysis.options.declaration import Kind, option
 from rlsanalysis.options.docstrings import documented
 from rlsanalysis.options.kinds import FLAG, HUGE, number, words_in
+from rlsanalysis.options.shared import Memory
 from rlsanalysis.record import Record, flattened, mean_of
 from rlsanalysis.runtime.messages import LOGGER
-from rlsanalysis.runtime.threads import thread_count
 from rlsanalysis.voronoi.cells import FEWEST_EDGES
 from rlsanalysis.voronoi.tables import INDEX_WIDTH
 from rlsanalysis.voronoi.tessellation import warn_of_no_closed_cell
@@ -83,6 +83,11 @@ class Tessellate(Contraction, Method[Tessellation]):
             }
             per_atom["labels"] = contracted.labels
         return Record(summary, per_atom)
+
+    def compute_in_tiles(self, frame: Any) -> Tessellation:
+        from rlsanalysis.methods.tiled import TiledTessellation
+
+        return TiledTessellation(frame.record(self).per_atom, frame.model.dimensions)
 
     def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         return cell_columns(per_atom)
@@ -153,6 +158,7 @@ def tessellate(
     types: Any = None,
     dimensions: int | None = None,
     n_threads: int | None = None,
+    memory: Memory = None,
 ) -> Tessellation:
     """Compute the Voronoi tessellation or, with radii, the radical one.
 
@@ -180,11 +186,15 @@ def tessellate(
         area_threshold=area_threshold,
         relative_area_threshold=relative_area_threshold,
     )
-    threads = thread_count(n_threads)
-    given = Given(atoms, cell, pbc, types)
-    frame, selected = given.configuration(select, dimensions)
-    cells = given.with_radii(method).compute(frame, selected, threads)
-    if frame.dimensions == 3 and dimensions is None and cells.is_open.any() and is_flat(frame.positions):
+    cells = apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types, memory=memory)
+    is_whole = type(cells) is Tessellation
+    if (
+        is_whole
+        and cells.dimensions == 3
+        and dimensions is None
+        and cells.is_open.any()
+        and is_flat(cells._request.frame.positions)
+    ):
         LOGGER.warning(
             "The atoms all have the same z, so their cells are open in three dimensions. For polygons in the xy "
             "plane, give dimensions=2.",
@@ -260,6 +270,7 @@ class Voronoi(TrajectoryAnalysis):
         dimensions: int | None = None,
         keep_values: bool = True,
         n_threads: int | None = None,
+        memory: Memory = None,
         verbose: bool = False,
     ) -> None:
         method = Tessellate(
@@ -272,4 +283,6 @@ class Voronoi(TrajectoryAnalysis):
             y=y,
             patterns=patterns,
         )
-        super().__init__(atoms, method, select, pbc, dimensions, n_threads, verbose, keep_per_atom=keep_values)
+        super().__init__(
+            atoms, method, select, pbc, dimensions, n_threads, verbose, keep_per_atom=keep_values, memory=memory
+        )

@@ -8,6 +8,9 @@ import re
 from rlsanalysis.options.declaration import Kind, Option
 from rlsanalysis.options.kinds import FLAG, integers_in, words_in
 
+#: The option `memory`: a number of bytes, or a size such as "4G".
+Memory = str | float | None
+
 # Python's spellings, and LAMMPS's boundary styles.
 _PERIODIC = ("t", "true", "1", "p", "pp")
 _NOT_PERIODIC = ("false", "none", "0", "f", "ff", "s", "ss", "m", "mm")
@@ -52,7 +55,8 @@ CONFIGURATION = Option(
     "One configuration: ASE Atoms, the current frame of an MDAnalysis Universe or group, an OVITO DataCollection, a "
     "pymatgen Structure or Molecule, a running LAMMPS instance, or Cartesian positions of shape (n_atoms, 3) or "
     "(n_atoms, 2), which need `cell` or ``pbc=False``. It is never changed. Results are in the order of its atoms, "
-    "which for LAMMPS is that of their ids.",
+    "which for LAMMPS is that of their ids. A function that is given `memory` also takes the name of a file, and "
+    "reads that, a memory map or a dask array in pieces.",
 )
 TRAJECTORY = Option(
     None,
@@ -86,6 +90,12 @@ SHARED = {
         None,
         Kind("int", parse=int, metavar="N"),
         "The number of threads, on which no result depends. By default every available core is used.",
+    ),
+    "memory": Option(
+        None,
+        Kind("str or int", parse=str, metavar="SIZE"),
+        "The most memory to use, such as '4G' or '500M'. A frame that does not fit is analysed in tiles, with the same "
+        "results. By default that happens only if the machine has too little.",
     ),
     "inputs": Option(
         None,

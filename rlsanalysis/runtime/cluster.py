@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import pickle
+import sys
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
@@ -19,6 +20,8 @@ _SECONDS_BETWEEN_LOOKS_FOR_WORKERS = 0.1
 _SECONDS_PER_WAIT = 2
 # Enough that no worker is idle while a slow task holds up the results behind it.
 _TASKS_IN_FLIGHT_PER_THREAD = 3
+# A worker pauses at 80% of its memory limit, and needs some for itself.
+_USABLE_FRACTION = 0.6
 
 
 @contextlib.contextmanager
@@ -44,6 +47,16 @@ def worker_threads(client: Any) -> int:
             raise InputError(f"The dask cluster has had no worker for {_PATIENCE_SECONDS:.0f} s. Start some.")
         time.sleep(_SECONDS_BETWEEN_LOOKS_FOR_WORKERS)
     return n_threads
+
+
+def memory_per_thread(client: Any) -> int:
+    """The bytes that a task may take on any worker before dask pauses that. It is huge if no worker has a limit."""
+    limits = client.run_on_scheduler(_limits_per_thread)
+    return min((int(_USABLE_FRACTION * limit) for limit in limits if limit), default=sys.maxsize)
+
+
+def _limits_per_thread(dask_scheduler: Any) -> list[float]:
+    return [(worker.memory_limit or 0) / worker.nthreads for worker in dask_scheduler.workers.values()]
 
 
 def map_in_order(client: Any, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:

@@ -79,6 +79,10 @@ class Combination(Method[dict[str, Any]]):
     def record(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> Record:
         with sharing(frame):
             records = {member: method.record(frame, selected, n_threads) for member, method in self.members.items()}
+        return self.joined(records)
+
+    def joined(self, records: dict[str, Record]) -> Record:
+        """One record from those of the members."""
         # The three parts of a record are named together, because all of them become attributes of `results`.
         offers = []
         part_with: dict[tuple[str, str], dict[str, Any]] = {}

@@ -80,6 +80,7 @@ class Combined(TrajectoryAnalysis):
             min((analysis._threads_asked for analysis in members if analysis._threads_asked), default=None),
             any(analysis._verbose_by_default for analysis in members),
             keep_per_atom=any(analysis._keep for analysis in members),
+            memory=min((analysis._memory for analysis in members if analysis._memory), default=None),
         )
 
     def _settle(self, first: int) -> None:

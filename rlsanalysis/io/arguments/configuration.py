@@ -80,7 +80,7 @@ class Given:
             frame = with_species(frame, self._holder_of_species(), method)
         if select is None:
             return frame, None
-        selected = self._mask(select)
+        selected = self.mask(select)
         if not selected.any():
             warn_of_empty_selection(select)
         return frame, selected
@@ -104,7 +104,8 @@ class Given:
             return replace(self.snapshot, types=None)
         return self.snapshot
 
-    def _mask(self, select: Any) -> np.ndarray:
+    def mask(self, select: Any) -> np.ndarray:
+        """Which atoms the option `select` picks."""
         if isinstance(select, str) and not self._is_named_by_universe:
             return SnapshotSelector().mask(self.snapshot, select)
         if is_mdanalysis(self._atoms):
@@ -133,7 +134,10 @@ def _geometry(atoms: Any, cell: Any, pbc: PbcOption) -> Snapshot:
             "with a class such as RLS, rlsanalysis.load(pipeline)."
         )
     if isinstance(atoms, str | os.PathLike):
-        raise TypeError(f"Expected atoms, not the name of a file. Open it with rlsanalysis.load({os.fspath(atoms)!r}).")
+        raise TypeError(
+            f"Expected atoms, not the name of a file. Open it with rlsanalysis.load({os.fspath(atoms)!r})."
+            " To read a large one in pieces, give memory=."
+        )
     raise TypeError(
         "Expected ASE Atoms, an MDAnalysis Universe or AtomGroup, an OVITO DataCollection, a pymatgen Structure, a "
         f"LAMMPS instance, or an array of positions with cell=..., not {type(atoms).__name__}. For files and "
@@ -147,7 +151,8 @@ def _geometry_of_group(atoms: Any, cell: Any, pbc: PbcOption) -> Snapshot:
 
     trajectory = trajectory_of(atoms)
     flags = None if pbc is None or cell is not None else periodicity(pbc)
-    own = Boundaries(trajectory, flags).geometry(trajectory.ts, atoms.atoms.positions)
+    positions = trajectory.ts.positions if atoms is atoms.universe else atoms.atoms.positions  # a group's are a copy
+    own = Boundaries(trajectory, flags).geometry(trajectory.ts, positions)
     return own if cell is None else with_boundaries(own, cell, pbc)
 
 

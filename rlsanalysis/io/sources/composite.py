@@ -3,7 +3,7 @@
 import bisect
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -48,6 +48,7 @@ class Chosen(Source):
         self.name = source.name
         self.paths = source.paths
         self.can_be_pickled = source.can_be_pickled
+        self.streams = source.streams and (types is None or isinstance(types, Mapping))
         self._latest: tuple[int, Snapshot] | None = None
         self.atom_counts = [source.atom_counts[number] for number in numbers]
 
@@ -73,7 +74,16 @@ class Chosen(Source):
         if self._latest is None or self._latest[0] != index:  # the first frame is asked for more than once
             self._latest = None  # two large frames need not be held at once
             self._latest = index, self._source.read(self.numbers[index])
-        snapshot = with_types(self._latest[1], self._types)
+        return self._overridden(self._latest[1], index)
+
+    def _in_parts(self, index: int, size: int) -> Iterator[Snapshot]:
+        self._latest = None
+        for part in self._source.in_parts(self.numbers[index], size):
+            yield self._overridden(part, index)
+
+    def _overridden(self, snapshot: Snapshot, index: int) -> Snapshot:
+        """A frame, or a part of it, with what the user has given in place of its own."""
+        snapshot = with_types(snapshot, self._types)
         if self._dt is not None:
             snapshot = self._timed(snapshot, self.numbers[index], self._dt)
         if self._dimensions is not None:
@@ -121,17 +131,27 @@ class Joined(Source):
         self._ends = list(itertools.accumulate(map(len, parts)))
         self.atom_counts = [count for part in parts for count in part.atom_counts]
         self.states_periodicity = all(part.states_periodicity for part in parts)
+        self.streams = all(part.streams for part in parts)
 
     def inner_sources(self) -> Sequence[Source]:
         return self._parts
 
     def _read(self, index: int) -> Snapshot:
+        part, number = self._turn_to(index)
+        return part.read(number)
+
+    def _in_parts(self, index: int, size: int) -> Iterator[Snapshot]:
+        part, number = self._turn_to(index)
+        return part.in_parts(number, size)
+
+    def _turn_to(self, index: int) -> tuple[Source, int]:
+        """The file that has a frame, and the frame's number in it. Any other is closed."""
         part = bisect.bisect_right(self._ends, index)
         if part != self._current:
             self.close()
             self._current = part
         start = self._ends[part] - len(self._parts[part])
-        return self._parts[part].read(index - start)
+        return self._parts[part], index - start
 
     def topology(self) -> Any:
         return self._parts[0].topology()

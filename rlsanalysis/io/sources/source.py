@@ -2,7 +2,7 @@
 
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,8 @@ class Source(ABC):
     """Whether the reader can give the other per-atom columns, or the format has none."""
     keeps_columns = False
     """Whether it has been asked to, through `keep_columns`."""
+    streams = False
+    """Whether `in_parts` keeps to the size that it is given."""
     can_be_pickled = True
     damage: InputError | None = None
     """Why the last frame, and anything after it, cannot be read."""
@@ -75,6 +77,20 @@ class Source(ABC):
         if self._substitute.keeps_columns != self.keeps_columns:
             self._substitute.keep_columns(self.keeps_columns)
         return self._substitute.read(index).sorted_by_id()
+
+    def in_parts(self, index: int, size: int) -> Iterator[Snapshot]:
+        """One frame, in parts of up to `size` atoms if the source `streams`. Each part is sorted by id by itself."""
+        if not self.streams or (self.damage and index == len(self) - 1):
+            yield self.read(index)
+            return
+        try:
+            yield from self._in_parts(index, size)
+        except Exception as error:
+            raise self.failure(index, error) from error
+
+    def _in_parts(self, index: int, size: int) -> Iterator[Snapshot]:
+        """Like `_read`, for a source that `streams`."""
+        yield self._read(index)
 
     def _matching_substitute(self, unfamiliar: int) -> "Source | None":
         """Another library's source for the same frames. A file that starts in a known dialect is damaged instead."""

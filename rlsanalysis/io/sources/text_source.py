@@ -4,13 +4,14 @@ import io
 import math
 import re
 from abc import abstractmethod
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.snapshots.snapshot import Snapshot
 from rlsanalysis.io.sources.streamed import StreamedSource
-from rlsanalysis.io.text.lines import Lines
+from rlsanalysis.io.text.lines import Lines, blocks_of_rows
 from rlsanalysis.io.text.streams import BLOCK, is_compressed, open_text
 from rlsanalysis.io.text.truncation import TAIL, last_row_is_cut, warn_of_cut_row
 
@@ -84,6 +85,16 @@ class TextSource(StreamedSource):
 
     def _read(self, index: int) -> Snapshot:
         return self._atoms(self.header(index), self._rows(index))
+
+    def _in_parts(self, index: int, size: int) -> Iterator[Snapshot]:
+        header = self.header(index)
+        n_before = 0
+        for rows, n_rows in blocks_of_rows(self._opened(), self._offsets[index].rows, header.n_atoms, size):
+            try:
+                yield self._atoms(header._replace(n_atoms=n_rows), rows)
+            except InputError as error:
+                raise InputError(f"after its first {n_before} rows, {error}") if n_before else error from None
+            n_before += n_rows
 
     def _rows(self, index: int) -> bytes:
         """The text of a frame after its header."""

@@ -1,6 +1,7 @@
 """Walk through the lines of a text file, and skip the rows of atoms at the speed of the disk."""
 
 import re
+from collections.abc import Iterator
 from typing import IO
 
 import numpy as np
@@ -21,6 +22,8 @@ _GLANCE = 64
 _NEXT_LINE = 1024
 # A damaged header may claim more rows than compiled code can count.
 _MOST_ROWS = 2**62
+# The bytes that are read for each row of a block. With longer rows, a block has fewer.
+_USUAL_ROW = 64
 
 
 def last_line(text: bytes) -> str:
@@ -121,6 +124,24 @@ class Lines:
         self._at = len(self._buffer)
         self.lacks_line_end = bool(self._buffer.strip(BLANK))
         return n_found + 1 if self.lacks_line_end else n_found
+
+
+def blocks_of_rows(stream: IO[bytes], start: int, n_rows: int, size: int) -> Iterator[tuple[bytes, int]]:
+    """The text of the rows from an offset on, in blocks of up to `size` rows, each with its number of rows."""
+    text = b""
+    while n_rows:
+        end, n_found = _skip_rows(np.frombuffer(text, np.uint8), 0, min(n_rows, size))
+        if n_found:
+            yield text[:end], n_found
+            n_rows -= n_found
+        text = text[end:]
+        if n_rows and (n_found == 0 or len(text) < _USUAL_ROW * size):
+            stream.seek(start)  # in case the stream has been used in between
+            more = stream.read(max(_USUAL_ROW * size - len(text), BLOCK))
+            start += len(more)
+            if not more and not text.strip(BLANK):
+                raise InputError("the file has been cut short since it was opened. Run again when it is complete.")
+            text += more or b"\n"  # the last row may lack its line end
 
 
 @kernel

@@ -18,6 +18,7 @@ from rlsanalysis._version import __version__
 from rlsanalysis.defects.lines.tables import lines_of_run
 from rlsanalysis.display import series_table
 from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.io.snapshots.large import is_mapped, rows_of
 from rlsanalysis.io.text.streams import ZIP_MAGIC
 from rlsanalysis.io.writers.series import stacked, table
 from rlsanalysis.record import Record
@@ -29,6 +30,10 @@ FORMAT_VERSION = 1
 # Of the header before each member of a zip archive: the checksum, the compressed size, and the lengths of the name
 # and of the extra field.
 _MEMBER_HEADER = struct.Struct("<14xII4xHH")
+# Of the extra field that a member of several gigabytes has: the compressed size.
+_LARGE_SIZES = struct.Struct("<12xQ")
+# A larger array is written in pieces of this many bytes, so that it is never copied whole.
+_LARGEST_PIECE = 2**22
 
 
 class ArchiveWriter:
@@ -47,16 +52,26 @@ class ArchiveWriter:
             on_failure.pop_all()
 
     def _put(self, name: str, value: Any) -> None:
+        if isinstance(value, np.ndarray) and (value.nbytes > _LARGEST_PIECE or is_mapped(value)):
+            self._put_in_pieces(name, value)
+            return
         buffer = io.BytesIO()
         np.save(buffer, value, allow_pickle=False)
         self._zip.writestr(f"{name}.npy", buffer.getbuffer())
+
+    def _put_in_pieces(self, name: str, values: np.ndarray) -> None:
+        header = {"descr": np.lib.format.dtype_to_descr(values.dtype), "fortran_order": False, "shape": values.shape}
+        with self._zip.open(f"{name}.npy", "w", force_zip64=values.nbytes > zipfile.ZIP64_LIMIT // 2) as member:
+            np.lib.format.write_array_header_1_0(member, header)
+            for piece in _pieces(values):
+                member.write(piece.tobytes())
 
     def write(self, number: int, time: float, record: Record, ids: np.ndarray | None, clock: str | None) -> None:
         """Add a frame. Its ids are stored only if they differ from those of the frame before."""
         if self._n_frames == 0 and clock is not None:
             self._put("clock", clock)
         arrays = record.per_atom | record.tables
-        if ids is not None and (self._ids is None or not np.array_equal(ids, self._ids)):
+        if ids is not None and (self._ids is None or not _are_equal(ids, self._ids)):
             arrays["ids"] = ids
             self._ids = ids
         for name, values in arrays.items():
@@ -70,6 +85,17 @@ class ArchiveWriter:
         with self._zip:
             if complete:
                 self._put("complete", True)
+
+
+def _pieces(values: np.ndarray) -> Iterator[np.ndarray]:
+    n_rows = max(1, _LARGEST_PIECE * len(values) // max(1, values.nbytes))
+    return (rows_of(values, start, start + n_rows) for start in range(0, len(values), n_rows))
+
+
+def _are_equal(one: np.ndarray, other: np.ndarray) -> bool:
+    return (one.shape, one.dtype) == (other.shape, other.dtype) and all(
+        map(np.array_equal, _pieces(one), _pieces(other))
+    )
 
 
 class SavedResults(SimpleNamespace):
@@ -224,7 +250,10 @@ def _members_without_directory(file: IO[bytes]) -> Iterator[tuple[str, bytes]]:
         if len(header) < _MEMBER_HEADER.size or not header.startswith(ZIP_MAGIC):
             return
         checksum, size, name_length, extra_length = _MEMBER_HEADER.unpack(header)
-        name = file.read(name_length + extra_length)[:name_length]
+        name = file.read(name_length)
+        extra = file.read(extra_length)
+        if len(extra) == _LARGE_SIZES.size:
+            (size,) = _LARGE_SIZES.unpack(extra)
         data = zlib.decompressobj(-zlib.MAX_WBITS).decompress(file.read(size))
         if not data or zlib.crc32(data) != checksum:
             return

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,20 @@ from rlsanalysis.io.writers.exact import spelt_exactly
 from rlsanalysis.io.writers.kept import kept_in_dump, kept_in_xyz
 from rlsanalysis.io.writers.numbers import formatted_rows
 from rlsanalysis.structures import STANDARD_LEGEND, Legend
+
+
+class Portion(NamedTuple):
+    """Says that a snapshot is one piece of a large frame, followed by that frame's representatives."""
+
+    n_rows: int
+    """The number of atoms that are written."""
+    n_in_frame: int
+    is_first: bool
+    """Whether the frame's header is written too."""
+
+
+def _whole(snapshot: Snapshot) -> Portion:
+    return Portion(len(snapshot.positions), len(snapshot.positions), is_first=True)
 
 
 def _color_columns(labels: np.ndarray, legend: Legend) -> np.ndarray:
@@ -65,14 +80,20 @@ class DumpFormatter:
         return np.array([self._type_of[name] for name in distinct])[index], given[0]
 
     def __call__(
-        self, number: int, snapshot: Snapshot, results: dict[str, np.ndarray], legend: Legend = STANDARD_LEGEND
+        self,
+        number: int,
+        snapshot: Snapshot,
+        results: dict[str, np.ndarray],
+        legend: Legend = STANDARD_LEGEND,
+        portion: Portion | None = None,
     ) -> Iterator[bytes]:
         """The text of one frame, in blocks."""
+        portion = portion or _whole(snapshot)
         types, names = self._types_and_names(snapshot)
         columns = {"id": _ids(snapshot), "type": types}
         if names is not None:
             columns["element"] = spelt_as_elements(names, snapshot)
-        snapshot = _in_thin_box(snapshot) if snapshot.dimensions == 2 else _in_full_box(snapshot)
+        snapshot = _in_thin_box(snapshot, portion.n_in_frame) if snapshot.dimensions == 2 else _in_full_box(snapshot)
         columns.update(zip("xyz", snapshot.positions.T, strict=True))
         for name, values in results.items():
             columns["StructureType" if name == "labels" else name] = values
@@ -83,11 +104,13 @@ class DumpFormatter:
         if snapshot.columns:
             columns.update(kept_in_dump(snapshot.columns, columns))
         time = "" if snapshot.time is None else f"ITEM: TIME\n{snapshot.time!r}\n"
-        yield (
+        header = (
             f"{time}ITEM: TIMESTEP\n{number if snapshot.timestep is None else snapshot.timestep}\n"
-            f"ITEM: NUMBER OF ATOMS\n{len(types)}\n{_box_bounds(snapshot)}\nITEM: ATOMS {' '.join(columns)}\n"
-        ).encode()
-        yield from formatted_rows(list(columns.values()))
+            f"ITEM: NUMBER OF ATOMS\n{portion.n_in_frame}\n{_box_bounds(snapshot)}\nITEM: ATOMS {' '.join(columns)}\n"
+        )
+        if portion.is_first:
+            yield header.encode()
+        yield from formatted_rows([column[: portion.n_rows] for column in columns.values()])
 
 
 def _in_full_box(snapshot: Snapshot) -> Snapshot:
@@ -108,14 +131,14 @@ def _projected(snapshot: Snapshot) -> Snapshot:
     return replace(snapshot, positions=snapshot.positions * [1, 1, 0], cell=cell, pbc=pbc)
 
 
-def _in_thin_box(snapshot: Snapshot) -> Snapshot:
+def _in_thin_box(snapshot: Snapshot, n_atoms: int) -> Snapshot:
     """A two-dimensional system as LAMMPS dumps one: at z = 0, in a thin periodic box around that plane."""
     flat = _projected(snapshot)
     flat = replace(flat, pbc=(flat.pbc[0], flat.pbc[1], True), dimensions=None)
-    if flat.cell[2, 2] > 0 and looks_planar(flat):
+    if flat.cell[2, 2] > 0 and looks_planar(flat, n_atoms):
         return _in_full_box(flat)
     flat = _in_full_box(replace(flat, cell=np.vstack([flat.cell[:2], [0, 0, 1]])))
-    thickness = mean_spacing(flat)
+    thickness = mean_spacing(flat, n_atoms)
     cell = np.vstack([flat.cell[:2], [0, 0, thickness]])
     return replace(flat, cell=cell, origin=np.append(flat.origin[:2], -thickness / 2))
 
@@ -168,13 +191,17 @@ def _identities_in_xyz(snapshot: Snapshot) -> tuple[np.ndarray, dict[str, list[n
 
 
 def format_xyz(
-    number: int, snapshot: Snapshot, results: dict[str, np.ndarray], legend: Legend = STANDARD_LEGEND
+    number: int,
+    snapshot: Snapshot,
+    results: dict[str, np.ndarray],
+    legend: Legend = STANDARD_LEGEND,
+    portion: Portion | None = None,
 ) -> Iterator[bytes]:
     """The text of one frame of extended XYZ, in blocks.
 
     Atoms that are not known to be an element have the species X, and their number or name in the column `type`.
     """
-    n_atoms = len(snapshot.positions)
+    portion = portion or _whole(snapshot)
     species, identities = _identities_in_xyz(snapshot)
     if snapshot.dimensions == 2:
         snapshot = _projected(snapshot)
@@ -191,8 +218,9 @@ def format_xyz(
         properties["color:R:3"] = list(_color_columns(results["labels"], legend))
     if snapshot.columns:
         properties.update(kept_in_xyz(snapshot.columns, [described.partition(":")[0] for described in properties]))
-    yield f"{n_atoms}\n{_xyz_comment(number, snapshot, properties)}\n".encode()
-    yield from formatted_rows([column for columns in properties.values() for column in columns])
+    if portion.is_first:
+        yield f"{portion.n_in_frame}\n{_xyz_comment(number, snapshot, properties)}\n".encode()
+    yield from formatted_rows([column[: portion.n_rows] for columns in properties.values() for column in columns])
 
 
 def _xyz_comment(number: int, snapshot: Snapshot, properties: Iterable[str]) -> str:

@@ -14,9 +14,10 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.io.snapshots.large import LargeSnapshot, rows_of
 from rlsanalysis.io.snapshots.snapshot import Snapshot
 from rlsanalysis.io.writers.archive import ArchiveWriter
-from rlsanalysis.io.writers.atoms import DumpFormatter, format_xyz
+from rlsanalysis.io.writers.atoms import DumpFormatter, Portion, format_xyz
 from rlsanalysis.io.writers.compression import COMPRESSORS, Compressor
 from rlsanalysis.io.writers.destinations import PathLike, check_destination, inherit_permissions, naming_the_file
 from rlsanalysis.io.writers.exact import prepare_exact_spelling
@@ -65,6 +66,8 @@ class Entry(NamedTuple):
     """Only the outputs that hold positions need it."""
     clock: str | None = None
     """Whether `time` is a "time", a "timestep" or the number of a "frame"."""
+    pieces: LargeSnapshot | None = None
+    """In place of the snapshot, for a frame that was analysed in tiles."""
 
 
 def _kind_and_suffix(path: Path) -> tuple[str | None, str]:
@@ -118,9 +121,10 @@ class _Output:
             else:
                 self._file.writelines(self._compressor.frame(self._text(entry)))
                 self._file.flush()
-        self._n_frames += 1
-        self._whole_bytes = self._file.tell()
-        self._ending = self._compressor.ending()
+        with signals_held() if entry.pieces is not None else contextlib.nullcontext():
+            self._n_frames += 1
+            self._whole_bytes = self._file.tell()
+            self._ending = self._compressor.ending()
 
     def _text(self, entry: Entry) -> Iterator[bytes]:
         """The blocks of text for one frame."""
@@ -135,14 +139,32 @@ class _Output:
                 warnings.warn(_ONE_FRAME_IN_OVITO, InputWarning, stacklevel=2)
             yield from format_ca(entry.record.tables, int(entry.time) if entry.clock == "timestep" else None)
             return
-        assert entry.snapshot
-        snapshot = entry.snapshot
-        results = dict(entry.record.per_atom)
+        if entry.pieces is None:
+            assert entry.snapshot
+            yield from self._atoms(entry.number, entry.snapshot, entry.record.per_atom, None)
+            return
+        for start, stop, piece in entry.pieces.pieces():
+            atoms = entry.pieces.in_company(piece)
+            n_rows = len(atoms.positions)
+            if atoms.ids is None:
+                atoms = replace(atoms, ids=np.arange(start + 1, start + 1 + n_rows))
+            results = {
+                name: _padded(rows_of(values, start, stop), n_rows) for name, values in entry.record.per_atom.items()
+            }
+            yield from self._atoms(
+                entry.number, atoms, results, Portion(stop - start, entry.pieces.n_atoms, start == 0)
+            )
+
+    def _atoms(
+        self, number: int, snapshot: Snapshot, per_atom: dict[str, np.ndarray], portion: Portion | None
+    ) -> Iterator[bytes]:
+        """The blocks of text for some atoms with their results."""
+        results = dict(per_atom)
         selection = {"selected": results.pop("selected")} if "selected" in results else {}
         if "denoised_positions" in results:
             snapshot = replace(snapshot, positions=results.pop("denoised_positions"))
         columns = {**self._method.columns(results), **selection}
-        yield from self._format_atoms(entry.number, snapshot, columns, self._method.legend)
+        yield from self._format_atoms(number, snapshot, columns, self._method.legend, portion)
 
     def close(self, complete: bool) -> None:
         """Put a complete file in its place. Of an incomplete one, keep the frames that are whole."""
@@ -174,6 +196,11 @@ class _Output:
                 file.write(self._ending)
         older = "" if self._path == self._target else f" The older {self._target.name} is untouched."
         warnings.warn(f"The {self._n_frames} finished frames are in {self._path}.{older}", InputWarning, stacklevel=3)
+
+
+def _padded(values: np.ndarray, n_rows: int) -> np.ndarray:
+    """An array with its last row repeated, for the representatives that follow a piece."""
+    return np.concatenate([values, values[-1:].repeat(n_rows - len(values), axis=0)])
 
 
 class Outputs:
@@ -222,7 +249,7 @@ class Outputs:
 
     def __enter__(self) -> Self:
         try:
-            with _signals_held():
+            with signals_held():
                 for path in self._paths:
                     self._outputs.append(_Output(path, self._method, self._options, self._input_names))
                     self._outputs[-1].start()
@@ -243,18 +270,23 @@ class Outputs:
             prepare_formatting()  # before signals are held, since a first use compiles
         if entry.snapshot and entry.snapshot.columns:
             prepare_exact_spelling()
-        with _signals_held():
+        # Writing the atoms of a tiled frame takes too long for Ctrl-C to wait. They are cut off again if it comes.
+        slow = [output for output in self._outputs if entry.pieces is not None and output.kind in ATOM_KINDS]
+        for output in slow:
+            output.write(entry)
+        with signals_held():
             for output in self._outputs:
-                output.write(entry)
+                if output not in slow:
+                    output.write(entry)
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
-        with _signals_held(), contextlib.ExitStack() as stack:
+        with signals_held(), contextlib.ExitStack() as stack:
             for output in self._outputs:
                 stack.callback(output.close, complete=error_type is None)
 
 
 @contextlib.contextmanager
-def _signals_held() -> Iterator[None]:
+def signals_held() -> Iterator[None]:
     """Put off Ctrl-C and termination, so that a frame is written whole, and to every output."""
     if threading.current_thread() is not threading.main_thread():
         yield

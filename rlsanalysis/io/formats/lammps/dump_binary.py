@@ -8,6 +8,7 @@ import contextlib
 import io
 import math
 import struct
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -175,6 +176,8 @@ def _chunk_size(numbers: _Numbers, header: _Header, n_atoms_left: int) -> int:
 class BinaryDump(StreamedSource, Dump):
     """Indexes a file by its headers, and reads a frame when it is asked for. Atoms are sorted by id."""
 
+    streams = True
+
     def __init__(self, path: Path) -> None:
         self._offsets: list[int] = []
         self._assumed_names: tuple[str, ...] = ()
@@ -253,7 +256,23 @@ class BinaryDump(StreamedSource, Dump):
         return _read_header(self._numbers_at(self._offsets[index])).box
 
     def as_written(self, index: int) -> Snapshot:
-        header, table = self._table(index)
+        return self._snapshot(*self._table(index))
+
+    def parts_as_written(self, index: int, size: int) -> Iterator[Snapshot]:
+        numbers = self._numbers_at(self._offsets[index])
+        header = _read_header(numbers)
+        for _ in range(header.n_chunks):
+            n_left = _chunk_size(numbers, header, header.n_atoms)
+            while n_left:
+                n_rows = min(n_left, size)
+                n_left -= n_rows
+                content = numbers.exactly(_BYTES_PER_VALUE * n_rows * header.n_columns)
+                offset = numbers.stream.tell()
+                yield self._snapshot(header, np.frombuffer(content, self._byte_order + "f8").reshape(n_rows, -1))
+                numbers = self._numbers_at(offset)  # in case the stream has been used in between
+
+    def _snapshot(self, header: _Header, table: np.ndarray) -> Snapshot:
+        """The atoms in some or all of a frame's rows."""
         names = header.names or self._assumed_names
         if len(names) != header.n_columns:
             raise InputError(f"the number of columns changes to {header.n_columns}, and they have no names. {_CURE}")

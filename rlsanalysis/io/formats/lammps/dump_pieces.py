@@ -7,8 +7,7 @@ in the same box, and hold different atoms. Replicas hold the same atoms, and a r
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ import numpy as np
 from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.io.errors import FileError
 from rlsanalysis.io.formats.lammps.dump_plane import Dump
+from rlsanalysis.io.snapshots.large import joined
 from rlsanalysis.io.snapshots.snapshot import Snapshot
 from rlsanalysis.io.text.numbers import with_numbers_masked
 
@@ -27,6 +27,8 @@ _MOST_OPEN_FILES = 100
 _MOST_MIXED = 0.4
 # How many atoms that fraction is estimated from.
 _N_PROBES = 2000
+# Of larger frames, only about this many atoms are read to tell pieces from replicas: the first of each file.
+_MOST_EXAMINED = 250_000
 
 
 class Pieces(Dump):
@@ -35,6 +37,7 @@ class Pieces(Dump):
     def __init__(self, pieces: list[Dump]) -> None:
         self._take_files_of(pieces)
         self._pieces = pieces
+        self.streams = all(piece.streams for piece in pieces)
         self.atom_counts = [sum(counts) for counts in zip(*(piece.atom_counts for piece in pieces), strict=False)]
         shortest = min(pieces, key=len)
         n_longest = max(map(len, pieces))
@@ -57,27 +60,38 @@ class Pieces(Dump):
             part = _frame_of(piece, index)
             if len(self._pieces) > _MOST_OPEN_FILES:
                 piece.close()
-            if parts and _description(part) != _description(parts[0]):
-                raise InputError(
-                    f"{piece.name} at timestep {part.timestep} does not match {self._pieces[0].name} at timestep "
-                    f"{parts[0].timestep} in its timestep, box or columns. Give the per-processor files of one run."
-                )
+            self._check_match(piece, part, parts[0] if parts else part)
             parts.append(part)
-        columns: dict[str, Any] = {}
-        for name in parts[0].per_atom():
-            columns[name] = np.concatenate([getattr(part, name) for part in parts])
-        filled = [
-            part for part in parts if len(part.positions)
-        ] or parts  # an empty piece cannot tell text from numbers
-        others = {name: np.concatenate([part.columns[name] for part in filled]) for name in parts[0].columns}
-        whole = replace(parts[0], columns=others, **columns).sorted_by_id()
+        whole = joined(parts).sorted_by_id()
         if whole.ids is not None and (np.diff(whole.ids) == 0).any():
-            raise InputError("an atom is in two of these per-processor files. Give the files of one run, each once.")
+            raise shared_atom_error()
         return whole
+
+    def parts_as_written(self, index: int, size: int) -> Iterator[Snapshot]:
+        """Whether the pieces have an atom in common is left to whoever sorts the parts."""
+        first = None
+        for piece in self._pieces:
+            for part in _parts_of(piece, index, size):
+                first = first or part.subset(np.zeros(0, np.intp))
+                self._check_match(piece, part, first)
+                yield part
+            if len(self._pieces) > _MOST_OPEN_FILES:
+                piece.close()
+
+    def _check_match(self, piece: Dump, part: Snapshot, first: Snapshot) -> None:
+        if _description(part) != _description(first):
+            raise InputError(
+                f"{piece.name} at timestep {part.timestep} does not match {self._pieces[0].name} at timestep "
+                f"{first.timestep} in its timestep, box or columns. Give the per-processor files of one run."
+            )
 
     def close(self) -> None:
         for piece in self._pieces:
             piece.close()
+
+
+def shared_atom_error() -> InputError:
+    return InputError("an atom is in two of these per-processor files. Give the files of one run, each once.")
 
 
 def assembled(dumps: list[Dump], *, are_pieces: bool = False) -> list[Dump]:
@@ -126,6 +140,22 @@ def _frame_of(dump: Dump, index: int) -> Snapshot:
         raise dump.failure(index, error) from None
 
 
+def _parts_of(dump: Dump, index: int, size: int) -> Iterator[Snapshot]:
+    """The same in parts."""
+    try:
+        yield from dump.parts_as_written(index, size)
+    except InputError as error:
+        raise dump.failure(index, error) from None
+
+
+def _examined(dump: Dump, index: int, n_in_all: int) -> Snapshot:
+    """A frame or, if the files have many atoms in all, its share of those that are examined."""
+    n_atoms = dump.atom_counts[index]
+    if n_in_all <= _MOST_EXAMINED or n_atoms == 0:
+        return _frame_of(dump, index)
+    return next(_parts_of(dump, index, n_atoms * _MOST_EXAMINED // n_in_all + 1))
+
+
 def _sets_of_pieces(candidates: list[Dump], are_pieces: bool) -> list[list[Dump]]:
     """Divide files that start alike into sets of pieces. A file that is whole is a set of its own."""
     separate = [[dump] for dump in candidates]
@@ -139,7 +169,7 @@ def _sets_of_pieces(candidates: list[Dump], are_pieces: bool) -> list[list[Dump]
     seen_ids: set[int] = set()
     for dump in candidates:
         try:
-            frame = _frame_of(dump, probe)
+            frame = _examined(dump, probe, sum(other.atom_counts[probe] for other in candidates))
         except FileError:
             if are_pieces or len(frames) > 1 or _fewer_atoms_than_ids(frames):
                 raise

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import math
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,8 @@ _THIN = 3.0
 _VERY_THIN = 0.5
 # A scaled z has six digits, so it comes back as 0 only to within this fraction of the box's thickness.
 _ROUNDING = 1e-5
+# A frame with more atoms than this is examined in parts.
+_LARGEST_PART = 65_536
 
 
 class Dump(Source):
@@ -40,8 +43,17 @@ class Dump(Source):
     def as_written(self, index: int) -> Snapshot:
         """A frame whose `dimensions` is 2 if it has no z column, and otherwise None."""
 
+    def parts_as_written(self, index: int, size: int) -> Iterator[Snapshot]:
+        """The same in parts, as `Source.in_parts` gives them."""
+        yield self.as_written(index)
+
     def _read(self, index: int) -> Snapshot:
-        snapshot = self.as_written(index)
+        return self._with_dimensions(self.as_written(index))
+
+    def _in_parts(self, index: int, size: int) -> Iterator[Snapshot]:
+        return map(self._with_dimensions, self.parts_as_written(index, size))
+
+    def _with_dimensions(self, snapshot: Snapshot) -> Snapshot:
         if snapshot.dimensions == 2:
             self._check_z_is_not_needed()
         elif _lies_at_zero(snapshot) and self._is_planar:
@@ -62,7 +74,7 @@ class Dump(Source):
     def _is_planar(self) -> bool:
         """Whether the run starts as a 2D run does, and its atoms have not left the plane by the end."""
         filled = self._filled_frames()
-        if filled and not looks_planar(self.as_written(filled[0])):
+        if filled and not looks_planar(self._outline(filled[0]), self.atom_counts[filled[0]]):
             return False
         if self.last_of_series is not None:
             with contextlib.closing(self.last_of_series) as last:
@@ -74,17 +86,28 @@ class Dump(Source):
         """Whether the last atoms of this file all have z = 0."""
         filled = self._filled_frames()
         try:
-            return not filled or _lies_at_zero(self.as_written(filled[-1]))
+            return not filled or _lies_at_zero(self._outline(filled[-1]))
         except InputError:  # it is reported when that frame is asked for
             return True
+
+    def _outline(self, index: int) -> Snapshot:
+        """A frame or, of a large one, enough to tell whether it is flat and how wide: the corners of its parts."""
+        if self.atom_counts[index] <= _LARGEST_PART:
+            return self.as_written(index)
+        corners = []
+        for part in self.parts_as_written(index, _LARGEST_PART):
+            if not _lies_at_zero(part):
+                return part
+            corners += [part.positions.min(axis=0), part.positions.max(axis=0)] if len(part.positions) else []
+        return replace(self.box(index), positions=np.array(corners), dimensions=part.dimensions)
 
     def _filled_frames(self) -> list[int]:
         """The frames that are whole and have atoms."""
         return [index for index in range(self.n_whole_frames()) if self.atom_counts[index]]
 
 
-def looks_planar(snapshot: Snapshot) -> bool:
-    """Whether every atom has z = 0, in a thin box around that plane."""
+def looks_planar(snapshot: Snapshot, n_atoms: int | None = None) -> bool:
+    """Whether every atom has z = 0, in a thin box around that plane. `n_atoms` is as for `mean_spacing`."""
     if not _lies_at_zero(snapshot) or snapshot.cell[2, :2].any() or snapshot.cell[:2, 2].any():
         return False
     has_z = snapshot.dimensions != 2
@@ -94,8 +117,8 @@ def looks_planar(snapshot: Snapshot) -> bool:
     low = snapshot.origin[2]
     high = low + thickness
     if low < 0 < high:
-        return bool(thickness <= _THIN * mean_spacing(snapshot))
-    return bool(low <= 0 <= high and thickness <= _VERY_THIN * mean_spacing(snapshot))
+        return bool(thickness <= _THIN * mean_spacing(snapshot, n_atoms))
+    return bool(low <= 0 <= high and thickness <= _VERY_THIN * mean_spacing(snapshot, n_atoms))
 
 
 def _lies_at_zero(snapshot: Snapshot) -> bool:
@@ -108,9 +131,12 @@ def _lies_at_zero(snapshot: Snapshot) -> bool:
     return is_flat(snapshot.positions)
 
 
-def mean_spacing(snapshot: Snapshot) -> float:
-    """The side of the square that each atom has to itself in the xy plane, not counting vacuum around the atoms."""
-    n_atoms = max(len(snapshot.positions), 1)
+def mean_spacing(snapshot: Snapshot, n_atoms: int | None = None) -> float:
+    """The side of the square that each atom has to itself in the xy plane, not counting vacuum around the atoms.
+
+    If the snapshot has only the outermost atoms of a frame, `n_atoms` is the number of all.
+    """
+    n_atoms = n_atoms or max(len(snapshot.positions), 1)
     in_box = math.sqrt(abs(np.linalg.det(snapshot.cell[:2, :2])) / n_atoms)
     if n_atoms == 1:
         return in_box

@@ -1,6 +1,7 @@
 """LAMMPS's text dumps, as `dump atom` and `dump custom` write them."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -41,6 +42,10 @@ class TextDump(LineDump):
     """Every coordinate and box style. Atoms are sorted by id."""
 
     _FRAME_START = re.compile(rb"ITEM:", re.IGNORECASE)
+    streams = True
+
+    def parts_as_written(self, index: int, size: int) -> Iterator[Snapshot]:
+        return TextSource._in_parts(self, index, size)
 
     def _atoms(self, header: Header, rows: bytes) -> Snapshot:
         return atoms_from_text(header.box, rows, header.n_atoms, header.layout, self.keeps_columns)

@@ -35,6 +35,7 @@ class XyzSource(TextSource):
     _FRAME_START = COUNT_LINE
     states_periodicity = True
     reads_columns = True
+    streams = True
 
     def __init__(self, path: Path) -> None:
         self._latest_comment: tuple[str, Comment] | None = None

@@ -1,0 +1,142 @@
+"""Apply a method to one configuration within a memory budget, as the public functions do if it does not fit."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rlsanalysis.frame import PbcOption, checked_dimensions
+from rlsanalysis.io.arguments.configuration import Given
+from rlsanalysis.io.arguments.dimensions import with_dimensions
+from rlsanalysis.io.arguments.selection import warn_of_empty_selection
+from rlsanalysis.io.objects.recognition import is_ase, is_mdanalysis
+from rlsanalysis.io.snapshots.large import LargeSnapshot
+from rlsanalysis.io.snapshots.snapshot import Snapshot
+from rlsanalysis.method import Method
+from rlsanalysis.record import Record, frame_summary
+from rlsanalysis.tiling import inputs
+from rlsanalysis.tiling.budget import Budget
+from rlsanalysis.tiling.inputs import Input
+from rlsanalysis.tiling.run import TiledFrame, tiled
+from rlsanalysis.tiling.scratch import scratch_parent
+from rlsanalysis.tiling.workers import Workers
+
+
+class Described(NamedTuple):
+    """The first argument of a public function, with the options that describe it. A file is given as its source."""
+
+    atoms: Any
+    cell: Any
+    pbc: PbcOption
+    types: Any
+    dimensions: int | None
+
+
+class Reopened(NamedTuple):
+    """How a result finds its atoms again, to write them."""
+
+    atoms: Callable[[bool], LargeSnapshot]
+    """Gives them, with or without the input's other columns."""
+    paths: tuple[Path, ...]
+    number: int
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A result is pickled without its atoms."""
+        return type(None), ()
+
+
+def current_client() -> Any:
+    """The dask client that is in use, if there is one. Inside a task there is none."""
+    distributed = sys.modules.get("distributed")
+    if distributed is None:
+        return None
+    from distributed.worker import thread_state
+
+    if hasattr(thread_state, "execution_state"):
+        return None
+    try:
+        return distributed.default_client()
+    except ValueError:
+        return None
+
+
+def apply_in_tiles(method: Method, described: Described, select: Any, budget: Budget, n_threads: int) -> Any:
+    """What the method's function returns."""
+    # Nobody has asked for the cluster unless they have asked for tiles.
+    workers = Workers(budget, n_threads, current_client() if budget.is_given else None)
+    parent = scratch_parent(None)
+    given = _input(described, select, method, workers, parent)
+    with tiled(given, method, workers, parent) as frame:
+        result = method.compute_in_tiles(frame)
+        if frame.n_selected == 0:
+            warn_of_empty_selection(select)
+    if hasattr(result, "_reopen_with"):
+        result._reopen_with(_reopened(described, given, workers, parent))
+    return result
+
+
+def _input(described: Described, select: Any, method: Method, workers: Workers, parent: Path) -> Input:
+    atoms, cell, pbc, types, dimensions = described
+    dimensions = checked_dimensions(dimensions)
+    if hasattr(atoms, "in_parts"):
+        return in_dimensions(inputs.of_file(atoms, 0, workers, parent, select), None, method)
+    if hasattr(atoms, "shape"):
+        given = in_dimensions(inputs.of_array(atoms, cell, pbc, types, dimensions, workers), None, method)
+        return inputs.with_selection(given, select, parent)
+    whole = Given(atoms, cell, pbc, types)
+    is_named_by_universe = is_mdanalysis(atoms) and types is None
+    needs_names = not is_named_by_universe and (method.needs_species or select is not None or types is not None)
+    given = inputs.of_snapshot(whole.snapshot if needs_names or not is_ase(atoms) else whole.geometry, workers)
+    given = in_dimensions(given, dimensions, method)
+    if types is None and (is_ase(atoms) or is_named_by_universe):
+        given = given._replace(named=atoms.atoms if is_named_by_universe else atoms)
+    if select is not None and (is_named_by_universe or hasattr(select, "universe")):
+        return given._replace(selected=whole.mask(select))
+    return inputs.with_selection(given, select, parent)
+
+
+def in_dimensions(given: Input, asked: int | None, method: Method) -> Input:
+    """The input with the number of dimensions that the user asks for, or that its first piece implies for a method."""
+    atoms = given.atoms
+    first = atoms.first if asked or 3 in method.suited_dimensions else atoms.read(*atoms.ranges[0])
+    dimensions = with_dimensions(first, asked, method).dimensions
+
+    def read(start: int, stop: int) -> Snapshot:
+        return replace(atoms.read(start, stop), dimensions=dimensions)
+
+    return given._replace(atoms=LargeSnapshot(read, [0, *(stop for _, stop in atoms.ranges)]))
+
+
+def _reopened(described: Described, given: Input, workers: Workers, parent: Path) -> Reopened | None:
+    """None for atoms that are in memory, which an `Origin` remembers."""
+    atoms = described.atoms
+    if hasattr(atoms, "in_parts"):
+
+        def read_again(keep_columns: bool) -> LargeSnapshot:
+            atoms.keep_columns(keep_columns)
+            return inputs.of_file(atoms, 0, workers, parent).atoms
+
+        return Reopened(read_again, atoms.paths, atoms.numbers[0])
+    if hasattr(atoms, "shape"):
+        name = getattr(atoms, "filename", None)
+        return Reopened(lambda _: given.atoms, () if name is None else (Path(os.fspath(name)),), 0)
+    return None
+
+
+def on_frame_of_run(
+    group: Any, geometry: Snapshot, selected: np.ndarray | None, method: Method, workers: Workers
+) -> contextlib.AbstractContextManager[TiledFrame]:
+    """The current frame of an MDAnalysis group, on disk for as long as the context lasts."""
+    given = inputs.of_snapshot(geometry, workers)._replace(selected=selected, named=group)
+    return tiled(given, method, workers, scratch_parent(None))
+
+
+def complete_record(frame: TiledFrame, method: Method) -> Record:
+    """A method's record, with what every method reports."""
+    record = frame.record(method)
+    return record._replace(summary=frame_summary(frame.model, record.summary) | {"n_atoms": frame.given.atoms.n_atoms})

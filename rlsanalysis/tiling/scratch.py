@@ -1,0 +1,177 @@
+"""The temporary files of a tiled frame, and giving memory back to the system."""
+
+import contextlib
+import ctypes
+import errno
+import functools
+import math
+import mmap
+import os
+import shutil
+import tempfile
+import threading
+import uuid
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rlsanalysis.errors import InputError
+from rlsanalysis.io.writers.outputs import signals_held
+from rlsanalysis.tiling.budget import spelt
+
+_CURE = "Free some space, or choose another folder with TMPDIR (--scratch)."
+# Arrays in a file start at multiples of this, which suits every type.
+_ALIGNMENT = 64
+_FOLDER_ON_DISK = Path("/var/tmp")
+
+
+def scratch_parent(chosen: str | os.PathLike[str] | None) -> Path:
+    """Where temporary files go. A default folder that is itself held in memory is passed over."""
+    if chosen is not None:
+        if not Path(chosen).is_dir():
+            raise InputError(f"The scratch folder {chosen} does not exist. Create it first.")
+        return Path(chosen).absolute()
+    usual = Path(os.environ.get("TMPDIR") or tempfile.gettempdir()).absolute()
+    if not usual.is_dir():
+        return Path(tempfile.gettempdir())
+    if "TMPDIR" not in os.environ and _is_in_memory(usual) and os.access(_FOLDER_ON_DISK, os.W_OK):
+        return _FOLDER_ON_DISK
+    return usual
+
+
+def _is_in_memory(folder: Path) -> bool:
+    try:
+        mounts = map(str.split, Path("/proc/mounts").read_text().splitlines())
+    except OSError:
+        return False
+    kind_of = {point: kind for _, point, kind, *_ in mounts}
+    return next((kind_of[str(path)] for path in (folder, *folder.parents) if str(path) in kind_of), "") == "tmpfs"
+
+
+def check_room(parent: Path, n_bytes: int) -> None:
+    """Refuse, before any work, a scratch folder that has too little space."""
+    free = shutil.disk_usage(parent).free
+    if free < n_bytes:
+        raise InputError(
+            f"The tiles need about {spelt(n_bytes)} of scratch space, and {parent} has {spelt(free)} free. {_CURE}"
+        )
+
+
+@contextlib.contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """A new folder, which is removed however the work ends."""
+    folder = parent / f"rlsanalysis-{uuid.uuid4().hex}"
+    try:
+        with naming_the_folder(parent):
+            folder.mkdir(mode=0o700)
+            yield folder
+    finally:
+        with signals_held():
+            _remove(folder)
+
+
+def _remove(folder: Path) -> None:
+    """Remove a folder. It is renamed first, so that a worker of a cluster that is still busy cannot add to it."""
+    with contextlib.suppress(OSError):
+        folder = folder.rename(folder.with_suffix(".old"))
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def naming_the_folder(parent: Path) -> Iterator[None]:
+    """Explain a full disk."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise InputError(f"The scratch folder {parent} is full ({os.strerror(error.errno)}). {_CURE}") from None
+
+
+class _Entry(NamedTuple):
+    offset: int
+    dtype: np.dtype
+    shape: tuple[int, ...]
+
+
+class Packet(NamedTuple):
+    """Some named arrays in one file. It is small enough to send to a worker, and holds no file open."""
+
+    path: str
+    entries: dict[str, _Entry]
+
+    def mapped(self) -> dict[str, np.ndarray]:
+        """The arrays, read-only. They take memory only as far as they are read, and until they are dropped."""
+        with open(self.path, "rb") as file:
+            content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        return {
+            name: np.frombuffer(content, dtype, math.prod(shape), offset).reshape(shape)
+            for name, (offset, dtype, shape) in self.entries.items()
+        }
+
+    def remove(self) -> None:
+        os.unlink(self.path)
+
+
+def write_packet(folder: Path, arrays: Mapping[str, np.ndarray]) -> Packet:
+    """Write a file under a new name, so that a task that is run twice spoils nothing."""
+    path = folder / uuid.uuid4().hex
+    entries = {}
+    with path.open("xb") as file:
+        for name, values in arrays.items():
+            entries[name] = _Entry(file.tell(), values.dtype, values.shape)
+            file.write(_bytes_of(values))
+            file.write(bytes(_ALIGNMENT - file.tell() % _ALIGNMENT))
+    return Packet(str(path), entries)
+
+
+def _bytes_of(values: np.ndarray) -> memoryview:
+    return np.ascontiguousarray(values).reshape(-1).view(np.uint8).data
+
+
+class Column:
+    """An array that is written in pieces, to a file that has no name and so vanishes with its last user."""
+
+    def __init__(self, parent: Path, like: np.ndarray) -> None:
+        self.dtype = like.dtype
+        self.n_rows = 0
+        self._row_shape = like.shape[1:]
+        self._row_size = self.dtype.itemsize * math.prod(self._row_shape)
+        self._file = tempfile.TemporaryFile(dir=parent)
+        self._lock = threading.Lock()
+
+    def put(self, start: int, values: np.ndarray) -> None:
+        """Write some rows. Any thread may."""
+        content = _bytes_of(values.astype(self.dtype, copy=False))
+        with self._lock:
+            self._file.seek(start * self._row_size)
+            self._file.write(content)
+            self.n_rows = max(self.n_rows, start + len(values))
+
+    def finished(self) -> np.ndarray:
+        """The whole array, mapped into memory. Changes to it stay in the temporary file."""
+        with self._file:
+            self._file.flush()
+            shape = (self.n_rows, *self._row_shape)
+            return np.memmap(self._file, self.dtype, "r+", shape=shape) if self.n_rows else np.empty(shape, self.dtype)
+
+    def __del__(self) -> None:
+        with contextlib.suppress(OSError, AttributeError):  # a full disk has been reported already
+            self._file.close()
+
+
+def give_back_memory() -> None:
+    """Return freed memory to the system, which the GNU C library would otherwise keep for later."""
+    trim = _trimmer()
+    if trim is not None:
+        trim(0)
+
+
+@functools.cache
+def _trimmer() -> "ctypes._NamedFuncPointer | None":
+    try:
+        return ctypes.CDLL(None).malloc_trim
+    except (AttributeError, OSError, TypeError):
+        return None

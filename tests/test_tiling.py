@@ -1,0 +1,147 @@
+"""A frame gives the same results in tiles as it does whole, atom for atom."""
+
+import warnings
+
+import numpy as np
+import pytest
+from ase import Atoms
+from samples import lattice
+from tiled import TINY, rod, small_tiles, tile_log, tilted, uneven
+
+from rlsanalysis import centrosymmetry, classify, cna, cnp, hexatic, steinhardt, tessellate
+from rlsanalysis.tiling import council, recipes
+
+SAMPLES = {"tilted": tilted, "open": rod, "uneven": uneven}
+LABEL_ARRAYS = ("labels", "coordination", "sites", "coordination_histogram")
+
+
+@pytest.fixture(params=SAMPLES)
+def atoms(request):
+    return SAMPLES[request.param]()
+
+
+@pytest.fixture
+def both(monkeypatch, caplog):
+    """Gives a function's result for the whole frame, and that in tiles of some size."""
+
+    def run(function, atoms, size, **options):
+        with warnings.catch_warnings(record=True, action="always") as of_whole:
+            whole = function(atoms, **options)
+        small_tiles(monkeypatch, size)
+        with tile_log(caplog) as run.log, warnings.catch_warnings(record=True, action="always") as of_tiles:
+            tiled = function(atoms, memory=TINY, **options)
+        run.warnings = {str(warning.message) for warning in of_tiles}
+        assert run.warnings == {str(warning.message) for warning in of_whole}
+        return whole, tiled
+
+    return run
+
+
+def assert_same_labels(whole, tiled):
+    assert len(np.unique(whole.labels)) > 1
+    for name in LABEL_ARRAYS:
+        np.testing.assert_array_equal(getattr(tiled, name), getattr(whole, name), name, strict=True)
+    assert (tiled.counts, tiled.coverage, tiled.species) == (whole.counts, whole.coverage, whole.species)
+    assert tiled.cutoff == whole.cutoff
+
+
+@pytest.mark.parametrize(
+    ("options", "size"),
+    [({}, 2500), ({"cutoff": "adaptive", "structures": "all"}, 4000), ({"denoise": True}, 4500)],
+    ids=["plain", "adaptive", "denoised"],
+)
+def test_labels(atoms, both, options, size):
+    whole, tiled = both(classify, atoms, size, **options)
+    assert_same_labels(whole, tiled)
+    if "denoise" in options:
+        np.testing.assert_array_equal(tiled.denoised_positions, whole.denoised_positions)
+
+
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [(cna, {}), (cna, {"cutoff": "auto"}), (cnp, {}), (centrosymmetry, {})],
+    ids=["adaptive cna", "cna", "cnp", "centrosymmetry"],
+)
+def test_one_value_for_each_atom(atoms, both, function, options):
+    whole, tiled = both(function, atoms, 2500, **options)
+    assert len(np.unique(whole)) > 1
+    np.testing.assert_array_equal(tiled, whole, strict=True)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"wl_hat": True, "components": 4}, {"average": True}, {"weighted": True, "average": True}],
+    ids=["nearest", "averaged", "weighted"],
+)
+def test_steinhardt(atoms, both, options):
+    whole, tiled = both(steinhardt, atoms, 2500, degrees=(4, 6), **options)
+    np.testing.assert_array_equal(tiled.to_array(), whole.to_array())
+
+
+def assert_same_cells(whole, tiled):
+    for name in ("volumes", "n_faces", "is_open", "is_empty"):
+        np.testing.assert_array_equal(getattr(tiled, name), getattr(whole, name), name, strict=True)
+    np.testing.assert_array_equal(tiled.indices[:, :9], whole.indices[:, :9])
+
+
+def test_voronoi(atoms, both):
+    assert_same_cells(*both(tessellate, atoms, 2500))
+
+
+def test_radical_cells_of_a_selection(both):
+    atoms = rod()
+    atoms.symbols[::3] = "Zr"
+    whole, tiled = both(tessellate, atoms, 2500, radii={"Cu": 0.45, "Zr": 0.6}, select="prop z > 20")
+    assert 0 < np.count_nonzero(whole.volumes) < 0.8 * len(atoms)
+    assert_same_cells(whole, tiled)
+
+
+def test_a_crystal_that_the_cutoff_overlooks_is_found_across_tiles(both):
+    both(classify, uneven(), 2500)
+    assert any("overlooks a crystal" in text for text in both.warnings)
+
+
+def test_ties_in_a_perfect_lattice_are_broken_alike(both):
+    """Twelve neighbours take four of the six in the second shell of bcc."""
+    whole, tiled = both(steinhardt, lattice("bcc", (40, 12, 12)), 2000, degrees=6, components=6)
+    np.testing.assert_array_equal(tiled.to_array(), whole.to_array())
+
+
+def test_a_frame_whose_statistics_are_sampled(both, monkeypatch):
+    monkeypatch.setattr(council, "_FEWEST_TO_NARROW", 0)
+    atoms = tilted((44, 30, 28))
+    assert_same_labels(*both(classify, atoms, 6000, select=slice(100, None, 2)))
+
+
+def test_denoised_diamond(both):
+    assert_same_labels(*both(classify, tilted((100, 6, 6), 0.1, "diamond"), 4000, denoise=True, structures="all"))
+
+
+def test_templates(both):
+    """Ordered and disordered parts of an alloy, with a melt and a few atoms of a foreign species."""
+    rng = np.random.default_rng(3)
+    atoms = Atoms("AlNi3", [[0, 0, 0], [0, 1, 1], [1, 0, 1], [1, 1, 0]], cell=[2, 2, 2], pbc=True) * (72, 4, 4)
+    x = atoms.positions[:, 0].copy()
+    atoms.numbers[x < 30] = rng.permutation(atoms.numbers[x < 30])
+    atoms.positions += rng.normal(0, 1, (len(atoms), 3)) * np.where(abs(x - 90) < 8, 0.35, 0.07)[:, None]
+    atoms += Atoms("H9", [[41 + 4 * k, 1, 1] for k in range(9)])
+    whole, tiled = both(classify, atoms, 3000, structures=["fcc", "l12", "c15"])
+    assert min(whole.counts["l12"], whole.counts["fcc"]) > 300
+    assert_same_labels(whole, tiled)
+    np.testing.assert_allclose(tiled.misfit, whole.misfit, rtol=1e-6)
+
+
+def test_two_dimensions(both):
+    cell = np.array([[1, 0], [0.5, 0.75**0.5]])
+    points = np.indices((70, 70)).reshape(2, -1).T @ cell + np.random.default_rng(4).normal(0, 0.1, (4900, 2))
+    whole, tiled = both(hexatic, points, 1000, cell=70 * cell)
+    np.testing.assert_array_equal(tiled, whole, strict=True)
+    assert_same_cells(*both(tessellate, points, 1000, pbc=False))
+
+
+def test_a_halo_that_is_too_narrow_is_noticed_and_widened(both, monkeypatch):
+    monkeypatch.setattr(recipes, "_DENOISING_HALO", 1.0)
+    monkeypatch.setattr(recipes, "_ADAPTIVE_HALO", 1.0)
+    whole, tiled = both(classify, tilted(), 3000, denoise=True)
+    assert any("widened" in line for line in both.log)
+    assert_same_labels(whole, tiled)
