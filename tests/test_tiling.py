@@ -21,14 +21,14 @@ def atoms(request):
 
 
 @pytest.fixture
-def both(monkeypatch, caplog):
+def both(monkeypatch):
     """Gives a function's result for the whole frame, and that in tiles of some size."""
 
     def run(function, atoms, size, **options):
         with warnings.catch_warnings(record=True, action="always") as of_whole:
             whole = function(atoms, **options)
         small_tiles(monkeypatch, size)
-        with tile_log(caplog) as run.log, warnings.catch_warnings(record=True, action="always") as of_tiles:
+        with tile_log() as run.log, warnings.catch_warnings(record=True, action="always") as of_tiles:
             tiled = function(atoms, memory=TINY, **options)
         run.warnings = {str(warning.message) for warning in of_tiles}
         assert run.warnings == {str(warning.message) for warning in of_whole}

@@ -8,6 +8,7 @@ import numpy as np
 from ase import Atoms
 from samples import lattice
 
+from rlsanalysis.runtime.messages import LOGGER
 from rlsanalysis.tiling import budget, workers
 
 #: With this as `memory`, a frame is cut into tiles of the size that `small_tiles` has set.
@@ -16,24 +17,24 @@ TINY = 10_000
 
 def small_tiles(monkeypatch, goal, capacity=10**6):
     """Make `memory=TINY` give tiles of about `goal` atoms with their halos, and of no more than `capacity`."""
-    real = budget.cost_of
-
-    def cost_of(method):
-        cost = real(method)
-        return cost._replace(smallest_tile=cost.smallest_tile and 1)
-
-    monkeypatch.setattr(budget, "cost_of", cost_of)
+    monkeypatch.setattr(budget.Cost, "of_smallest_tile", 1)
     monkeypatch.setattr(workers.Workers, "sizes", lambda self, *_: workers.Sizes(capacity, goal, self.n_threads, 1))
 
 
 @contextlib.contextmanager
-def tile_log(caplog):
+def tile_log():
     """Gives a list that is filled with what the run has logged. It must have had several tiles."""
     lines = []
-    caplog.clear()
-    with caplog.at_level(logging.DEBUG, "rlsanalysis"):
+    handler = logging.Handler()
+    handler.emit = lambda record: lines.append(record.getMessage())
+    level = LOGGER.level
+    LOGGER.setLevel(logging.DEBUG)
+    LOGGER.addHandler(handler)
+    try:
         yield lines
-    lines += caplog.messages
+    finally:
+        LOGGER.removeHandler(handler)
+        LOGGER.setLevel(level)
     assert max(int(match[1]) for line in lines if (match := re.match(r"(\d+) tiles", line))) > 1
 
 

@@ -76,7 +76,7 @@ def _n_atoms_in(atoms: Any) -> int:
         return len(atoms)
     if is_mdanalysis(atoms):
         return len(atoms.atoms)
-    shape = getattr(atoms, "shape", ())
+    shape: tuple[Any, ...] = getattr(atoms, "shape", ())
     is_positions = len(shape) == 2 and shape[1] in (2, 3) and isinstance(shape[0], int) and hasattr(atoms, "dtype")
     return shape[0] if is_positions and atoms.dtype.kind in "fiu" else 0
 

@@ -37,6 +37,11 @@ class Cost(NamedTuple):
     smallest_tile: int | None
     """In atoms. A smaller tile would be nearly all halo. None if the method needs the whole frame."""
 
+    @property
+    def of_smallest_tile(self) -> int:
+        """In bytes."""
+        return self.per_atom * (self.smallest_tile or 0)
+
 
 #: That of labels with adaptive cutoffs, which the automatic cutoff also tries on atoms that it does not suit.
 ADAPTIVE_COST = Cost(250, 100_000)
@@ -136,8 +141,8 @@ def budget_for_tiles(method: Any, n_atoms: int, given: Budget | None, n_held: in
         budget = ample_budget()
     if budget is None or needed <= budget.working:
         return None
-    if budget.working < cost.smallest_tile * cost.per_atom:
-        least = min(needed, cost.smallest_tile * cost.per_atom)
+    if budget.working < cost.of_smallest_tile:
+        least = min(needed, cost.of_smallest_tile)
         raise budget.refusal(least, f"these {n_atoms} atoms" if least == needed else "one tile")
     if not budget.is_given:
         LOGGER.warning(

@@ -97,13 +97,14 @@ class Tiling:
         """Each tile that has atoms of its own, with its result. Those that are too full are cut again."""
         finished = []
         while tiles:
-            outcomes = zip(tiles, self.workers.map(work, tiles, sizes.n_at_once), strict=True)
-            tiles = []
-            for tile, outcome in outcomes:
+            outcomes = self.workers.map(work.on, tiles, sizes.n_at_once)
+            smaller = []
+            for tile, outcome in zip(tiles, outcomes, strict=True):
                 if isinstance(outcome, Overflow):
-                    tiles += self.tiles(atoms, tile.box, tile.halo, sizes, targets, outcome.n_atoms)
+                    smaller += self.tiles(atoms, tile.box, tile.halo, sizes, targets, outcome.n_atoms)
                 elif outcome is not None:
                     finished.append((tile, outcome))
+            tiles = smaller
         return finished
 
     def near(self, places: np.ndarray, radius: float) -> Atoms:

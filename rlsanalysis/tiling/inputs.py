@@ -120,7 +120,7 @@ def of_array(positions: Any, cell: Any, pbc: Any, types: Any, dimensions: int | 
             points = np.pad(points, [(0, 0), (0, 1)])
         return with_types(replace(box, positions=points), rows_of(types, start, stop) if has_types_per_atom else types)
 
-    chunks = getattr(positions, "chunks", None)
+    chunks: Any = getattr(positions, "chunks", None)
     is_dask = isinstance(chunks, tuple) and isinstance(chunks[0], tuple)
     return Input(LargeSnapshot(read, edges), chunk_edges=tuple(itertools.accumulate(chunks[0])) if is_dask else ())
 

@@ -5,7 +5,6 @@ that turns out to be too full is cut again.
 """
 
 import itertools
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -22,7 +21,10 @@ _PLANNED_FILL = 0.94
 _SHORTEST_SIDE = 0.5
 # Up to this many halos, a side is cut only for lack of memory. Each half would be little less work than the whole.
 _SHORTEST_USEFUL_SIDE = 4
-_MOST_PARTS = 64
+# A box is cut into no more parts than this along one axis at a time.
+_MOST_PARTS = 32
+# Starting a tile takes about as long as analysing this many atoms.
+_ATOMS_PER_START = 10_000
 
 
 class TileTooLarge(Exception):
@@ -100,8 +102,8 @@ class Planner(NamedTuple):
             if side <= _SHORTEST_SIDE * self.halo:
                 width[:] = width[0]
             widths.append(width / width[0] if width[0] > 0 else np.ones(_MOST_PARTS))
-        sizes = n_atoms * math.prod(np.ix_(*widths))
-        work = sizes * math.prod(np.ix_(counts, counts, counts))
+        sizes = n_atoms * np.einsum("i,j,k", *widths)
+        work = (sizes + _ATOMS_PER_START) * np.einsum("i,j,k", counts, counts, counts)
         work[0, 0, 0] = np.inf
         work[sizes > _PLANNED_FILL * self.goal] = np.inf
         if np.isinf(work.min()):

@@ -3,6 +3,8 @@
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+
 from rlsanalysis.domains.legends import with_legend
 from rlsanalysis.domains.profiles import ProfileData, count_in_slices
 from rlsanalysis.domains.slicing import Axis, view_along
@@ -31,5 +33,6 @@ def profile_in_pieces(
             covered=recipe.covered(results),
         )
         profiles.append(count_in_slices(labelled, axis, n_bins, (min(lows), max(highs))))
-    counts = {name: sum(getattr(each, name) for each in profiles) for name in ("n_atoms", "n_covered", "n_centres")}
+    names = ("n_atoms", "n_covered", "n_centres")
+    counts = {name: np.sum([getattr(each, name) for each in profiles], axis=0) for name in names}
     return with_legend(ProfileData(axis=axis, position=profiles[0].position, **counts), legend)

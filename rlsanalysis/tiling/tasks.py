@@ -154,7 +154,7 @@ class Search(NamedTuple):
 
 
 class Work(NamedTuple):
-    """All that the tasks of one pass share. Call it with a `Tile`."""
+    """All that the tasks of one pass share."""
 
     whole: Whole
     program: Program
@@ -168,8 +168,8 @@ class Work(NamedTuple):
     rim: float = 0.0
     """The depth up to which the halo's results are kept, to be compared with those of the tiles that own them."""
 
-    def __call__(self, tile: Tile) -> Overflow | Evidence | Results | None:
-        """None means that the tile has no atoms of its own."""
+    def on(self, tile: Tile) -> Overflow | Evidence | Results | None:
+        """Run the program on a tile. None means that the tile has no atoms of its own."""
         try:
             fetched = fetch(tile.store, tile.box, tile.halo, self.capacity)
             return Overflow(fetched) if isinstance(fetched, int) else self._run(tile, fetched)

@@ -52,11 +52,12 @@ def snapshot_of(atoms: ase.Atoms, keep_columns: bool = False) -> Snapshot:
     types = atoms.arrays.get("type")
     timestep = atoms.info.get("timestep")
     time = atoms.info.get("time")
+    has_only_types = types is not None and not atoms.numbers.any()
     return replace(
         geometry_of(atoms),
         ids=ids if ids is not None and ids.dtype.kind in "iu" else None,
         types=None if types is None else as_bytes(types),
-        species=_SYMBOLS[atoms.numbers],
+        species=None if has_only_types else _SYMBOLS[atoms.numbers],
         timestep=int(timestep) if isinstance(timestep, int | np.integer) else None,
         time=float(time) if isinstance(time, int | float | np.number) else None,
         columns=columns_of(atoms) if keep_columns else {},
