@@ -176,6 +176,14 @@ def test_a_perfect_dislocation_in_a_compound(unit, structure):
     assert found.lines[0].family == "<100>"
 
 
+def test_superpartials_belong_to_the_parent_lattice():
+    built = straight(NICKEL_ALUMINIDE, (1, 1, 1), (1, 1, -2), radius=26, periods=3, split=(HALF_111, 18), noise=0.03)
+    assert_as_built(dislocations(built.atoms), built)
+    as_compound = dislocations(built.atoms, structure="b2")
+    assert as_compound.lines == []
+    assert as_compound.unresolved.any()
+
+
 def test_the_lattice_vector_does_not_turn_with_the_sample():
     atoms = straight(IRON, HALF_111, (1, 1, -2), noise=0.05).atoms
     turn = Rotation.random(random_state=3).as_matrix()
