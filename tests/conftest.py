@@ -1,14 +1,33 @@
 import json
+import os
 
 import hypothesis
 import pytest
 
 from rlsanalysis.cli.main import main
+from rlsanalysis.runtime import catalogue
+from rlsanalysis.runtime.compiler_processes import CompilerProcesses
+from rlsanalysis.runtime.threads import available_cores
+
+MOST_COMPILER_PROCESSES = 3
 
 # The same examples in every run. `pytest --hypothesis-profile thorough` searches further, and at random.
 hypothesis.settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 hypothesis.settings.register_profile("thorough", max_examples=1000, deadline=None, database=None)
 hypothesis.settings.load_profile("quick")
+# What a test finds on stderr must not depend on what is in the cache.
+os.environ["RLSANALYSIS_COMPILE_NOTICE"] = "0"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiling_on_the_spare_cores(request):
+    """While the whole suite runs in one process, others compile the kernels that it has not got to."""
+    processes = CompilerProcesses()
+    if request.config.args_source != pytest.Config.ArgsSource.ARGS and "PYTEST_XDIST_WORKER" not in os.environ:
+        missing = catalogue.missing(catalogue.read().entries)
+        processes.start(missing, min(available_cores() - 1, len(missing), MOST_COMPILER_PROCESSES))
+    yield
+    processes.close()
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """The kernel cache when it is damaged or full, and signals at awkward moments."""
 
+import contextlib
 import ctypes
 import errno
 import pathlib
@@ -12,8 +13,7 @@ import numba
 import pytest
 
 from rlsanalysis.cli.commands import commands
-from rlsanalysis.runtime import cache
-from rlsanalysis.runtime.numba_internals import INTERFACE_ERRORS
+from rlsanalysis.runtime import cache, numba_internals
 
 
 def triple(value):
@@ -29,24 +29,35 @@ def folder(tmp_path, monkeypatch):
 def comes_from_cache():
     """Compile or load a function as a new process would, and check its result."""
     compiled = numba.njit(triple)
-    cache.enable_cache(compiled)
+    cache.enable_cache(compiled, lambda dispatcher, types: contextlib.nullcontext())
     assert compiled(14) == 42
     return bool(compiled.stats.cache_hits)
 
 
 def test_numba_still_has_the_private_interface_that_the_checksums_need(folder, capsys):
     advice = f"Numba {numba.__version__} has changed its cache. Adapt replace_cache in runtime/numba_internals.py."
-    try:
-        cache.attach_checked_cache(numba.njit(triple))
-    except INTERFACE_ERRORS as error:
-        pytest.fail(f"{advice} ({error!r})")
     assert [comes_from_cache(), comes_from_cache()] == [False, True], advice
+    assert not list(folder.rglob("*.nbi")), advice  # the index of Numba's own cache
     assert "could not be cached" not in capsys.readouterr().err, advice
 
 
 def test_numbas_own_cache_is_the_fallback(folder, monkeypatch):
-    monkeypatch.setattr(cache, "_CheckedFiles", None)
+    monkeypatch.setattr(cache, "KernelCache", None)
     assert [comes_from_cache(), comes_from_cache()] == [False, True]
+
+
+def test_a_cache_that_cannot_be_written_is_still_read(folder, monkeypatch):
+    assert not comes_from_cache()
+    monkeypatch.setattr(numba_internals, "writable_cache_folder", lambda function: None)
+    assert comes_from_cache()
+
+
+def test_each_processor_has_files_of_its_own(folder, monkeypatch):
+    assert not comes_from_cache()
+    with monkeypatch.context() as patch:
+        patch.setattr(numba_internals, "processor", lambda dispatcher: ("another", "processor", ""))
+        assert [comes_from_cache(), comes_from_cache()] == [False, True]
+    assert comes_from_cache()
 
 
 def with_a_flipped_bit(content):
@@ -55,13 +66,12 @@ def with_a_flipped_bit(content):
     return damaged
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 @pytest.mark.parametrize(
     "damage", [lambda content: b"", lambda content: content[:-50], lambda content: content[::-1], with_a_flipped_bit]
 )
-def test_a_damaged_cache_costs_one_compilation(suffix, damage, folder):
+def test_a_damaged_cache_costs_one_compilation(damage, folder):
     assert not comes_from_cache()
-    (path,) = folder.rglob(f"*.{suffix}")
+    (path,) = folder.rglob("*.nbc")
     path.write_bytes(damage(path.read_bytes()))
     assert [comes_from_cache(), comes_from_cache()] == [False, True]
 

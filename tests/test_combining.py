@@ -180,13 +180,7 @@ def test_the_command_shares_its_work(command, calls):
     methods = ["classify --denoise", "grains --denoise", "planar-faults --denoise", "cnp", "cna --cutoff auto"]
     assert command("run", MELT_FCC, "--frames", ":2", *flags(*methods))[0] == 0
     # The first frame is read ahead, as for any command. Only classify looks for icosahedra, so it has its own labels.
-    assert calls == {
-        "read": 3,
-        "automatic_cutoff": 1,
-        "denoised": 2,
-        "find_labels": 4,
-        "orientations_by_slot": 2,
-    }
+    assert calls == {"read": 3, "automatic_cutoff": 1, "denoised": 2, "find_labels": 4, "orientations_by_slot": 2}
 
 
 def test_python_shares_its_work(calls):

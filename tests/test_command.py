@@ -95,6 +95,7 @@ def test_the_cache_is_used_noticed_when_stale_and_not_needed(tmp_path):
 
     def run(**environment):
         code = "from rlsanalysis.outer import f; print(f())"
+        environment.update(RLSANALYSIS_COMPILE_NOTICE="1", NUMBA_CACHE_LOCATOR_CLASSES="")
         output, messages = python(code, tmp_path, NUMBA_CACHE_DIR="", PYTHONDONTWRITEBYTECODE="1", **environment)
         return output, "compiling" in messages
 

@@ -1,5 +1,6 @@
 """Each use of Numba's private interface still works, and its fallback does too. The cache is in test_cache.py."""
 
+import gc
 import re
 import subprocess
 import sys
@@ -54,7 +55,7 @@ def test_kernels_work_without_the_options_and_the_events():
     script = """
 import sys, numba, numpy as np
 with_them = dict(sys.modules)
-sys.modules["numba.core.registry"] = sys.modules["numba.core.event"] = None
+sys.modules["numba.core.registry"] = sys.modules["numba.core.event"] = sys.modules["numba.core.codegen"] = None
 from rlsanalysis.runtime import jit
 from rlsanalysis.runtime.lanes import load, total
 sys.modules.update(with_them)
@@ -66,13 +67,15 @@ print(jit.routine(lambda values: total(doubled(load(values, 0))))(np.arange(16, 
     assert finished.stdout == "240\n", finished.stderr
 
 
-def test_compilations_are_announced():
-    modules = []
-    stop_listening = numba_internals.before_compiling(modules.append)
-    numba.njit(lambda: 1)()
-    stop_listening()
-    numba.njit(lambda: 2)()
-    assert modules == [__name__], advice("the event numba:compile", "before_compiling")
+def test_steps_get_no_machine_code_and_wrappers_are_not_optimised():
+    problem = advice("its code libraries", "lean_compiler")
+    doubled = jit.step(lambda value: 2 * value)
+    caller = numba.njit(**jit._KERNEL_OPTIONS)(lambda value: doubled(value) + 1)
+    assert caller(20) == 41
+    (step,) = doubled.overloads.values()
+    assert step.library.get_pointer_to_function(step.fndesc.llvm_func_name) == 0, problem
+    assert "optnone" in caller.inspect_llvm(caller.signatures[0]), problem
+    assert gc.isenabled()
 
 
 def test_passes_are_announced():

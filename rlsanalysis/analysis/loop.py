@@ -37,6 +37,7 @@ from rlsanalysis.io.writers.series import stacked, table
 from rlsanalysis.method import Method
 from rlsanalysis.options.kinds import checked_flag
 from rlsanalysis.record import Record, frame_summary
+from rlsanalysis.runtime.first_use import running_method
 from rlsanalysis.runtime.messages import at_frame_of_run, collected, hints_once, replay
 from rlsanalysis.runtime.threads import available_cores, thread_count
 from rlsanalysis.tiling.budget import budget_for_tiles, checked_memory, given_budget
@@ -169,7 +170,7 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
             n_parts = n_parts or max(workers, min(len(numbers), _PARTS_PER_WORKER * workers))
             backend.show_progress = bool(self._verbose_by_default if verbose is None else verbose)
             verbose = False
-        with warnings.catch_warnings(), hints_once():
+        with warnings.catch_warnings(), hints_once(), running_method(self._method, self._n_threads):
             warnings.filterwarnings("ignore", "Reader has no dt information|Set `n_parts`")
             options = {"unsupported_backend": unsupported_backend, "progressbar_kwargs": progressbar_kwargs}
             try:

@@ -11,6 +11,7 @@ from rlsanalysis.io.arguments.origin import Origin, Saveable
 from rlsanalysis.io.arguments.scalars import scalars_of
 from rlsanalysis.io.objects.recognition import is_ase, is_mdanalysis
 from rlsanalysis.method import Method, Result
+from rlsanalysis.runtime.first_use import running_method
 from rlsanalysis.runtime.messages import warn_caller
 from rlsanalysis.runtime.threads import thread_count
 from rlsanalysis.tiling.budget import Budget, budget_for_tiles, checked_memory, given_budget
@@ -53,13 +54,14 @@ def apply(
         from rlsanalysis.analysis.in_tiles import Described, apply_in_tiles
 
         assert budget is not None
-        result = apply_in_tiles(method, Described(atoms, cell, pbc, types, dimensions), select, budget, threads)
+        with running_method(method, 1):  # other processes would not keep to the budget
+            result = apply_in_tiles(method, Described(atoms, cell, pbc, types, dimensions), select, budget, threads)
         if isinstance(result, Saveable) and not hasattr(atoms, "in_parts"):
             result._remember(Origin(atoms, cell, pbc, types, dimensions))
         return result
 
     frame, selected = given.configuration(select, dimensions, method)
-    with Advising(given):
+    with Advising(given), running_method(method, threads if allowed is None else 1):
         result = given.with_radii(method).compute(frame, selected, threads)
     if isinstance(result, Saveable):
         origin = Origin(atoms, cell, pbc, types, dimensions)

@@ -1,12 +1,13 @@
 """The subcommands of `rlsanalysis`. Each is imported when it is asked for, so that none waits for the others."""
 
 import pkgutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import click
 
 from rlsanalysis._version import __version__
+from rlsanalysis.runtime import first_use
 
 _FILES_HELP = "FILES is a trajectory, a topology and its trajectory, or several files or a pattern, in numeric order."
 
@@ -31,6 +32,7 @@ COMMANDS = {
     ),
     "cna": Listed("rlsanalysis.methods.cna:Cna", "Label each atom by common neighbour analysis."),
     "cnp": Listed("rlsanalysis.methods.cnp:Cnp", "Compute the common neighbourhood parameter."),
+    "compile": Listed("rlsanalysis.cli.compile:compile_all", "Compile every method now, so that no later run has to."),
     "demo": Listed("rlsanalysis.cli.demo:demo", "Analyse a melting fcc metal, with and without denoising."),
     "dislocations": Listed(
         "rlsanalysis.methods.dislocations:DislocationSearch", "Find dislocation lines and their Burgers vectors."
@@ -85,10 +87,31 @@ def _load(name: str) -> click.Command:
         from rlsanalysis.cli.stream import command_for
 
         command = command_for(name, found)
+    if name != "compile":  # which has a notice of its own
+        command.callback = _announced(name, command.callback)
     command.help = listed.summary
     if any(parameter.name == "files" for parameter in command.params):
         command.help += f"\n\n{_FILES_HELP}"
     return command
+
+
+def plan_of(name: str, given: Mapping[str, Any]) -> str:
+    """The name of the plan that lists the kernels of a command with some options."""
+    method = method_of(name)
+    return first_use.plan_name(method.name if method else name, bool(given.get("denoise")))
+
+
+def _announced(name: str, callback: Any) -> Callable[..., Any]:
+    """A command's function, which on first use is compiled under the command's name and on its threads."""
+
+    def run(**given: Any) -> Any:
+        title = first_use.plan_name(name, bool(given.get("denoise")))
+        # Other processes would not keep to a limit on memory.
+        n_cores = 1 if given.get("memory") else given.get("n_threads")
+        with first_use.running(plan_of(name, given), n_cores, title):
+            return callback(**given)
+
+    return run
 
 
 class _LazyCommands(Mapping[str, click.Command]):

@@ -1,7 +1,7 @@
 """The decorators that compile this package's hot loops, and the idioms that those loops share.
 
 A `kernel` is called from Python and cached on disk. A `step` is inlined into the kernels that use it, and a `routine`
-is called by them.
+is called by them. Every kernel is listed, with the types of its arguments, in `rlsanalysis.runtime.catalogue`.
 
 Idioms
 ------
@@ -47,27 +47,30 @@ Numba mistypes ``:=`` in compiled code, so kernels do without it.
 
 import functools
 import hashlib
+import os
 import re
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 
+from rlsanalysis.runtime import first_use
 from rlsanalysis.runtime.cache import enable_cache
-from rlsanalysis.runtime.numba_internals import before_compiling, known_options
+from rlsanalysis.runtime.numba_internals import known_options, lean_compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGE_PARENT = Path(__file__).parents[2]
-_IMPORT = re.compile(rb"^from (rlsanalysis[\w.]*) import (\w*)", re.MULTILINE)
+_PACKAGE_PARENT = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))
+_IMPORT = re.compile(r"\nfrom (rlsanalysis[\w.]*) import (\w*)")
 _DIGEST_LENGTH = 10
+# These decide when a kernel is compiled and where it is kept, but have no part in its code.
+_NOT_IN_DIGEST = ("rlsanalysis.runtime.cache", "rlsanalysis.runtime.first_use")
 
 # Threads need the GIL released, and NumPy's error model spares each division a test for zero.
 _DOCUMENTED_OPTIONS = {"nogil": True, "error_model": "numpy"}
 # These turn off reference counting, and the wrappers for callers that a function will never have.
-_KERNEL_OPTIONS = _DOCUMENTED_OPTIONS | known_options({"_nrt": False, "no_cfunc_wrapper": True})
+_SHARED_OPTIONS = _DOCUMENTED_OPTIONS | known_options({"_nrt": False, "no_cfunc_wrapper": True})
+_KERNEL_OPTIONS = _SHARED_OPTIONS | lean_compiler()
 _ROUTINE_OPTIONS = _KERNEL_OPTIONS | known_options({"no_cpython_wrapper": True})
 _STEP_OPTIONS = _ROUTINE_OPTIONS | known_options({"forceinline": True})
 
@@ -78,13 +81,13 @@ int64: Callable[[Any], int] = numba.int64
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk.
 
-    Numba only checks the file that defines a kernel for changes, and names the cache file after the kernel.
-    Putting a digest of everything the kernel imports into its name makes a stale entry unreachable.
+    A cache file is named after its kernel. Putting a digest of everything the kernel imports into its name makes a
+    stale entry unreachable.
     """
     function.__qualname__ += "_" + _digest(function.__module__)
     compiled = numba.njit(**_KERNEL_OPTIONS)(function)
     if compiled is not function:  # as it is with NUMBA_DISABLE_JIT
-        enable_cache(compiled)
+        enable_cache(compiled, first_use.compiling)
     return compiled
 
 
@@ -99,35 +102,30 @@ def routine(function: Function) -> Function:
 
 
 @functools.cache
-def _source(module: str) -> bytes:
-    """The text of one of this package's modules, or nothing if the name is not that of a module."""
-    path = _PACKAGE_PARENT / (module.replace(".", "/") + ".py")
-    return path.read_bytes() if path.is_file() else b""
+def _hash_and_imports(module: str) -> tuple[bytes, list[str]]:
+    """A hash of one of this package's modules, and the names that it imports. Both are empty if it is no module."""
+    try:
+        with open(os.path.join(_PACKAGE_PARENT, *module.split(".")) + ".py", "rb") as file:
+            source = file.read()
+    except OSError:
+        return b"", []
+    imports = []
+    for parent, child in _IMPORT.findall("\n" + source.decode()):
+        imports += [parent, f"{parent}.{child}"]
+    return hashlib.sha256(source).digest(), [name for name in imports if name not in _NOT_IN_DIGEST]
 
 
 @functools.cache
 def _digest(module: str) -> str:
     """A hash of a module's source and of every module of this package that it imports, directly or not."""
+    digest = hashlib.sha256(bytes([bool(numba.config.BOUNDSCHECK)]))
     modules = [module]
+    seen = {module}
     for name in modules:  # which grows on the way
-        for parent, child in _IMPORT.findall(_source(name)):
-            for imported in (parent.decode(), f"{parent.decode()}.{child.decode()}"):
-                if imported not in modules:
-                    modules.append(imported)
-    sources = b"".join(_source(name) for name in modules)
-    checks_bounds = bytes([bool(numba.config.BOUNDSCHECK)])
-    return hashlib.sha256(sources + checks_bounds).hexdigest()[:_DIGEST_LENGTH]
-
-
-class _CompileNotice:
-    """Explains the pause, once, when a kernel is not in the cache."""
-
-    said = False
-
-    def __call__(self, module: str) -> None:
-        if not self.said and module.startswith("rlsanalysis."):
-            self.said = True
-            print("rlsanalysis: compiling for first use; later runs start from the cache.", file=sys.stderr)
-
-
-before_compiling(_CompileNotice())
+        source_hash, imports = _hash_and_imports(name)
+        digest.update(source_hash)
+        for imported in imports:
+            if imported not in seen:
+                seen.add(imported)
+                modules.append(imported)
+    return digest.hexdigest()[:_DIGEST_LENGTH]

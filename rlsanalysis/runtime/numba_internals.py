@@ -4,8 +4,9 @@
 What                    Why                                                  If it is gone
 ======================  ===================================================  ========================================
 Undocumented options    No reference counting, and no needless wrappers      Kernels compile and run more slowly
-The cache's insides     Checksums, and a miss in place of an error           Numba's own cache is used
-Compilation events      The notice on first use, and Ctrl-C in every thread  No notice, and Ctrl-C may have to wait
+The cache's insides     Checksums, quick loading, and help on first use      Numba's own cache is used
+The code library        No work on code that never runs, or hardly matters   Kernels compile more slowly
+Compilation events      Ctrl-C in every thread                               Ctrl-C may have to wait
 The processor's flags   One AVX-512 instruction in the neighbour search      The portable code is used
 The bounds check        NUMBA_BOUNDSCHECK covers vector loads and stores     They go unchecked
 The layout of an array  Vector loads and stores                              No kernel with vectors compiles
@@ -16,6 +17,7 @@ This module does not import Numba until it is used, so the command line can load
 """
 
 import contextlib
+import gc
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -34,66 +36,181 @@ def known_options(options: dict[str, Any]) -> dict[str, Any]:
         return {}
 
 
-def replace_cache(dispatcher: Any, make_files: Callable[..., Any], wrap: Callable[[Any], Any]) -> None:
-    """Give a Numba function a cache with other files, or raise one of `INTERFACE_ERRORS`.
+def lean_compiler() -> dict[str, Any]:
+    """The option of ``numba.njit`` that leaves needless work out of a compilation, or none if that is not possible.
 
-    `make_files` gets the folder, the stem of the file names, the source file's stamp, and a function that pickles
-    compiled code. Its result needs ``load(key)``, ``save(key, code)`` and ``flush()``. `wrap` gets Numba's cache, and
-    returns what the function is to use in its place.
+    The loops themselves go through the same optimisations as without it.
     """
+    try:
+        from numba.core.compiler import Compiler
+
+        kernel_library, step_library = _lean_libraries()
+    except INTERFACE_ERRORS:
+        return {}
+
+    class LeanCompiler(Compiler):
+        def compile_extra(self, function: Any) -> Any:
+            with contextlib.suppress(*INTERFACE_ERRORS):
+                kind = step_library if self.state.flags.no_cpython_wrapper else kernel_library
+                library = kind(self.state.targetctx.codegen(), function.__qualname__)
+                library.enable_object_caching()
+                self.state.library = library
+            # The compiler makes millions of objects, which the garbage collector would search again and again.
+            was_collecting = gc.isenabled()
+            gc.disable()
+            try:
+                return super().compile_extra(function)
+            finally:
+                if was_collecting:
+                    gc.enable()
+
+    return {"pipeline_class": LeanCompiler}
+
+
+def _lean_libraries() -> tuple[type, type]:
+    """The classes that hold the code of a function that Python calls, and of one that only compiled code calls."""
+    from llvmlite import binding
+    from numba.core.codegen import JITCodeLibrary
+
+    for name in ("add_ir_module", "_finalize_final_module", "_finalize_dynamic_globals", "codegen"):
+        getattr(JITCodeLibrary, name)
+
+    class KernelLibrary(JITCodeLibrary):
+        """Does not optimise the wrapper that unpacks Python's arguments, which is often longer than the kernel."""
+
+        def add_ir_module(self, module: Any) -> None:
+            if module.name != "wrapper":
+                super().add_ir_module(module)
+                return
+            for function in module.functions:
+                if not function.is_declaration:
+                    function.attributes.add("noinline")
+                    function.attributes.add("optnone")
+            self._final_module.link_in(binding.parse_assembly(str(module)))
+
+    class NoMachineCode:
+        """Stands in for the code generator, which would make machine code to store the address of an environment."""
+
+        def __init__(self, codegen: Any) -> None:
+            self._codegen = codegen
+
+        def __getattr__(self, name: str) -> Any:
+            return getattr(self._codegen, name)
+
+        def set_env(self, *_: Any) -> None:
+            pass
+
+    class StepLibrary(JITCodeLibrary):
+        """Makes no machine code, since each kernel links in a copy of the function before it makes its own."""
+
+        @property
+        def codegen(self) -> Any:
+            return NoMachineCode(self._codegen)
+
+        def _finalize_final_module(self) -> None:
+            self._finalize_dynamic_globals()
+            self._finalized = True
+
+    return KernelLibrary, StepLibrary
+
+
+def replace_cache(
+    dispatcher: Any, cache: Any, context_for: Callable[[tuple[Any, ...]], contextlib.AbstractContextManager[None]]
+) -> None:
+    """Give a Numba function another cache, or raise one of `INTERFACE_ERRORS`.
+
+    The cache needs ``load_overload(types, context)``, ``save_overload(types, result)``, ``flush()`` and ``cache_path``.
+    The function is then loaded or compiled inside ``context_for(types)``, which one thread enters at a time.
+    """
+    from numba.core.compiler import CompileResult
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.sigutils import normalize_signature
+
+    needed = [(dispatcher._cache, "load_overload"), (CompileResult, "_reduce"), (CompileResult, "_rebuild")]
+    if not all(hasattr(owner, name) for owner, name in needed):
+        raise AttributeError("Numba's dispatcher or its compiled functions have another interface.")
+    load_or_compile = dispatcher.compile
+
+    def compile_in_context(signature: Any) -> Any:
+        types, _ = normalize_signature(signature)
+        with global_compiler_lock, context_for(tuple(types)):
+            return load_or_compile(signature)
+
+    dispatcher._cache = cache
+    dispatcher.compile = compile_in_context
+
+
+def cache_of(dispatcher: Any) -> Any:
+    """A Numba function's cache, or None."""
+    return getattr(dispatcher, "_cache", None)
+
+
+def preferred_cache_folder(function: Any) -> str:
+    """Where Numba would cache a Python function if it could write there: in NUMBA_CACHE_DIR, or beside the source."""
+    from numba.core import caching, config
+
+    locator = caching.UserProvidedCacheLocator if config.CACHE_DIR else caching.InTreeCacheLocator
+    return locator(function, function.__code__.co_filename).get_cache_path()
+
+
+def writable_cache_folder(function: Any) -> str | None:
+    """Where Numba does cache a Python function, or None if it can write nowhere."""
     from numba.core.caching import FunctionCache
+
+    try:
+        return FunctionCache(function).cache_path
+    except (RuntimeError, OSError):
+        return None
+
+
+def processor(dispatcher: Any) -> tuple[str, ...]:
+    """The system, the name of the processor and the features that a function is compiled for."""
+    return dispatcher.targetctx.codegen().magic_tuple()
+
+
+def packed(result: Any) -> bytes:
+    """A compiled function, for `unpacked`."""
     from numba.core.serialize import dumps
 
-    cache = FunctionCache(dispatcher.py_func)
-    if not hasattr(dispatcher, "_cache") or not all(hasattr(cache._cache_file, name) for name in ("load", "save")):
-        raise AttributeError("Numba's dispatcher or its cache file has another interface.")
-    stamp = cache._impl.locator.get_source_stamp()
-    cache._cache_file = make_files(cache.cache_path, cache._impl.filename_base, stamp, dumps)
-    dispatcher._cache = wrap(cache)
+    if result.library.has_dynamic_globals:
+        raise ValueError("The code holds addresses that are valid in this process only.")
+    *parts, environments = result._reduce()
+    # Those of Numba's own functions serve only code that handles Python objects, and each would import its module.
+    return dumps((*parts, environments[:0]))
 
 
-def before_compiling(callback: Callable[[str], None]) -> Callable[[], None]:
-    """Call back, with the name of a function's module, whenever Numba starts to compile one.
+def unpacked(content: bytes, context: Any) -> Any:
+    """Load a compiled function, without the registries of the compiler, which take longer than all the rest."""
+    import pickle
 
-    Returns a function that ends this.
-    """
+    from numba.core.compiler import CompileResult
 
-    def on_start(event: Any) -> None:
-        try:
-            module = event.data["dispatcher"].py_func.__module__
-        except INTERFACE_ERRORS:
-            return
-        callback(module or "")
-
-    return _listen("numba:compile", on_start)
+    if b"NRT_" in content:  # it calls Numba's reference counting, which is set up with the registries
+        context.refresh()
+    return CompileResult._rebuild(context, *pickle.loads(content))
 
 
 def before_each_pass(callback: Callable[[], None]) -> Callable[[], None]:
     """Call back at every step of every compilation, in the thread that compiles. An exception ends the compilation.
 
-    Returns a function that ends this.
+    Returns a function that ends this. It imports nothing, so a signal handler may call it.
     """
-    return _listen("numba:run_pass", lambda event: callback())
-
-
-def _listen(kind: str, on_start: Callable[[Any], None]) -> Callable[[], None]:
-    """Listen to one kind of event, if Numba is loaded. This imports nothing, so a signal handler may call it."""
     events: Any = sys.modules.get("numba.core.event")
     try:
         unregister = events.unregister
 
         class Listener(events.Listener):
             def on_start(self, event: Any) -> None:
-                on_start(event)
+                callback()
 
             def on_end(self, event: Any) -> None:
                 pass
 
         listener = Listener()
-        events.register(kind, listener)
+        events.register("numba:run_pass", listener)
     except INTERFACE_ERRORS:
         return lambda: None
-    return lambda: unregister(kind, listener)
+    return lambda: unregister("numba:run_pass", listener)
 
 
 def processor_features(context: Any) -> list[str]:
