@@ -94,6 +94,10 @@ class Method(Options, ABC, Generic[Result]):
         """The method with what it takes from a trajectory's first frame filled in."""
         return self.with_values(cutoff=once(automatic_cutoff, first, n_threads), cutoff_was_found=True)
 
+    def for_ids(self, ids: np.ndarray | None) -> Self:
+        """The method for a frame whose atoms have these ids, if it matches them with other atoms."""
+        return self
+
     def follower(self) -> Follower | None:
         """A new follower, if a frame's results depend on the frames before it."""
         return None

@@ -261,9 +261,10 @@ def test_the_command_for_strain(command, run, tmp_path):
 def test_the_command_notices_other_atoms_in_a_later_frame(command, run):
     first, _, second = run.read_text().rpartition("\n432 2 ")
     run.write_text(f"{first}\n999 2 {second}")
-    code, _, messages = command("strain", run, "--reference", 0)
-    assert code == 1
-    assert "frame 1: its atoms are not those of the reference" in messages
+    for words in (["strain", run, "--reference", 0], ["run", run, "-m", f"strain --reference {run}@0", "-m", "cnp"]):
+        code, _, messages = command(*words)
+        assert code == 1
+        assert "frame 1: The reference lacks 1 of the atoms' ids: 999" in messages
 
 
 def test_no_output_replaces_the_reference(command, run, tmp_path):

@@ -182,8 +182,9 @@ class Job:
         with self._in_frame(index), at_frame_of_run(index - self.indices[0]):
             snapshot, selected = self.atoms(index)
             frame = with_species(snapshot.frame(), snapshot, self.method)
+            method = with_radii(self.method, snapshot).mapped(lambda single: single.for_ids(snapshot.ids))
             with Advising(Restricted(snapshot, self.only), number, self.adviser):
-                summary, per_atom, tables = with_radii(self.method, snapshot).record(frame, selected, self.n_threads)
+                summary, per_atom, tables = method.record(frame, selected, self.n_threads)
         if selected is not None:
             per_atom = {**per_atom, "selected": selected}
         record = Record(frame_summary(frame, summary), per_atom, tables)

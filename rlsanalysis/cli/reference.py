@@ -1,4 +1,4 @@
-"""The commands `point-defects` and `strain`, whose reference is read and matched before the frames are."""
+"""The commands `point-defects` and `strain`, whose reference is read before the frames are."""
 
 import contextlib
 from dataclasses import replace
@@ -9,15 +9,12 @@ import click
 import numpy as np
 
 from rlsanalysis.cli.arguments import flags_for, input_flags, output_flags, take
-from rlsanalysis.cli.job import Job
 from rlsanalysis.cli.stream import stream
 from rlsanalysis.defects.reference import Reference
 from rlsanalysis.io.arguments.reference import checked_frame_number, reference_of
 from rlsanalysis.io.arguments.selection import SnapshotSelector
 from rlsanalysis.io.opening.inputs import open_source
 from rlsanalysis.io.snapshots.snapshot import Snapshot
-from rlsanalysis.io.sources.composite import Chosen
-from rlsanalysis.io.writers.outputs import Entry
 from rlsanalysis.methods.point_defects import PointDefectSearch
 from rlsanalysis.methods.reference import OnReference
 from rlsanalysis.methods.strain import LocalStrain
@@ -30,15 +27,7 @@ def point_defects(**given: Any) -> None:
 
 @click.command(params=[*flags_for(LocalStrain.declared()), *input_flags(), *output_flags()])
 def strain(**given: Any) -> None:
-    method = _method(LocalStrain, given)
-
-    def check_ids(job: Job, index: int, entry: Entry) -> None:
-        """The atoms of every frame are matched as those of the first were."""
-        if entry.ids is not None and not np.array_equal(entry.ids, method.reference.own_ids):
-            cause = "its atoms are not those of the reference, so its strain is wrong. Leave it out with --frames."
-            raise job.source.failure(index, cause)
-
-    stream(method, watch=None if method.reference is None else check_ids, **given)
+    stream(_method(LocalStrain, given), **given)
 
 
 def _method(method_class: type[OnReference], given: dict[str, Any]) -> OnReference:
@@ -53,19 +42,16 @@ def _method(method_class: type[OnReference], given: dict[str, Any]) -> OnReferen
 
 def _reference(name: int | str, given: dict[str, Any]) -> Reference:
     """Read a frame of the trajectory or another file, with those of the command's options that apply to it."""
-
-    def trajectory(frames: Any) -> contextlib.closing[Chosen]:
-        described = (given["format"], given["pbc"], given["cell"], frames, given["dimensions"])
-        return contextlib.closing(open_source(given["files"], *described))
-
-    with trajectory(given["frames"]) as source:
+    described = (given["format"], given["pbc"], given["cell"], None, given["dimensions"])
+    with contextlib.ExitStack() as stack:
+        source = stack.enter_context(contextlib.closing(open_source(given["files"], *described)))
         selector = SnapshotSelector(source.topology() if given["only"] else None)
-        own_ids = _kept(source.read(0), given["only"], selector).ids
-    with trajectory(None) if isinstance(name, int) else contextlib.closing(open_source([name])) as source:
+        if not isinstance(name, int):
+            source = stack.enter_context(contextlib.closing(open_source([name])))
         number = checked_frame_number(name, len(source)) if isinstance(name, int) else 0
         snapshot = _kept(source.read(number), given["only"], selector)
         reference = reference_of(snapshot, f"frame {number}" if isinstance(name, int) else Path(name).name)
-        return replace(reference, paths=source.paths, own_ids=own_ids)
+        return replace(reference, paths=source.paths)
 
 
 def _kept(snapshot: Snapshot, only: str | None, selector: SnapshotSelector) -> Snapshot:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, Self
 
+import numpy as np
+
 from rlsanalysis.analysis.base import TrajectoryAnalysis
 from rlsanalysis.defects.reference import Reference
 from rlsanalysis.errors import InputError
@@ -74,6 +76,11 @@ class OnReference(OnCrystal[Result]):
         if types is not None:  # the atoms have been renamed, and those of the reference have not
             reference = replace(reference, frame=reference.frame._replace(species=None))
         return self.with_values(reference=reference.for_atoms(Given(atoms, cell, pbc, None).snapshot.ids))
+
+    def for_ids(self, ids: np.ndarray | None) -> Self:
+        if not isinstance(self.reference, Reference):
+            return self
+        return self.with_values(reference=self.reference.for_atoms(ids))
 
     def for_trajectory(self, atoms: Any, pbc: PbcOption) -> Self:
         """`for_atoms` for the argument of a class, which is left to refuse anything but a Universe or a group."""
