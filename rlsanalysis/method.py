@@ -20,8 +20,8 @@ Result = TypeVar("Result")
 
 #: The part of a help text that explains the words for a cutoff.
 AUTOMATIC_CUTOFF_HELP = (
-    "'auto' is the first minimum of the pair correlation function. In a trajectory it is found on the first analysed "
-    "frame, and with 'per-frame' on every frame."
+    "'auto' is the first minimum of the radial distribution function. In a trajectory it is found on the first "
+    "analysed frame, and with 'per-frame' on every frame."
 )
 
 

@@ -25,7 +25,7 @@ try:
     from traits.api import Bool, Str
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
-        'The modifier needs OVITO. Install it with pip install ".[ovito]" in a clone of rlsanalysis.', name=error.name
+        "The modifier needs OVITO. Install it with: pip install ovito", name=error.name
     ) from error
 
 _LABELLING = OnLabels.declared()

@@ -49,7 +49,7 @@ class Template(OwnStructure):
         The name in counts, tables and files. By default it is that of the file, or the chemical formula.
     species : dict, optional
         The sample's species on each sublattice, as in ``{"Ni": [1, 2], "Al": 3}``. Atoms of any other species are
-        passed over. By default this is worked out for each frame.
+        ignored. By default this is worked out for each frame.
 
     Attributes
     ----------
@@ -176,7 +176,7 @@ def _mixed_site(occupancy: Mapping[str, float], name: str) -> str:
     if total < _LEAST_OCCUPANCY:
         raise InputError(
             f"The template {name!r} has a site of {site} that is only {total:.0%} occupied, so no atom beside it would "
-            "have a complete shell. Delete that site from the cell: its atoms are then passed over, if their species "
+            "have a complete shell. Delete that site from the cell: its atoms are then ignored, if their species "
             "has no other site."
         )
     return site

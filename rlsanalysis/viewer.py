@@ -228,7 +228,7 @@ def _check_size(counts: list[int], n_frames: int) -> None:
 
 def import_k3d() -> ModuleType:
     """K3D, or an error that says how to get it."""
-    cure = 'Run pip install ".[view]" in a clone of rlsanalysis.'
+    cure = f'Run pip install "k3d=={_K3D_MAJOR_VERSION}.*" to get it.'
     try:
         import k3d
     except ImportError as error:

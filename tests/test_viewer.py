@@ -101,11 +101,11 @@ def test_the_command(command, tmp_path):
 
 def test_without_the_extra(command, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "k3d", None)
-    with pytest.raises(ImportError, match=re.escape('pip install ".[view]"')):
+    with pytest.raises(ImportError, match=re.escape('pip install "k3d==3.*"')):
         view(bulk("Cu"))
     code, _, messages = command("view", FAULTS, "-o", tmp_path / "view.html")
     assert code == 1
-    assert 'pip install ".[view]"' in messages
+    assert 'pip install "k3d==3.*"' in messages
     assert command("report", FAULTS, "-o", tmp_path / "report.html")[0] == 0
     page = (tmp_path / "report.html").read_text()
     assert "The atoms, coloured by structure." in page

@@ -27,7 +27,7 @@ COMMANDS = {
     "centrosymmetry": Listed("rlsanalysis.methods.centrosymmetry:Csp", "Compute the centrosymmetry parameter."),
     "classify": Listed(
         "rlsanalysis.cli.classify:classify",
-        "Find the crystal structure that each atom sits in.",
+        "Label each atom with its local crystal structure.",
         method="rlsanalysis.methods.rls:Rls",
     ),
     "cna": Listed("rlsanalysis.methods.cna:Cna", "Label each atom by common neighbour analysis."),
@@ -142,4 +142,4 @@ class _Group(click.Group):
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(__version__, prog_name="rlsanalysis")
 def commands() -> None:
-    """Tell which crystal structure each atom of a simulation sits in."""
+    """Find the crystal structure and the defects in atomistic simulations."""

@@ -57,7 +57,7 @@ def identify_structures(files: list[str], as_json: bool, **given: Any) -> None:
                 json.dumps({"frame": number, "n_atoms": n_judged, "present": [one._asdict() for one in present]})
             )
         else:
-            click.echo(f"Frame {number}: {n_judged} of its {frame.n_atoms} atoms were judged.")
+            click.echo(f"Frame {number}: {n_judged} of its {frame.n_atoms} atoms were examined.")
             _print_table(present)
 
 

@@ -28,7 +28,7 @@ class Cna(Method[np.ndarray]):
         'D. Faken and H. Jónsson, "Systematic analysis of local atomic structure combined with 3D computer graphics", '
         "Computational Materials Science 2, 279 (1994).",
         'A. Stukowski, "Structure identification methods for atomistic simulations of crystalline materials", '
-        "Modelling and Simulation in Materials Science and Engineering 20 (2012).",
+        "Modelling and Simulation in Materials Science and Engineering 20, 045021 (2012).",
     )
     suited_dimensions: ClassVar = (3,)
 

@@ -51,8 +51,8 @@ class OnReference(OnCrystal[Result]):
         None,
         _REFERENCE,
         "An earlier state to compare with, in place of the perfect crystal, so that structure and denoise play no "
-        "part. It is one configuration, a file, of which the first frame counts, or the number of a frame of the "
-        "same trajectory. Atoms are matched by their ids if they have any, and otherwise by their order.",
+        "part. Give one configuration, a file (whose first frame is used), or the number of a frame of the same "
+        "trajectory. For strain, atoms are matched by their ids if they have any, and otherwise by their order.",
     )
 
     @property

@@ -59,7 +59,8 @@ class LocalStrain(OnReference[StrainResult]):
         "auto",
         length("auto"),
         "With a reference, an atom's bonds are those within this distance there. 'auto' is the first minimum of the "
-        "reference's pair correlation function, or a later one if that leaves many atoms with fewer than four bonds.",
+        "reference's radial distribution function, or a later one if that leaves many atoms with fewer than four "
+        "bonds.",
     )
     lattice_constant: Any = option(
         None,
