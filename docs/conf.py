@@ -12,7 +12,14 @@ author = "The rlsanalysis developers"
 copyright = f"2026, {author}"
 release = rlsanalysis.__version__
 
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_click", "sphinx_gallery.gen_gallery"]
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx-mathjax-offline",  # puts MathJax beside the pages, so that formulas are typeset without a network
+    "sphinx_click",
+    "sphinx_gallery.gen_gallery",
+]
 exclude_patterns = ["_build"]
 html_theme = "furo"
 html_title = "rlsanalysis"
@@ -30,7 +37,6 @@ sphinx_gallery_conf = {
     "gallery_dirs": "tutorials",
     "nested_sections": False,
     "within_subsection_order": "FileNameSortKey",
-    "matplotlib_animations": True,
     "abort_on_example_error": True,
     "download_all_examples": False,
     "write_computation_times": False,

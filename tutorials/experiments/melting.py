@@ -67,9 +67,8 @@ def main() -> None:
         )
         for frame in shown:
             fraction, coverage = (published.results[name][lattice][frame] for name in ("fractions", "coverage"))
-            print(
-                f"  T {temperatures[frame]:g}: share {fraction:.3f}, coverage {coverage:.3f}, p {pressures[frame]:.3g}"
-            )
+            pressure = pressures[frame]
+            print(f"  T {temperatures[frame]:g}: fraction {fraction:.3f}, coverage {coverage:.3f}, p {pressure:.3g}")
 
     four, axes = pyplot.subplots(2, 3, figsize=(12, 6), height_ratios=(1, 1.9), layout="constrained")
     for frame, (above, below) in zip(shown, axes.T, strict=True):

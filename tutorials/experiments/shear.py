@@ -4,6 +4,7 @@ import ase.io
 import numpy as np
 from dynamics import Simulation, arguments
 from matplotlib import pyplot
+from matplotlib.lines import Line2D
 from tqdm import trange
 
 import rlsanalysis
@@ -40,7 +41,12 @@ def main() -> None:
     five, axes = pyplot.subplots(1, 3, figsize=(11, 5.2), layout="constrained")
     for axis, ax in zip("xyz", axes, strict=True):
         section = rlsanalysis.cross_section(images[-1], axis=axis, thickness=1, cutoff=CUTOFF)
-        plot.cross_section(section, legend=axis == "z", ax=ax)
+        plot.cross_section(section, legend=False, ax=ax)
+    handles = [
+        Line2D([], [], linestyle="", marker="o", color=plot.COLORS[name], markeredgecolor="0.35", label=name)
+        for name in ("other", "fcc", "hcp", "bcc")
+    ]
+    axes[-1].legend(handles=handles, frameon=False, loc="upper left", bbox_to_anchor=(1, 1), handletextpad=0)
     six, axes = pyplot.subplots(2, 2, figsize=(10, 5.4), layout="constrained")
     directions = rlsanalysis.bond_directions(images[-1], cutoff=CUTOFF)
     for structure, ax in zip(("all", "bcc", "fcc", "hcp"), np.ravel(axes), strict=True):
