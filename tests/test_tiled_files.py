@@ -17,7 +17,7 @@ from tiled import TINY, small_tiles, tile_log, tilted
 import rlsanalysis
 from rlsanalysis import CNP, RLS, Combined, InputError, InputWarning, classify, cna, load, load_results
 from rlsanalysis.io.writers import outputs
-from rlsanalysis.tiling import budget, inputs, scratch, tasks
+from rlsanalysis.tiling import budget, inputs, machine, scratch, tasks
 
 N_CELLS = np.array([48, 4, 4])
 BOUNDS = [(0, 4.0 * n_cells) for n_cells in N_CELLS]
@@ -252,9 +252,9 @@ def test_the_limit_of_a_control_group_counts(membership, folder, names, tmp_path
     for name, text in contents.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert budget.available(tmp_path) == 2700
+    assert machine.available(tmp_path) == 2700
     (tmp_path / "proc/self/cgroup").unlink()
-    assert budget.available(tmp_path) == 900 * 1024
+    assert machine.available(tmp_path) == 900 * 1024
 
 
 def after_the_first_frame(monkeypatch, owner, name, act):

@@ -8,7 +8,7 @@ from ase import Atoms
 from samples import lattice
 from tiled import TINY, rod, small_tiles, tile_log, tilted, uneven
 
-from rlsanalysis import centrosymmetry, classify, cna, cnp, hexatic, steinhardt, tessellate
+from rlsanalysis import RLS, centrosymmetry, classify, cna, cnp, hexatic, load, steinhardt, tessellate
 from rlsanalysis.tiling import council, recipes
 
 SAMPLES = {"tilted": tilted, "open": rod, "uneven": uneven}
@@ -55,6 +55,17 @@ def test_labels(atoms, both, options, size):
     assert_same_labels(whole, tiled)
     if "denoise" in options:
         np.testing.assert_array_equal(tiled.denoised_positions, whole.denoised_positions)
+
+
+def test_denoised_labels_without_the_positions(atoms, both):
+    """Their halo is narrower than that of `classify`."""
+
+    def results(atoms, **options):
+        return dict(RLS(load(atoms), denoise=True, **options).run().results)
+
+    whole, tiled = both(results, atoms, 4000)
+    assert len(np.unique(whole["labels"])) > 1
+    np.testing.assert_equal(tiled, whole)
 
 
 @pytest.mark.parametrize(
@@ -140,8 +151,8 @@ def test_two_dimensions(both):
 
 
 def test_a_halo_that_is_too_narrow_is_noticed_and_widened(both, monkeypatch):
-    monkeypatch.setattr(recipes, "_DENOISING_HALO", 1.0)
-    monkeypatch.setattr(recipes, "_ADAPTIVE_HALO", 1.0)
+    for halo in ("_DENOISING_HALO", "_DENOISED_POSITIONS_HALO", "_ADAPTIVE_HALO"):
+        monkeypatch.setattr(recipes, halo, 1.0)
     whole, tiled = both(classify, tilted(), 3000, denoise=True)
     assert any("widened" in line for line in both.log)
     assert_same_labels(whole, tiled)

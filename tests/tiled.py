@@ -9,7 +9,7 @@ from ase import Atoms
 from samples import lattice
 
 from rlsanalysis.runtime.messages import LOGGER
-from rlsanalysis.tiling import budget, workers
+from rlsanalysis.tiling import costs, workers
 
 #: With this as `memory`, a frame is cut into tiles of the size that `small_tiles` has set.
 TINY = 10_000
@@ -17,7 +17,7 @@ TINY = 10_000
 
 def small_tiles(monkeypatch, goal, capacity=10**6):
     """Make `memory=TINY` give tiles of about `goal` atoms with their halos, and of no more than `capacity`."""
-    monkeypatch.setattr(budget.Cost, "of_smallest_tile", 1)
+    monkeypatch.setattr(costs.Cost, "of_smallest_tile", 1)
     monkeypatch.setattr(workers.Workers, "sizes", lambda self, *_: workers.Sizes(capacity, goal, self.n_threads, 1))
 
 

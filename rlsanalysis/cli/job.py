@@ -4,7 +4,7 @@ import contextlib
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -24,14 +24,11 @@ from rlsanalysis.method import Method
 from rlsanalysis.record import Record, frame_summary
 from rlsanalysis.runtime.cluster import connected, map_in_order, worker_threads
 from rlsanalysis.runtime.messages import Message, at_frame_of_run, collected, replay
-from rlsanalysis.tiling.budget import (
-    Budget,
-    ample_budget,
-    budget_for_tiles,
-    cost_of,
-    given_budget,
-    refuse_unless_it_fits,
-)
+from rlsanalysis.tiling.budget import Budget, ample_budget, budget_for_tiles, given_budget, refuse_unless_it_fits
+from rlsanalysis.tiling.costs import cost_of
+
+if TYPE_CHECKING:
+    from rlsanalysis.tiling.workers import Progress
 
 # A task of about this many atoms outweighs the cost of sending it and of opening the file again.
 _ATOMS_PER_TASK = 2_000_000
@@ -51,6 +48,7 @@ class Tiles(NamedTuple):
     scratch: str | None
     n_threads: int | None
     """As the user gave it."""
+    progress: "Progress"
 
 
 @dataclass
@@ -167,7 +165,7 @@ class Job:
         assert self.tiles is not None
         parent = scratch_parent(self.tiles.scratch)
         with connected(scheduler) if scheduler else contextlib.nullcontext() as client:
-            workers = Workers(budget, self.n_threads, client, self.tiles.n_threads or 1)
+            workers = Workers(budget, self.n_threads, client, self.tiles.n_threads or 1, self.tiles.progress)
             for index in self.indices:
                 with self._in_frame(index):
                     entry, self.method, n_selected = tiled_entry(self, index, workers, parent)

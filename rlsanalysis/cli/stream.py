@@ -1,8 +1,9 @@
 """Run an analysis command: read, analyse, print and write, one frame at a time."""
 
+import functools
 import json
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import click
@@ -69,7 +70,8 @@ def stream(
         options["dimensions"] = dimensions
     writers = Outputs(outputs, method, options, source.paths, keep_columns=keep_columns)
     source.keep_columns(keep_columns)
-    job = Job(source, method, select, only, threads, writers.need_positions, Tiles(n_bytes, scratch, n_threads))
+    tiles = Tiles(n_bytes, scratch, n_threads, functools.partial(_counting_tiles, progress))
+    job = Job(source, method, select, only, threads, writers.need_positions, tiles)
     job.adviser.is_silent = not advises
     job.settle(scheduler)
     table = Table(_caption(job), method)
@@ -102,15 +104,19 @@ def _hint_at_planar_methods(job: Job) -> None:
         )
 
 
-def progress_bar(n_frames: int, wanted: bool | None) -> tqdm:
+def progress_bar(total: int, wanted: bool | None, unit: str = "frame") -> tqdm:
     """Unless told otherwise, it appears on a terminal and after a second."""
     return tqdm(
-        total=n_frames,
-        unit="frame",
-        leave=False,
-        delay=0 if wanted else 1,
-        disable=None if wanted is None else not wanted,
+        total=total, unit=unit, leave=False, delay=0 if wanted else 1, disable=None if wanted is None else not wanted
     )
+
+
+def _counting_tiles(wanted: bool | None, results: Iterator[Any], n_tiles: int) -> Iterator[Any]:
+    """The results of one pass over the tiles of a frame, which has a bar of its own."""
+    with progress_bar(n_tiles, wanted, "tile") as bar:
+        for result in results:
+            yield result
+            bar.update()
 
 
 def _as_json(entry: Entry) -> str:

@@ -3,7 +3,9 @@
 In the order of reading:
 
 ============= ============================================================================================
-``budget``    The option `memory`, the memory that there is, and whether a frame fits.
+``machine``   The memory that there is.
+``costs``     The memory that each method takes, and whether it can be tiled.
+``budget``    The option `memory`, and whether a frame fits.
 ``scratch``   The temporary files.
 ``inputs``    Any frame as pieces in the order of its atoms, for which ``staging`` sorts the rows of a file.
 ``space``     Coordinates in which a tile is a box, and the kernels that choose atoms by them.
@@ -15,7 +17,8 @@ In the order of reading:
 ``council``   Finding the quantities of the whole frame, which `geometry.whole` asks for.
 ``results``   Putting the tiles' results in the order of the atoms, and checking the seams between them.
 ``run``       All of that for one frame.
+``profiles``  The profile in the summary of ``classify``, added up over the pieces.
 ============= ============================================================================================
 
-Only `budget` is imported for a frame that fits.
+Only the first three are imported for a frame that fits.
 """

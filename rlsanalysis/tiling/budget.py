@@ -1,16 +1,15 @@
 """How much memory an analysis may take, and whether a frame fits into that."""
 
-import contextlib
 import math
-import os
 import re
 import sys
 from numbers import Real
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.runtime.messages import LOGGER
+from rlsanalysis.tiling.costs import cost_of
+from rlsanalysis.tiling.machine import available, resident
 
 MEGABYTE = 2**20
 _UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
@@ -23,28 +22,8 @@ _SPARE = 16 * MEGABYTE
 _FRACTION_OF_AVAILABLE = 0.6
 # A frame that needs less than this is not worth asking the system about.
 _ALWAYS_AVAILABLE = 32 * MEGABYTE
-# A method that cannot be tiled is refused only if this fraction of its estimate does not fit.
+# Without a budget, a method that cannot be tiled is refused only if this fraction of its estimate does not fit.
 _SURELY_NEEDED = 0.7
-# Bytes per atom for the positions, a grid and one result. No method takes less.
-_LEAST_COST = 80
-
-
-class Cost(NamedTuple):
-    """The memory that a method takes."""
-
-    per_atom: int
-    """In bytes, at its peak, with the positions in float64."""
-    smallest_tile: int | None
-    """In atoms. A smaller tile would be nearly all halo. None if the method needs the whole frame."""
-
-    @property
-    def of_smallest_tile(self) -> int:
-        """In bytes."""
-        return self.per_atom * (self.smallest_tile or 0)
-
-
-#: That of labels with adaptive cutoffs, which the automatic cutoff also tries on atoms that it does not suit.
-ADAPTIVE_COST = Cost(250, 100_000)
 
 
 class Budget(NamedTuple):
@@ -60,15 +39,16 @@ class Budget(NamedTuple):
 
     def refusal(self, n_bytes: float, purpose: str) -> InputError:
         """The error for something that needs more working memory than there is. It names the least budget."""
-        held = self.total - self.working
         if not self.is_given:
             return InputError(
                 f"Only {spelt(self.total)} of memory is available, and {purpose} needs about "
                 f"{spelt(n_bytes / _FRACTION_OF_AVAILABLE)}. Free some memory, or use a larger machine."
             )
-        least = spelt(
-            n_bytes + (held + _SPARE if self.is_strict else min(n_bytes, resident() + _STILL_TO_LOAD + _SPARE))
-        )
+        if self.is_strict:
+            held = self.total - self.working + _SPARE
+        else:  # as `given_budget` counts it
+            held = min(math.ceil(n_bytes), resident() + _STILL_TO_LOAD + _SPARE)
+        least = spelt(n_bytes + held)
         return InputError(
             f"A memory budget of {spelt(self.total)} is too small for {purpose}. The minimum is {least}: give at least "
             f"memory={least!r} (--memory {least})."
@@ -111,16 +91,16 @@ def ample_budget() -> Budget:
 
 
 def refuse_unless_it_fits(method: Any, n_atoms: int, n_held: int, given: Budget | None = None) -> None:
-    """Refuse a frame that is needed whole, if there is surely too little memory. `n_held` is as below."""
-    needed = _SURELY_NEEDED * n_atoms * (cost_of(method).per_atom + n_held)
+    """Refuse a frame that is needed whole, if there is too little memory. `n_held` is as below."""
+    needed = n_atoms * (cost_of(method).per_atom + n_held)
     if given is not None and needed > given.working:
         limit = f"a budget of {spelt(given.total)} leaves {spelt(given.working)}"
-    elif needed > _ALWAYS_AVAILABLE and needed > (free := available()):
+    elif needed > _ALWAYS_AVAILABLE and _SURELY_NEEDED * needed > (free := available()):
         limit = f"{spelt(free)} is available"
     else:
         return
     raise InputError(
-        f"These {n_atoms} atoms need at least {spelt(needed)} of memory, and {limit}. This analysis needs the whole "
+        f"These {n_atoms} atoms need about {spelt(needed)} of memory, and {limit}. This analysis needs the whole "
         "frame at once, whereas labels, CNA, the order parameters and Voronoi volumes can be computed in tiles. "
         "Analyse a part of the frame, or give it more memory."
     )
@@ -137,7 +117,8 @@ def budget_for_tiles(method: Any, n_atoms: int, given: Budget | None, n_held: in
         refuse_unless_it_fits(method, n_atoms, n_held, given)
         return None
     budget = given
-    if needed > _ALWAYS_AVAILABLE and available() < min(needed, math.inf if given is None else given.working):
+    wanted = needed if given is None else min(needed, given.working)
+    if wanted > _ALWAYS_AVAILABLE and wanted > available():
         budget = ample_budget()
     if budget is None or needed <= budget.working:
         return None
@@ -151,112 +132,3 @@ def budget_for_tiles(method: Any, n_atoms: int, given: Budget | None, n_held: in
             extra={"topic": "tiles"},
         )
     return budget
-
-
-def cost_of(method: Any) -> Cost:
-    """What a method takes. The figures are measured by benchmarks/tiling.py, and rounded up."""
-    if method.name == "combined":
-        costs = [cost_of(member) for member in method.members.values()]
-        tiles = [cost.smallest_tile for cost in costs]
-        per_atom = max(cost.per_atom for cost in costs) + _LEAST_COST * (len(costs) - 1)
-        return Cost(per_atom, None if None in tiles else max(filter(None, tiles)))
-    if hasattr(method, "denoise") and hasattr(method, "has_templates"):
-        cost = _cost_of_labels(method)
-        return cost if method.name == "rls" else cost._replace(smallest_tile=None)
-    if method.name in ("cna", "cnp", "centrosymmetry"):
-        return Cost(130, 30_000)
-    if method.name in ("steinhardt", "hexatic"):
-        return Cost(_cost_of_bond_order(method), 30_000)
-    if method.name == "voronoi":
-        return Cost(260, None if method.contract else 30_000)
-    return Cost(_LEAST_COST, None)
-
-
-def _cost_of_labels(method: Any) -> Cost:
-    if method.has_templates:
-        return Cost(420 + 70 * sum(structure.is_template for structure in method.structures), 200_000)
-    if method.denoise:
-        return Cost(250, 200_000)
-    return ADAPTIVE_COST if method.cutoff == "adaptive" else Cost(170, 30_000)
-
-
-def _cost_of_bond_order(method: Any) -> int:
-    """The search, the results and, for averaging, every atom's harmonics and list of neighbours."""
-    search = 170 if method.weighted else 130
-    if method.name == "hexatic":
-        return search + 32
-    n_columns = len(method.degrees) * (1 + method.wl + method.wl_hat)
-    if method.components is not None:
-        n_columns += 2 * (2 * method.components + 1)
-    averaging = 16 * sum(degree + 1 for degree in method.degrees) + 32 + 4 * (method.nnn or 20)
-    return search + 16 * n_columns + (averaging if method.average else 0)
-
-
-def resident() -> int:
-    """The memory that this process holds, in bytes, or 0 on a system that does not tell."""
-    return _pages_of_process(1)
-
-
-def _pages_of_process(field: int) -> int:
-    try:
-        return int(Path("/proc/self/statm").read_text().split()[field]) * os.sysconf("SC_PAGE_SIZE")
-    except OSError:
-        return 0
-
-
-def available(root: Path = Path("/")) -> float:
-    """How many more bytes this process can take before the system, its control group or a limit stops it."""
-    return min(_free_in_system(root), _free_in_control_groups(root), _free_address_space())
-
-
-def _free_in_system(root: Path) -> float:
-    with contextlib.suppress(OSError, KeyError):
-        fields = _fields(root / "proc/meminfo")
-        return 2**10 * (fields["MemAvailable:"] + fields.get("SwapFree:", 0))
-    with contextlib.suppress(AttributeError, OSError, ValueError):  # other systems tell only how much they have
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    return math.inf
-
-
-def _free_in_control_groups(root: Path) -> float:
-    """The least room in the process's group and in those above it, as containers and batch systems set it."""
-    free = math.inf
-    try:
-        memberships = [line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines()]
-    except OSError:
-        return free
-    for _, controllers, name in memberships:
-        if controllers == "":
-            folder, limit, used, prefix = "sys/fs/cgroup", "memory.max", "memory.current", ""
-        elif "memory" in controllers.split(","):  # the first version of control groups
-            folder, limit, used, prefix = (
-                "sys/fs/cgroup/memory",
-                "memory.limit_in_bytes",
-                "memory.usage_in_bytes",
-                "total_",
-            )
-        else:
-            continue
-        for group in (Path(name), *Path(name).parents):
-            files = root / folder / str(group).lstrip("/")
-            with contextlib.suppress(OSError, ValueError):  # there is no such group in view, or its limit is "max"
-                room = int((files / limit).read_text()) - int((files / used).read_text())
-                statistics = _fields(files / "memory.stat")
-                cached = sum(statistics.get(f"{prefix}{kind}_file", 0) for kind in ("active", "inactive"))
-                free = min(free, max(0, room + cached))
-    return free
-
-
-def _free_address_space() -> float:
-    """The room below the limit that `ulimit -v` sets."""
-    try:
-        import resource
-    except ImportError:
-        return math.inf
-    limit, _ = resource.getrlimit(resource.RLIMIT_AS)
-    return math.inf if limit == resource.RLIM_INFINITY else max(0, limit - _pages_of_process(0))
-
-
-def _fields(path: Path) -> dict[str, int]:
-    """The lines of a file that each have a name and a number."""
-    return {name: int(value) for name, value, *_ in map(str.split, path.read_text().splitlines())}

@@ -16,7 +16,7 @@ import numpy as np
 
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.whole import Choice, Part
-from rlsanalysis.tiling.budget import ADAPTIVE_COST, Cost
+from rlsanalysis.tiling.costs import ADAPTIVE_COST, Cost
 from rlsanalysis.tiling.plan import N_SAMPLED, Density, Planner, density_of
 from rlsanalysis.tiling.space import Box, depths_of, everywhere, places_of, vicinity_of
 from rlsanalysis.tiling.store import Chunk, Fetched, Store, Written, fetch, narrowed, write_chunk

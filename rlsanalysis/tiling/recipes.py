@@ -26,10 +26,13 @@ Sums = dict[str, Any]
 _LABEL_HALO = 3
 _OPEN_LATTICE_HALO = 4
 # Adaptive cutoffs, denoising and templates could in principle carry a cut's influence for dozens of reaches, but it
-# fades far sooner. These halos are measured, and each seam is checked. See docs/large_frames.md.
+# fades far sooner. These halos are measured, and each seam is checked.
 _ADAPTIVE_HALO = 4.0
-_DENOISING_HALO = 7.5
 _TEMPLATE_HALO = 6.0
+# The error of denoised positions falls about sixfold with each half reach. At 6 reaches, one position in a thousand is
+# off by one unit of the grid, and from 6.5 on none was. So only a caller who keeps the positions needs the wider halo.
+_DENOISING_HALO = 6.0
+_DENOISED_POSITIONS_HALO = 7.5
 # Of such a halo, the part next to the box whose results are compared. It is more than one bond deep.
 _RIM = 0.6
 # The relative difference up to which real numbers count as the same at a seam, by their column.
@@ -162,6 +165,10 @@ class LabelRecipe(Recipe):
     """The starts of the names of further columns to keep: "coordination", "covered" and "denoised_positions"."""
 
     @property
+    def _keeps_positions(self) -> bool:
+        return self.method.denoise and self.is_kept("denoised_positions")
+
+    @property
     def horizon(self) -> float:
         return self.halo
 
@@ -173,6 +180,7 @@ class LabelRecipe(Recipe):
             _OPEN_LATTICE_HALO if is_open else _LABEL_HALO,
             _ADAPTIVE_HALO if method.cutoff == "adaptive" else 0,
             _DENOISING_HALO if method.denoise else 0,
+            _DENOISED_POSITIONS_HALO if self._keeps_positions else 0,
             _TEMPLATE_HALO if method.has_templates else 0,
         )
 
@@ -190,7 +198,7 @@ class LabelRecipe(Recipe):
         summary = {"cutoff": labelled.cutoff, "unit": grid.unit}
         if labelled.recognised is not None:
             per_atom |= {"sites": labelled.recognised.sites, "misfit": labelled.recognised.misfit}
-        if self.method.denoise and self.is_kept("denoised_positions"):
+        if self._keeps_positions:
             per_atom["denoised_positions"] = labelled.denoised_positions
         per_atom["coordination"] = labelled.coordination
         per_atom |= {f"covered {number}": packed for number, packed in enumerate(labelled.covered.packed)}
@@ -260,7 +268,7 @@ _RECIPES: dict[str, type[Recipe]] = {
 
 
 def recipe_for(method: Any) -> Recipe:
-    """The recipe of a method for which `budget.cost_of` gives a smallest tile. Its radii become a column."""
+    """The recipe of a method for which `costs.cost_of` gives a smallest tile. Its radii become a column."""
     if getattr(method, "radii", None) is not None:
         method = method.with_values(radii=np.empty(0))
     return _RECIPES[method.name](method)

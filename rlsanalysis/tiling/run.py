@@ -14,7 +14,7 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
 from rlsanalysis.record import Record
 from rlsanalysis.runtime.messages import LOGGER, Message, replay
-from rlsanalysis.tiling.budget import cost_of
+from rlsanalysis.tiling.costs import cost_of
 from rlsanalysis.tiling.council import MARGIN, Chair, Targets, Tiling
 from rlsanalysis.tiling.filling import stored
 from rlsanalysis.tiling.inputs import Input

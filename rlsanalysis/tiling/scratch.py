@@ -1,9 +1,7 @@
-"""The temporary files of a tiled frame, and giving memory back to the system."""
+"""The temporary files of a tiled frame."""
 
 import contextlib
-import ctypes
 import errno
-import functools
 import math
 import mmap
 import os
@@ -160,18 +158,3 @@ class Column:
     def __del__(self) -> None:
         with contextlib.suppress(OSError, AttributeError):  # a full disk has been reported already
             self._file.close()
-
-
-def give_back_memory() -> None:
-    """Return freed memory to the system, which the GNU C library would otherwise keep for later."""
-    trim = _trimmer()
-    if trim is not None:
-        trim(0)
-
-
-@functools.cache
-def _trimmer() -> "ctypes._NamedFuncPointer | None":
-    try:
-        return ctypes.CDLL(None).malloc_trim
-    except (AttributeError, OSError, TypeError):
-        return None

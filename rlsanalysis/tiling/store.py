@@ -245,11 +245,15 @@ def _copy_chosen(
     positions: np.ndarray,
     depths: np.ndarray,
 ) -> None:
-    """Write the index, the position and the depth of the atom of each key."""
+    """Write the index, the position and the depth of the atom of each key.
+
+    The rows are scattered, and a short loop lets the processor wait for many of them at once.
+    """
     for atom in range(len(keys)):
-        row = keys[atom] & _ROW_MASK
+        row = np.uint64(keys[atom] & _ROW_MASK)
         index[atom] = start + (keys[atom] >> _ROW_BITS)
         for axis in range(3):
             positions[atom, axis] = stored[row, axis]
-        place = place_of(space, stored, row)
+    for atom in range(len(keys)):
+        place = place_of(space, positions, atom)
         depths[atom] = gap_to(space, box, place, place)

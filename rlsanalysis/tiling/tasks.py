@@ -17,7 +17,8 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame, read_only
 from rlsanalysis.geometry.whole import Choice, Council, Part
 from rlsanalysis.runtime.messages import Message, collected
-from rlsanalysis.tiling.scratch import Packet, give_back_memory, write_packet
+from rlsanalysis.tiling.machine import give_back_memory
+from rlsanalysis.tiling.scratch import Packet, write_packet
 from rlsanalysis.tiling.space import Box, Space, places_of, vicinity_of
 from rlsanalysis.tiling.store import Fetched, Store, Written, fetch, write_chunk
 

@@ -1,17 +1,19 @@
 """Where the tiles are computed: by the threads of this process, or as the tasks of a dask cluster."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.runtime.cluster import map_in_order, memory_per_thread, worker_threads
-from rlsanalysis.tiling.budget import Budget, resident
-from rlsanalysis.tiling.scratch import give_back_memory
+from rlsanalysis.tiling.budget import Budget
+from rlsanalysis.tiling.machine import give_back_memory, resident
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+#: Passes on the results of so many tiles, and shows how many have come.
+Progress = Callable[[Iterator[Any], int], Iterable[Any]]
 
 # What the allocator wastes, and what is loaded on the way, as a fraction of a command's budget.
 _RESERVE = 0.03
@@ -39,6 +41,7 @@ class Workers(NamedTuple):
     client: Any = None
     threads_per_task: int = 1
     """On a cluster."""
+    progress: Progress | None = None
 
     def working_memory(self) -> int:
         """In bytes, in this process, now."""
@@ -67,11 +70,11 @@ class Workers(NamedTuple):
     def map(self, work: Callable[[Task], Result], tasks: Sequence[Task], n_at_once: int) -> list[Result]:
         """Call `work` for each task, on the cluster if there is one."""
         if self.client is None:
-            return in_threads(work, tasks, n_at_once)
+            return in_threads(work, tasks, n_at_once, self.progress)
         from distributed import KilledWorker
 
         try:
-            return list(map_in_order(self.client, work, tasks))
+            return _gathered(map_in_order(self.client, work, tasks), len(tasks), self.progress)
         except FileNotFoundError as error:
             raise InputError(
                 f"A worker cannot see {error.filename}. The tiles are exchanged through the scratch folder, so choose "
@@ -84,10 +87,16 @@ class Workers(NamedTuple):
             ) from None
 
 
-def in_threads(work: Callable[[Task], Result], tasks: Sequence[Task], n_threads: int) -> list[Result]:
+def in_threads(
+    work: Callable[[Task], Result], tasks: Sequence[Task], n_threads: int, progress: Progress | None = None
+) -> list[Result]:
     """Call `work` for each task, never in this thread, which so stays free for Ctrl-C and keeps its own context."""
     pool = ThreadPoolExecutor(n_threads, thread_name_prefix="rlsanalysis-tile")
     try:
-        return list(pool.map(work, tasks))
+        return _gathered(pool.map(work, tasks), len(tasks), progress)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _gathered(results: Iterator[Result], n_results: int, progress: Progress | None) -> list[Result]:
+    return list(results if progress is None else progress(results, n_results))
