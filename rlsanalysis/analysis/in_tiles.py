@@ -105,11 +105,7 @@ def in_dimensions(given: Input, asked: int | None, method: Method) -> Input:
     atoms = given.atoms
     first = atoms.first if asked or 3 in method.suited_dimensions else atoms.read(*atoms.ranges[0])
     dimensions = with_dimensions(first, asked, method).dimensions
-
-    def read(start: int, stop: int) -> Snapshot:
-        return replace(atoms.read(start, stop), dimensions=dimensions)
-
-    return given._replace(atoms=LargeSnapshot(read, [0, *(stop for _, stop in atoms.ranges)]))
+    return given._replace(atoms=atoms.changed(lambda piece: replace(piece, dimensions=dimensions)))
 
 
 def _reopened(described: Described, given: Input, workers: Workers, parent: Path) -> Reopened | None:

@@ -1,5 +1,6 @@
 """Any frame as pieces in the order of its atoms: from a file, from an array, or from atoms that are in memory."""
 
+import functools
 import itertools
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,7 +13,7 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.io.arguments.selection import SnapshotSelector, mask_from_numbers
 from rlsanalysis.io.objects.arrays import snapshot_of_array
 from rlsanalysis.io.objects.overrides import with_types
-from rlsanalysis.io.snapshots.large import LargeSnapshot, edges_for, piece_of, rows_of
+from rlsanalysis.io.snapshots.large import LargeSnapshot, piece_of, ranges_of, rows_of
 from rlsanalysis.io.snapshots.precision import in_original_precision
 from rlsanalysis.io.snapshots.snapshot import Snapshot
 from rlsanalysis.io.sources.source import Source
@@ -53,7 +54,7 @@ class Input(NamedTuple):
     """Where the chunks of a dask array end. Reading across one costs time."""
 
 
-def piece_size(workers: Workers) -> int:
+def _piece_size(workers: Workers) -> int:
     """The number of atoms that are read or written at a time."""
     return min(max(workers.working_memory() // _COST_OF_ROW, _SMALLEST_PIECE), _LARGEST_PIECE)
 
@@ -83,7 +84,7 @@ def of_file(
         return replace(piece, ids=numbered.ids).subset(selector.mask(numbered, only))
 
     check_room(parent, _STAGED_PER_ATOM * n_atoms)
-    size = piece_size(workers)
+    size = _piece_size(workers)
     with naming_the_folder(parent):
         whole = staged(source, index, size, parent, chosen if texts else None)
     selected = whole.columns.pop(_SELECTED, None)
@@ -94,11 +95,8 @@ def of_file(
 
 def of_snapshot(whole: Snapshot, workers: Workers) -> Input:
     """A frame whose arrays are in memory, or are maps of files."""
-
-    def read(start: int, stop: int) -> Snapshot:
-        return piece_of(whole, start, stop)
-
-    return Input(LargeSnapshot(read, edges_for(len(whole.positions), piece_size(workers))), ids=whole.ids)
+    read = functools.partial(piece_of, whole)
+    return Input(LargeSnapshot(read, len(whole.positions), _piece_size(workers), workers.n_threads), ids=whole.ids)
 
 
 def of_array(positions: Any, cell: Any, pbc: Any, types: Any, dimensions: int | None, workers: Workers) -> Input:
@@ -111,8 +109,8 @@ def of_array(positions: Any, cell: Any, pbc: Any, types: Any, dimensions: int | 
     has_types_per_atom = not isinstance(types, Mapping) and np.ndim(types) > 0
     if has_types_per_atom and len(types) != n_atoms:
         raise InputError(f"types has {len(types)} entries, but there are {n_atoms} atoms. Give one type for each atom.")
-    edges = edges_for(n_atoms, piece_size(workers))
-    dtype = np.float32 if positions.dtype == np.float32 or _was_widened(positions, edges) else np.float64
+    size = _piece_size(workers)
+    dtype = np.float32 if positions.dtype == np.float32 or _was_widened(positions, size) else np.float64
 
     def read(start: int, stop: int) -> Snapshot:
         points = rows_of(positions, start, stop).astype(dtype, copy=False)
@@ -122,12 +120,13 @@ def of_array(positions: Any, cell: Any, pbc: Any, types: Any, dimensions: int | 
 
     chunks: Any = getattr(positions, "chunks", None)
     is_dask = isinstance(chunks, tuple) and isinstance(chunks[0], tuple)
-    return Input(LargeSnapshot(read, edges), chunk_edges=tuple(itertools.accumulate(chunks[0])) if is_dask else ())
+    chunk_edges = tuple(itertools.accumulate(chunks[0])) if is_dask else ()
+    return Input(LargeSnapshot(read, n_atoms, size, workers.n_threads), chunk_edges=chunk_edges)
 
 
-def _was_widened(positions: Any, edges: list[int]) -> bool:
+def _was_widened(positions: Any, size: int) -> bool:
     """Whether float64 positions came from float32, as `in_original_precision` judges each piece."""
-    pieces = (rows_of(positions, *ends).astype(np.float64, copy=False) for ends in itertools.pairwise(edges))
+    pieces = (rows_of(positions, *ends).astype(np.float64, copy=False) for ends in ranges_of(len(positions), size))
     return all(in_original_precision(piece).dtype == np.float32 for piece in pieces)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.formats.lammps.dump_pieces import Pieces, shared_atom_error
-from rlsanalysis.io.snapshots.large import edges_for, joined, piece_of, rows_of
+from rlsanalysis.io.snapshots.large import joined, piece_of, ranges_of, rows_of
 from rlsanalysis.io.snapshots.snapshot import NO_ATOMS, Snapshot
 from rlsanalysis.io.sources.source import Source
 from rlsanalysis.tiling.scratch import Column
@@ -55,7 +55,7 @@ class _Spool:
             return column
         wider = Column(self._parent, values[:0].astype(dtype))
         so_far = column.finished()
-        for start, stop in itertools.pairwise(edges_for(len(so_far), _ROWS_PER_CONVERSION)):
+        for start, stop in ranges_of(len(so_far), _ROWS_PER_CONVERSION):
             wider.put(start, rows_of(so_far, start, stop))
         return wider
 

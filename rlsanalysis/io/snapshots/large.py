@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import itertools
 import mmap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -11,6 +10,9 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.io.snapshots.snapshot import Snapshot
+
+# The system may bring in this many bytes around the one that is read.
+_LARGEST_PAGE = 2**21
 
 
 def rows_of(array: Any, start: int, stop: int) -> np.ndarray:
@@ -21,10 +23,21 @@ def rows_of(array: Any, start: int, stop: int) -> np.ndarray:
     mapping = _shared_mapping(array)
     if mapping is None:
         return np.asarray(array[start:stop])
-    rows = np.array(array[start:stop])
+    view = array[start:stop]
+    rows = np.array(view)
     with contextlib.suppress(AttributeError, OSError):  # not every system can be told
-        mapping.madvise(mmap.MADV_DONTNEED)
+        mapping.madvise(mmap.MADV_DONTNEED, *_span_around(view, mapping))
     return rows
+
+
+def _span_around(view: np.ndarray, mapping: mmap.mmap) -> tuple[int, int]:
+    """The start and the length of the part of a map that reading a view of it may have brought in."""
+    first = view.ctypes.data - np.frombuffer(mapping, np.uint8).ctypes.data
+    steps = [(length - 1) * stride for length, stride in zip(view.shape, view.strides, strict=True)]
+    low = first + sum(step for step in steps if step < 0)
+    high = first + sum(step for step in steps if step > 0)
+    start = max(0, low // _LARGEST_PAGE - 1) * _LARGEST_PAGE
+    return start, high + 2 * _LARGEST_PAGE - start
 
 
 def is_mapped(array: Any) -> bool:
@@ -61,11 +74,18 @@ def joined(parts: Sequence[Snapshot]) -> Snapshot:
 class LargeSnapshot:
     """One frame, as pieces in the order of its atoms."""
 
-    def __init__(self, read: Callable[[int, int], Snapshot], edges: Sequence[int]) -> None:
-        """`read` gives the atoms from one index up to another. The pieces lie between successive `edges`."""
+    def __init__(self, read: Callable[[int, int], Snapshot], n_atoms: int, size: int, n_threads: int) -> None:
+        """`read` gives the atoms from one index up to another, in any thread. A piece has up to `size` atoms."""
         self.read = read
-        self.ranges = list(itertools.pairwise(edges))
-        self.n_atoms = edges[-1]
+        self.n_atoms = n_atoms
+        self.ranges = ranges_of(n_atoms, size)
+        self.n_threads = n_threads
+        """Those that may share the work on a piece."""
+        self._size = size
+
+    def changed(self, change: Callable[[Snapshot], Snapshot]) -> "LargeSnapshot":
+        """The frame with a change to each piece."""
+        return LargeSnapshot(lambda *ends: change(self.read(*ends)), self.n_atoms, self._size, self.n_threads)
 
     @functools.cached_property
     def first(self) -> Snapshot:
@@ -92,9 +112,9 @@ class LargeSnapshot:
             yield start, stop, self.read(start, stop)
 
 
-def edges_for(n_atoms: int, size: int) -> list[int]:
-    """The edges of pieces of one size."""
-    return [*range(0, n_atoms, size), n_atoms]
+def ranges_of(n_rows: int, size: int) -> list[tuple[int, int]]:
+    """The start and the stop of each piece of up to `size` rows."""
+    return [(start, min(start + size, n_rows)) for start in range(0, n_rows, size)]
 
 
 def _representatives(snapshot: Snapshot) -> Snapshot:

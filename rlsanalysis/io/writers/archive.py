@@ -18,7 +18,7 @@ from rlsanalysis._version import __version__
 from rlsanalysis.defects.lines.tables import lines_of_run
 from rlsanalysis.display import series_table
 from rlsanalysis.errors import InputError, InputWarning
-from rlsanalysis.io.snapshots.large import is_mapped, rows_of
+from rlsanalysis.io.snapshots.large import is_mapped, ranges_of, rows_of
 from rlsanalysis.io.text.streams import ZIP_MAGIC
 from rlsanalysis.io.writers.series import stacked, table
 from rlsanalysis.record import Record
@@ -89,7 +89,7 @@ class ArchiveWriter:
 
 def _pieces(values: np.ndarray) -> Iterator[np.ndarray]:
     n_rows = max(1, _LARGEST_PIECE * len(values) // max(1, values.nbytes))
-    return (rows_of(values, start, start + n_rows) for start in range(0, len(values), n_rows))
+    return (rows_of(values, *ends) for ends in ranges_of(len(values), n_rows))
 
 
 def _are_equal(one: np.ndarray, other: np.ndarray) -> bool:
