@@ -48,7 +48,7 @@ def families_of(ideal: IdealCrystal) -> dict[str, np.ndarray]:
         return _lattice_families(ideal)
     families = {}
     for denominator, indices in _STANDARD[ideal.name]:
-        member = _from_indices(indices) / denominator
+        member = from_indices(indices) / denominator
         families[spelt(tuple(member), ideal, "<>")] = _equivalents(member, ideal)
     return families
 
@@ -78,7 +78,8 @@ def spelt(coordinates: tuple[float, ...], ideal: IdealCrystal, brackets: str = "
     return f"{factor}{brackets[0]}{separator.join(map(str, indices))}{brackets[1]}"
 
 
-def _from_indices(indices: tuple[int, ...]) -> np.ndarray:
+def from_indices(indices: tuple[int, ...]) -> np.ndarray:
+    """The vector in the conventional cell that three indices, or a hexagonal crystal's four, stand for."""
     if len(indices) == 3:
         return np.array(indices, float)
     u, v, t, w = indices

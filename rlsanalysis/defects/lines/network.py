@@ -85,8 +85,8 @@ class Network:
     def _balances(self, one: Arm, other: Arm) -> bool:
         """Whether what flows out along one arm flows in along the other."""
         sign = one.sense * other.sense
-        pairs = zip(one.strand.burgers, other.strand.burgers, strict=True)
-        return sum((x + sign * y) ** 2 for x, y in pairs) < self._tolerance2
+        x, y, z = other.strand.burgers
+        return math.dist(one.strand.burgers, (-sign * x, -sign * y, -sign * z)) ** 2 < self._tolerance2
 
     def _length(self, strand: Strand) -> float:
         """From the middle of one junction to that of the other, in spacings."""

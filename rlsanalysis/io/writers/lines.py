@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.defects.lines.colors import family_colors
+from rlsanalysis.defects.lines.families import OTHER, from_indices
 from rlsanalysis.defects.lines.result import DislocationLine
 from rlsanalysis.defects.lines.tables import Tables, junctions_in, lines_in, prefixes_in, without_prefix
 
-_OTHER = "other"
 # OVITO's hexagonal crystals have this lattice constant, which is the bond length of its fcc crystal.
 _HEXAGONAL_A = math.sqrt(0.5)
 # OVITO takes true vectors to be equal if their components differ by less than this.
@@ -80,11 +80,8 @@ def _member_of(family: str) -> np.ndarray:
     match = _FAMILY.fullmatch(family)
     assert match is not None
     denominator, spelling = match.groups()
-    indices = np.array(spelling.split() if " " in spelling else re.findall(r"-?\d", spelling), float)
-    if len(indices) == 4:
-        u, v, t, w = indices
-        indices = np.array([u - t, v - t, w])
-    return indices / int(denominator or 1)
+    indices = spelling.split() if " " in spelling else re.findall(r"-?\d", spelling)
+    return from_indices(tuple(map(int, indices))) / int(denominator or 1)
 
 
 class _StructureTypes:
@@ -109,12 +106,12 @@ class _StructureTypes:
         rows = [f"STRUCTURE_TYPES {len(self._types)}"]
         for number, entries in enumerate(self._types, 1):
             # A vector that has no entry gets the first.
-            listed = [(_OTHER, np.zeros(3))]
-            listed += [entry for family in colors if family != _OTHER for entry in entries if entry[0] == family]
+            listed = [(OTHER, np.zeros(3))]
+            listed += [entry for family in colors if family != OTHER for entry in entries if entry[0] == family]
             rows += [f"STRUCTURE_TYPE {number}", f"NAME {name}", f"FULL_NAME {name}", "COLOR 1 1 1", "TYPE LATTICE"]
             rows.append(f"BURGERS_VECTOR_FAMILIES {len(listed)}")
             for place, (family, vector) in enumerate(listed):
-                title = "Other" if family == _OTHER else family
+                title = "Other" if family == OTHER else family
                 rows += [f"BURGERS_VECTOR_FAMILY ID {place}", title, _numbers(vector), _numbers(colors[family])]
             rows.append("END_STRUCTURE_TYPE")
         return rows
