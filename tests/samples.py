@@ -117,7 +117,7 @@ def polycrystal(kind, side, rotations, noise):
 
 
 def run_example_with(library):
-    """Run the example of docs/other_programs.md that needs an optional library."""
-    page = (Path(__file__).parents[1] / "docs" / "other_programs.md").read_text()
+    """Run the example of docs/howto/with_other_tools.md that needs an optional library."""
+    page = (Path(__file__).parents[1] / "docs" / "howto" / "with_other_tools.md").read_text()
     (example,) = re.findall(rf"^```py\n(from {library}.*?)^```", page, re.MULTILINE | re.DOTALL)
     exec(example, {})

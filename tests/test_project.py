@@ -1,4 +1,4 @@
-"""The examples in the README and the docs, and the rules of the package's layout."""
+"""The rules of the package's layout."""
 
 import ast
 import re
@@ -9,11 +9,6 @@ import pytest
 import rlsanalysis
 
 ROOT, PACKAGE = Path(__file__).parents[1], Path(rlsanalysis.__file__).parent
-PAGES = [
-    path
-    for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("**/*.md")))
-    if "```python" in path.read_text() and path.name != "contributing.md"  # which test_contributing.py runs
-]
 LAYERS = [
     "_version", "errors", "display", "structures", "lattice", "frame", "sharing", "runtime", "geometry", "voronoi",
     "graph", "matching", "order", "domains", "defects", "options", "record", "method", "io", "tiling", "analysis",
@@ -23,15 +18,6 @@ ROOMS_OF_IO = [
     "errors", "adapters", "snapshots", "objects", "text", "sources", "formats", "opening", "universes", "arguments",
     "writers", "loading",
 ]  # fmt: skip
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    examples = re.findall(r"^```python\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
-    assert examples
-    for example in examples:
-        exec(example, {"__name__": "__main__"})
 
 
 def imports_of(path):

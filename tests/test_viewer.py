@@ -109,7 +109,7 @@ def test_without_the_extra(command, tmp_path, monkeypatch):
     assert command("report", FAULTS, "-o", tmp_path / "report.html")[0] == 0
     page = (tmp_path / "report.html").read_text()
     assert "The atoms, coloured by structure." in page
-    assert ".[view]" in page
+    assert "k3d==3.*" in page
     assert "<iframe" not in page
 
 

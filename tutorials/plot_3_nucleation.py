@@ -38,7 +38,7 @@ rls = rlsanalysis.RLS(universe, denoise=True).run()
 plot.fractions(rls, x=times, coverage=False, ax=right).set_xlabel("Time")
 
 # %%
-# Steinhardt's parameters, averaged over each atom's neighbours, part the liquid from the crystals. Here is the
+# Steinhardt's parameters, averaged over each atom's neighbours, separate the liquid from the crystals. Here is the
 # frame in which about half of the atoms have joined the cluster.
 
 halfway = images[np.abs(largest - len(atoms) / 2).argmin()]

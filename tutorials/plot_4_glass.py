@@ -30,7 +30,7 @@ _, ax = pyplot.subplots(layout="constrained")
 for shift, (name, counter) in zip((-0.2, 0.2), counts.items(), strict=True):
     ax.barh(np.arange(8) + shift, [100 * counter[index] / len(glass) for index in common], 0.4, label=name)
 ax.set_yticks(range(8), [f"⟨{' '.join(map(str, index))}⟩" for index in common])
-ax.set(xlabel="Share of atoms (%)", ylabel="Voronoi index")
+ax.set(xlabel="Fraction of atoms (%)", ylabel="Voronoi index")
 ax.invert_yaxis()
 ax.legend(frameon=False)
 
