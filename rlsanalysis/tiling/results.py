@@ -22,7 +22,9 @@ from rlsanalysis.tiling.workers import Workers, in_threads
 _FRACTION_IN_MEMORY = 0.25
 # A piece is held this many times over while it is summed and written.
 _COPIES_OF_PIECE = 6
-_LARGEST_PIECE = 2**20
+# A piece of this size stays in the processor's cache. But each piece opens every tile's file, so it grows with them.
+_BEST_PIECE = 2**20
+_ATOMS_PER_OPENING = 2**14
 _SMALLEST_PIECE = 2**12
 
 
@@ -59,7 +61,7 @@ def merge(
     arrays = {name: _like(values, n_atoms) for name, values in kept.items() if is_small}
     files = {name: Column(parent, values) for name, values in kept.items() if not is_small}
     fitting = memory // (workers.n_threads * _COPIES_OF_PIECE * (bytes_per_atom(like) + 8))
-    size = min(max(fitting, _SMALLEST_PIECE), _LARGEST_PIECE)
+    size = min(max(fitting, _SMALLEST_PIECE), max(_BEST_PIECE, _ATOMS_PER_OPENING * len(tiles)))
 
     def merge_piece(start: int) -> tuple[Sums, int, set[int]]:
         stop = min(start + size, n_atoms)

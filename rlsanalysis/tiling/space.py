@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rlsanalysis.frame import read_only
 from rlsanalysis.geometry.images import as_rows, times
 from rlsanalysis.lattice import Lattice, Vector
 from rlsanalysis.runtime.jit import int64, kernel, step
@@ -65,9 +66,11 @@ def depths_of(space: Space, box: Box, places: np.ndarray) -> np.ndarray:
     return depths
 
 
-def gap_between(space: Space, box: Box, low: np.ndarray, high: np.ndarray) -> float:
-    """The least depth outside a box of any place between two corners."""
-    return _gap_of_corners(space, box, low, high)
+def gaps_between(space: Space, box: Box, corners: np.ndarray) -> np.ndarray:
+    """For each pair of a low and a high corner, the least depth outside a box of any place between them."""
+    gaps = np.empty(len(corners))
+    _write_gaps(space, box, read_only(corners), gaps)
+    return gaps
 
 
 @step
@@ -100,15 +103,22 @@ def _gap_along(space: Space, box: Box, axis: int, low: float, high: float) -> fl
 
 @step
 def gap_to(space: Space, box: Box, low: Vector, high: Vector) -> float:
-    """Like `gap_between`. With equal corners, it is the depth of one place."""
+    """One of the `gaps_between`. With equal corners, it is the depth of one place."""
     along_u = _gap_along(space, box, 0, low[0], high[0])
     along_v = _gap_along(space, box, 1, low[1], high[1])
     return max(along_u, along_v, _gap_along(space, box, 2, low[2], high[2]))
 
 
+@step
+def corner_of(corners: np.ndarray, pair: int, side: int) -> Vector:
+    """The low corner of a pair for side 0, and the high one for side 1."""
+    return corners[pair, side, 0], corners[pair, side, 1], corners[pair, side, 2]
+
+
 @kernel
-def _gap_of_corners(space: Space, box: Box, low: np.ndarray, high: np.ndarray) -> float:
-    return gap_to(space, box, (low[0], low[1], low[2]), (high[0], high[1], high[2]))
+def _write_gaps(space: Space, box: Box, corners: np.ndarray, gaps: np.ndarray) -> None:
+    for pair in range(len(corners)):
+        gaps[pair] = gap_to(space, box, corner_of(corners, pair, 0), corner_of(corners, pair, 1))
 
 
 @kernel

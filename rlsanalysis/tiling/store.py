@@ -5,6 +5,7 @@ atoms are sorted by place into *leaves* of a few hundred, and each leaf has a bo
 leaves that its box touches, and puts the atoms back into the order that they have in the frame.
 """
 
+import itertools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -14,13 +15,25 @@ import numpy as np
 from rlsanalysis.frame import read_only
 from rlsanalysis.runtime.jit import int64, kernel
 from rlsanalysis.tiling.scratch import Packet, write_packet
-from rlsanalysis.tiling.space import Box, Space, Vicinity, gap_between, gap_to, place_of, places_of
+from rlsanalysis.tiling.space import (
+    Box,
+    Space,
+    Vicinity,
+    corner_of,
+    depths_of,
+    gap_to,
+    gaps_between,
+    place_of,
+    places_of,
+)
 
 _ATOMS_PER_LEAF = 512
 # A chunk's leaves divide the range that holds all but this fraction of its atoms at each end, so that an atom that has
 # flown far away does not put all the others into one leaf.
 _STRAY_FRACTION = 0.01
 _N_FOR_RANGE = 1024
+# With more places than this near a chunk, it is quicker to test all of its atoms than to choose leaves for each place.
+_MOST_PLACES_BY_LEAF = 500
 # A key has an atom's rank in its chunk above this many bits, and its row in the file below them.
 _ROW_BITS = 32
 _ROW_MASK = 2**_ROW_BITS - 1
@@ -35,9 +48,8 @@ class Chunk(NamedTuple):
     n_atoms: int
     start: int
     """Unless the file has a column "index", its atoms are those of the frame from this one on."""
-    low: np.ndarray
-    high: np.ndarray
-    """The corners of a box around its places."""
+    corners: np.ndarray
+    """The low and the high corner of a box around its places."""
 
 
 class Written(NamedTuple):
@@ -69,8 +81,8 @@ class Store(NamedTuple):
 
     def around(self, box: Box, halo: float) -> "Store":
         """The chunks that may have atoms in or near a box."""
-        near = [chunk for chunk in self.chunks if gap_between(self.space, box, chunk.low, chunk.high) <= halo]
-        return self._replace(chunks=near)
+        gaps = gaps_between(self.space, box, np.array([chunk.corners for chunk in self.chunks]))
+        return self._replace(chunks=list(itertools.compress(self.chunks, gaps <= halo)))
 
     def remove(self) -> None:
         for chunk in self.chunks:
@@ -101,7 +113,7 @@ def write_chunk(
     _sort_into_leaves(space, leaves, positions, np.empty(n_atoms, np.uint32), first, corners, rank, by_place)
     arrays = {"positions": by_place, "rank": rank, "first": first[:-1], "corners": corners}
     packet = write_packet(folder, arrays | {name: values[rank] for name, values in columns.items()})
-    chunk = Chunk(packet, n_atoms, start, corners[:, 0].min(axis=0), corners[:, 1].max(axis=0))
+    chunk = Chunk(packet, n_atoms, start, np.array([corners[:, 0].min(axis=0), corners[:, 1].max(axis=0)]))
     drawn = generator.integers(n_atoms, size=n_sampled) if n_sampled < n_atoms else slice(None)
     return Written(chunk, places_of(space, positions[drawn]))
 
@@ -158,7 +170,7 @@ def narrowed(chunks: Sequence[Chunk], vicinity: Vicinity, folder: Path, n_sample
     written = []
     for chunk in chunks:
         arrays = chunk.packet.mapped()
-        rows = np.flatnonzero(vicinity.holds(arrays["positions"]))
+        rows = _rows_in(vicinity, chunk, arrays)
         if len(rows) == 0:
             continue
         rows = rows[np.argsort(arrays["rank"][rows])]
@@ -166,6 +178,19 @@ def narrowed(chunks: Sequence[Chunk], vicinity: Vicinity, folder: Path, n_sample
         columns["index"] = arrays["index"][rows] if "index" in arrays else arrays["rank"][rows] + np.int64(chunk.start)
         written.append(write_chunk(folder, vicinity.space, arrays["positions"][rows], columns, 0, n_sampled))
     return written
+
+
+def _rows_in(vicinity: Vicinity, chunk: Chunk, arrays: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The rows of a chunk that are in a vicinity. If few of its places are near, only the leaves at those are read."""
+    space = vicinity.space
+    places = vicinity.places[depths_of(space, Box(*chunk.corners), vicinity.places) <= vicinity.radius]
+    if len(places) > _MOST_PLACES_BY_LEAF:
+        return np.flatnonzero(vicinity.holds(arrays["positions"]))
+    is_near = np.zeros(len(arrays["corners"]), bool)
+    for place in places:
+        is_near |= gaps_between(space, Box(place, place), arrays["corners"]) <= vicinity.radius
+    rows = np.flatnonzero(np.repeat(is_near, np.diff(arrays["first"])))
+    return rows[vicinity.holds(read_only(arrays["positions"][rows]))]
 
 
 @kernel
@@ -219,8 +244,8 @@ def _choose(
     for leaf in range(len(corners)):
         if first[leaf] == first[leaf + 1]:
             continue
-        low = (corners[leaf, 0, 0], corners[leaf, 0, 1], corners[leaf, 0, 2])
-        high = (corners[leaf, 1, 0], corners[leaf, 1, 1], corners[leaf, 1, 2])
+        low = corner_of(corners, leaf, 0)
+        high = corner_of(corners, leaf, 1)
         if gap_to(space, box, low, high) > halo:
             continue
         is_inside = gap_to(space, box, low, low) < 0 and gap_to(space, box, high, high) < 0

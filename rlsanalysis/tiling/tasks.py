@@ -9,7 +9,7 @@ import collections
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,7 @@ Key = tuple[int, str, int]
 RIM = "rim "
 # How many places a tile adds to the sample of a subset.
 _SAMPLED_PER_TILE = 2000
+_LARGEST_BYTE = 255
 _ATOM_NUMBERS = re.compile(r"\b([Aa]toms? )(\d+)(?:( and )(\d+))?")
 
 
@@ -171,14 +172,14 @@ class Work(NamedTuple):
 
     def on(self, tile: Tile) -> Overflow | Evidence | Results | None:
         """Run the program on a tile. None means that the tile has no atoms of its own."""
-        try:
-            fetched = fetch(tile.store, tile.box, tile.halo, self.capacity)
-            return Overflow(fetched) if isinstance(fetched, int) else self._run(tile, fetched)
-        finally:
-            fetched = 0
-            give_back_memory()
+        outcome = self._run(tile)
+        give_back_memory()
+        return outcome
 
-    def _run(self, tile: Tile, fetched: Fetched) -> Evidence | Results | None:
+    def _run(self, tile: Tile) -> Overflow | Evidence | Results | None:
+        fetched = fetch(tile.store, tile.box, tile.halo, self.capacity)
+        if isinstance(fetched, int):
+            return Overflow(fetched)
         space = tile.store.space
         council = Replay(self, space)
         part = self._part(tile, fetched, council)
@@ -191,13 +192,14 @@ class Work(NamedTuple):
         except _Asked as asked:
             return Evidence(asked.args[0])
         except InputError as error:
-            _raise_renumbered(error, fetched.indices)
+            raise InputError(renumbered(str(error), fetched.indices)) from None
 
-        own = np.flatnonzero(part.is_own)
         index = fetched.indices.astype(np.uint32) if self.whole.n_atoms < 2**32 else fetched.indices
-        arrays = {name: values[own] for name, values in (per_atom | {"index": index}).items()}
-        rim = np.flatnonzero((fetched.depths >= 0) & (fetched.depths < self.rim)) if self.rim else own[:0]
-        arrays |= {RIM + name: values[rim] for name, values in (per_atom | {"index": index}).items()}
+        columns = {name: _compact(values) for name, values in per_atom.items()} | {"index": index}
+        own = np.flatnonzero(part.is_own)
+        rim = np.flatnonzero((fetched.depths >= 0) & (fetched.depths < self.rim))
+        arrays = {name: values[own] for name, values in columns.items()}
+        arrays |= {RIM + name: values[rim] for name, values in columns.items()}
         unfinished = np.flatnonzero(part.is_own & _spread(space, frame.positions, part.unfinished, self.search.spread))
         return Results(
             packet=write_packet(self.folder, arrays),
@@ -220,6 +222,12 @@ class Work(NamedTuple):
         return Part(council, self.whole.n_atoms, fetched.indices, is_own, is_wanted, self.search.horizon, unfinished)
 
 
+def _compact(values: np.ndarray) -> np.ndarray:
+    """Small counts as single bytes, which spares the scratch disk. They get their type back when they are merged."""
+    is_count = values.dtype.kind == "i" and values.itemsize > 1
+    return values.astype(np.uint8) if is_count and 0 <= values.min() <= values.max() <= _LARGEST_BYTE else values
+
+
 def _spread(space: Space, positions: np.ndarray, mask: np.ndarray, distance: float) -> np.ndarray:
     """A mask with all the atoms that are within a distance of those in another."""
     if distance == 0 or not mask.any():
@@ -235,7 +243,3 @@ def renumbered(text: str, index: Sequence[int] | np.ndarray) -> str:
         return "".join(str(index[int(word)]) if word.isdecimal() and int(word) < len(index) else word for word in words)
 
     return _ATOM_NUMBERS.sub(in_whole, text)
-
-
-def _raise_renumbered(error: InputError, index: np.ndarray) -> NoReturn:
-    raise InputError(renumbered(str(error), index)) from None
