@@ -122,6 +122,7 @@ def test_a_function_takes_a_file_and_saves_it(files, tiles, tmp_path):
     whole.save(tmp_path / "whole.dump", keep_columns=True)
     tiled.save(tmp_path / "tiled.dump", keep_columns=True)
     assert (tmp_path / "tiled.dump").read_text().splitlines() == (tmp_path / "whole.dump").read_text().splitlines()
+    assert tiled.fractions_by("type").equals(whole.fractions_by("type"))
     with pytest.raises(InputError, match="is an input"):
         tiled.save(files / "run.dump")
     for name in ("neighbors", "orientations"):
@@ -129,6 +130,16 @@ def test_a_function_takes_a_file_and_saves_it(files, tiles, tmp_path):
             getattr(tiled, name)
     with pytest.warns(InputWarning, match="only the first"):
         cna(files / "run.dump", memory=TINY)
+
+
+@pytest.mark.parametrize("is_array", [False, True])
+def test_atoms_that_have_changed_are_not_saved(is_array, tiles, tmp_path):
+    atoms = lattice("fcc", (30, 8, 8), 0.05)
+    found = classify(atoms.positions, cell=atoms.cell, memory=TINY) if is_array else classify(atoms, memory=TINY)
+    found.save(tmp_path / "before.dump")
+    atoms.positions[:] += 0.1
+    with pytest.raises(InputError, match="changed since"):
+        found.save(tmp_path / "after.dump")
 
 
 def test_memory_maps_and_dask_arrays(tiles, tmp_path):
@@ -157,6 +168,11 @@ def test_classes_keep_the_cutoff_of_the_first_frame(files, tiles):
         tiled_labels, tiled_cnp = results(TINY)
     np.testing.assert_equal(tiled_labels, labels)
     np.testing.assert_array_equal(tiled_cnp["cnp"], cnp["cnp"])
+
+
+def test_tiles_have_a_progress_bar(files, tiles, command):
+    _, _, messages = command("cna", files / "run.dump", "--memory", TINY, "--progress")
+    assert "tile/s" in messages
 
 
 def test_messages_number_the_atoms_as_the_frame_does(tiles):

@@ -156,3 +156,38 @@ def test_a_halo_that_is_too_narrow_is_noticed_and_widened(both, monkeypatch):
     whole, tiled = both(classify, tilted(), 3000, denoise=True)
     assert any("widened" in line for line in both.log)
     assert_same_labels(whole, tiled)
+
+
+def awkward_sample(rng):
+    """A thin piece of a crystal with any boundaries, and perhaps with a gap, vacuum, a vapour or a distant origin."""
+    kind = rng.choice(["fcc", "bcc", "hcp", "diamond", "sc"])
+    atoms = lattice(kind, (70, rng.integers(1, 6), rng.integers(2, 6)), rng.choice([0, 0.02, 0.1]))
+    atoms.pbc = rng.random(3) < 0.6
+    atoms = atoms[abs(atoms.get_scaled_positions()[:, 0] - rng.random()) > rng.choice([0, 0.1])]
+    atoms.set_cell(atoms.cell * rng.choice([1, 1, 3], (3, 1)))
+    atoms += Atoms(positions=rng.random((rng.choice([0, 20]), 3)) @ atoms.cell.array)
+    atoms.rotate(180 * rng.random(), rng.normal(size=3), rotate_cell=True)
+    atoms.positions += rng.choice([0, 1000]) * rng.normal(size=3)
+    return atoms[rng.permutation(len(atoms))]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_samples_and_selections(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    atoms = awkward_sample(rng)
+    selected = rng.random(len(atoms)) < 0.7
+
+    def results(**options):
+        with warnings.catch_warnings(action="ignore"):
+            return [
+                classify(atoms, select=selected, **options).coordination,
+                classify(atoms, denoise=True, structures="all", **options).coordination,
+                cna(atoms, select=selected, **options),
+                steinhardt(atoms, degrees=6, average=True, select=selected, **options).to_array(),
+                tessellate(atoms, select=selected, **options).volumes,
+            ]
+
+    whole = results()
+    small_tiles(monkeypatch, int(0.7 * len(atoms)))
+    with tile_log():
+        np.testing.assert_equal(results(memory=TINY), whole)

@@ -1,22 +1,23 @@
 """Apply a method to one configuration within a memory budget, as the public functions do if it does not fit."""
 
 import contextlib
-import os
 import sys
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rlsanalysis.errors import InputError
 from rlsanalysis.frame import PbcOption, checked_dimensions
 from rlsanalysis.io.arguments.configuration import Given
 from rlsanalysis.io.arguments.dimensions import with_dimensions
+from rlsanalysis.io.arguments.origin import Origin, Saveable
 from rlsanalysis.io.arguments.selection import warn_of_empty_selection
 from rlsanalysis.io.objects.recognition import is_ase, is_mdanalysis
 from rlsanalysis.io.snapshots.large import LargeSnapshot
 from rlsanalysis.io.snapshots.snapshot import Snapshot
+from rlsanalysis.io.sources.composite import Chosen
 from rlsanalysis.method import Method
 from rlsanalysis.record import Record, frame_summary
 from rlsanalysis.tiling import inputs
@@ -25,6 +26,8 @@ from rlsanalysis.tiling.inputs import Input
 from rlsanalysis.tiling.run import TiledFrame, tiled
 from rlsanalysis.tiling.scratch import scratch_parent
 from rlsanalysis.tiling.workers import Workers
+
+_N_PROBES = 8
 
 
 class Described(NamedTuple):
@@ -37,20 +40,45 @@ class Described(NamedTuple):
     dimensions: int | None
 
 
-class Reopened(NamedTuple):
-    """How a result finds its atoms again, to write them."""
+class OriginInPieces(Origin):
+    """A file or an array that was analysed in tiles, and is read in pieces again when a result needs its atoms."""
 
-    atoms: Callable[[bool], LargeSnapshot]
-    """Gives them, with or without the input's other columns."""
-    paths: tuple[Path, ...]
-    number: int
+    def __init__(self, described: Described, analysed: LargeSnapshot, workers: Workers, parent: Path) -> None:
+        super().__init__(*described)
+        self._workers = workers._replace(client=None)
+        self._parent = parent
+        self._probes = _probes_of(analysed)
+        self._of_array = None if isinstance(self._atoms, Chosen) else analysed  # a file's copy would fill the disk
+        if isinstance(self._atoms, Chosen):
+            self.frame_number = self._atoms.numbers[0]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A result is pickled without its atoms."""
-        return type(None), ()
+    def files(self) -> list[Any]:
+        if isinstance(self._atoms, Chosen):
+            return list(self._atoms.paths)
+        return [self._atoms.filename] if getattr(self._atoms, "filename", None) else []
+
+    def pieces(self, keep_columns: bool) -> LargeSnapshot:
+        """The atoms as they are now, which must be as they were."""
+        atoms = self._of_array
+        if atoms is None:
+            self._atoms.keep_columns(keep_columns)
+            atoms = inputs.of_file(self._atoms, 0, self._workers, self._parent).atoms
+        if _probes_of(atoms) != self._probes:
+            raise InputError("The input has changed since it was analysed, so the results no longer describe it.")
+        return atoms
+
+    def snapshot(self, keep_columns: bool) -> Snapshot:
+        atoms = self.pieces(keep_columns)
+        return atoms.read(0, atoms.n_atoms)
 
 
-def current_client() -> Any:
+def _probes_of(atoms: LargeSnapshot) -> list[bytes]:
+    """The positions of a few atoms, by which a change to the input is noticed."""
+    probes = np.linspace(0, atoms.n_atoms - 1, _N_PROBES, dtype=int).tolist()
+    return [atoms.read(atom, atom + 1).positions.tobytes() for atom in probes]
+
+
+def _current_client() -> Any:
     """The dask client that is in use, if there is one. Inside a task there is none."""
     distributed = sys.modules.get("distributed")
     if distributed is None:
@@ -68,22 +96,22 @@ def current_client() -> Any:
 def apply_in_tiles(method: Method, described: Described, select: Any, budget: Budget, n_threads: int) -> Any:
     """What the method's function returns."""
     # Nobody has asked for the cluster unless they have asked for tiles.
-    workers = Workers(budget, n_threads, current_client() if budget.is_given else None)
+    workers = Workers(budget, n_threads, _current_client() if budget.is_given else None)
     parent = scratch_parent(None)
     given = _input(described, select, method, workers, parent)
     with tiled(given, method, workers, parent) as frame:
         result = method.compute_in_tiles(frame)
         if frame.n_selected == 0:
             warn_of_empty_selection(select)
-    if hasattr(result, "_reopen_with"):
-        result._reopen_with(_reopened(described, given, workers, parent))
+    if isinstance(result, Saveable):
+        result._remember(_origin(described, given, workers, parent))
     return result
 
 
 def _input(described: Described, select: Any, method: Method, workers: Workers, parent: Path) -> Input:
     atoms, cell, pbc, types, dimensions = described
     dimensions = checked_dimensions(dimensions)
-    if hasattr(atoms, "in_parts"):
+    if isinstance(atoms, Chosen):
         return in_dimensions(inputs.of_file(atoms, 0, workers, parent, select), None, method)
     if hasattr(atoms, "shape"):
         given = in_dimensions(inputs.of_array(atoms, cell, pbc, types, dimensions, workers), None, method)
@@ -108,20 +136,13 @@ def in_dimensions(given: Input, asked: int | None, method: Method) -> Input:
     return given._replace(atoms=atoms.changed(lambda piece: replace(piece, dimensions=dimensions)))
 
 
-def _reopened(described: Described, given: Input, workers: Workers, parent: Path) -> Reopened | None:
-    """None for atoms that are in memory, which an `Origin` remembers."""
-    atoms = described.atoms
-    if hasattr(atoms, "in_parts"):
-
-        def read_again(keep_columns: bool) -> LargeSnapshot:
-            atoms.keep_columns(keep_columns)
-            return inputs.of_file(atoms, 0, workers, parent).atoms
-
-        return Reopened(read_again, atoms.paths, atoms.numbers[0])
-    if hasattr(atoms, "shape"):
-        name = getattr(atoms, "filename", None)
-        return Reopened(lambda _: given.atoms, () if name is None else (Path(os.fspath(name)),), 0)
-    return None
+def _origin(described: Described, given: Input, workers: Workers, parent: Path) -> Origin:
+    """Where a result finds its atoms again."""
+    if isinstance(described.atoms, Chosen) or hasattr(described.atoms, "shape"):
+        return OriginInPieces(described, given.atoms, workers, parent)
+    origin = Origin(*described)
+    origin.expect(Given(described.atoms, described.cell, described.pbc, described.types).geometry)
+    return origin
 
 
 def on_frame_of_run(

@@ -45,20 +45,15 @@ def apply(
         cell = pbc = types = None  # the reader has applied them
     else:
         budget = budget_for_tiles(method, _n_atoms_in(atoms), allowed, _COST_OF_COPY)
-    given = None
     if budget is None:
         given = Given(atoms, cell, pbc, types)
         if not _n_atoms_in(atoms):  # they could only be counted by converting them
             budget = budget_for_tiles(method, len(given.geometry.positions), allowed, _COST_OF_COPY)
-    if given is None or budget is not None:
+    if budget is not None:
         from rlsanalysis.analysis.in_tiles import Described, apply_in_tiles
 
-        assert budget is not None
         with running_method(method, 1):  # other processes would not keep to the budget
-            result = apply_in_tiles(method, Described(atoms, cell, pbc, types, dimensions), select, budget, threads)
-        if isinstance(result, Saveable) and not hasattr(atoms, "in_parts"):
-            result._remember(Origin(atoms, cell, pbc, types, dimensions))
-        return result
+            return apply_in_tiles(method, Described(atoms, cell, pbc, types, dimensions), select, budget, threads)
 
     frame, selected = given.configuration(select, dimensions, method)
     with Advising(given), running_method(method, threads if allowed is None else 1):

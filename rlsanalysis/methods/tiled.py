@@ -1,10 +1,11 @@
 """What `classify` and `tessellate` return for a frame that was analysed in tiles."""
 
 import os
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
+from rlsanalysis.analysis.in_tiles import OriginInPieces
 from rlsanalysis.domains.kept import KeptAtoms
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.writers.outputs import ATOM_KINDS, Entry, Outputs
@@ -15,9 +16,6 @@ from rlsanalysis.record import Record
 from rlsanalysis.structures import Legend
 from rlsanalysis.tiling.recipes import LabelRecipe
 from rlsanalysis.tiling.run import TiledFrame
-
-if TYPE_CHECKING:
-    from rlsanalysis.analysis.in_tiles import Reopened
 
 
 class _NeedsWholeFrame(InputError, AttributeError):
@@ -55,7 +53,6 @@ class TiledClassification(Classification):
     _method: Any
     _histogram: np.ndarray
     _species: dict[str, dict[str, list[str]]]
-    _reopened: "Reopened | None" = None
 
     @property
     def species(self) -> dict[str, dict[str, list[str]]]:
@@ -65,23 +62,19 @@ class TiledClassification(Classification):
     def coordination_histogram(self) -> np.ndarray:
         return self._histogram
 
-    def _reopen_with(self, reopened: "Reopened | None") -> None:
-        vars(self)["_reopened"] = reopened  # the result is frozen
-
     def save(self, path: str | os.PathLike[str], *, keep_columns: bool = False) -> None:
-        if self._reopened is None:
+        origin = self._known_origin()
+        if not isinstance(origin, OriginInPieces):
             super().save(path, keep_columns=keep_columns)
             return
-        outputs = Outputs([path], self._method, {}, self._reopened.paths, kinds=ATOM_KINDS)
-        atoms = self._reopened.atoms(checked_flag("keep_columns", keep_columns))
-        if atoms.n_atoms != len(self.labels):
-            raise InputError("The input has changed since it was analysed, so the results no longer describe it.")
+        outputs = Outputs([path], self._method, {}, origin.files(), kinds=ATOM_KINDS)
+        atoms = origin.pieces(checked_flag("keep_columns", keep_columns))
         per_atom = {"labels": self.labels}
         if self._labelled.recognised is not None:
             per_atom |= {"sites": self.sites, "misfit": self.misfit}
         if self.selected is not None:
             per_atom["selected"] = self.selected
-        number = self._reopened.number
+        number = origin.frame_number
         with outputs:
             outputs.write(Entry(number, atoms.first.clock(number), Record({}, per_atom), None, pieces=atoms))
 

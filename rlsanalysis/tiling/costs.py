@@ -26,8 +26,8 @@ _SMALLEST_WITH_WIDE_HALO = 200_000
 #: That of labels with adaptive cutoffs, which the automatic cutoff also tries on atoms that it does not suit.
 ADAPTIVE_COST = Cost(250, 100_000)
 _PLAIN_COST = Cost(170, _SMALLEST_WITH_THIN_HALO)
-_DENOISING_COST = Cost(250, _SMALLEST_WITH_WIDE_HALO)
-_SEARCH_COST = Cost(130, _SMALLEST_WITH_THIN_HALO)
+_DENOISING_COST = Cost(260, _SMALLEST_WITH_WIDE_HALO)
+_SEARCH_COST = Cost(150, _SMALLEST_WITH_THIN_HALO)
 _VORONOI_COST = Cost(260, _SMALLEST_WITH_THIN_HALO)
 
 # Bytes per atom. The least is for the positions, a grid and one result.
