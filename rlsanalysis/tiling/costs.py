@@ -37,7 +37,15 @@ _EACH_TEMPLATE = 70
 _WEIGHTED_SEARCH = 170
 _CONTRACTION = 1600
 # Those of the methods that need the whole frame, where they exceed the cost of the labels.
-_ON_WHOLE_FRAME = {"dislocations": 500, "point_defects": 500, "strain": 500}
+_ON_WHOLE_FRAME = {
+    "grains": 260,
+    "grain_boundaries": 460,
+    "planar_faults": 190,
+    "dislocations": 350,
+    "point_defects": 660,
+    "strain": 420,
+    "solid_clusters": 230,
+}
 # A real result is a float64, which a tile holds twice while it is written.
 _EACH_COLUMN = 16
 _COMPLEX = 16
