@@ -7,6 +7,7 @@ Ctrl-C until it has run.
 
 
 def __getattr__(name: str) -> object:
+    """Import a public name. The first call reads the list of them."""
     import lazy_loader
 
     from rlsanalysis.analysis import base

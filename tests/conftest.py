@@ -5,7 +5,7 @@ import hypothesis
 import pytest
 
 from rlsanalysis.cli.main import main
-from rlsanalysis.runtime import catalogue
+from rlsanalysis.runtime import catalogue, compilation
 from rlsanalysis.runtime.compiler_processes import CompilerProcesses
 from rlsanalysis.runtime.threads import available_cores
 
@@ -21,7 +21,11 @@ os.environ["RLSANALYSIS_COMPILE_NOTICE"] = "0"
 
 @pytest.fixture(scope="session", autouse=True)
 def compiling_on_the_spare_cores(request):
-    """While the whole suite runs in one process, others compile the kernels that it has not got to."""
+    """While the whole suite runs in one process, others compile the kernels that it has not got to.
+
+    The cores are then busy, as they are with pytest-xdist, so a method's first use starts no processes of its own.
+    """
+    compilation._MOST_PROCESSES_ON_FIRST_USE = 0
     processes = CompilerProcesses()
     if request.config.args_source != pytest.Config.ArgsSource.ARGS and "PYTEST_XDIST_WORKER" not in os.environ:
         missing = catalogue.missing(catalogue.read().entries)

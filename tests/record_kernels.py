@@ -9,6 +9,7 @@ import contextlib
 import io
 import json
 import multiprocessing
+import os
 import pickle
 import pkgutil
 import re
@@ -18,6 +19,8 @@ from pathlib import Path
 
 from ase.build import bulk, graphene
 from numba.core.typing import Signature
+from pytest import MonkeyPatch
+from tiled import TINY, small_tiles
 
 import rlsanalysis
 from rlsanalysis.cli.commands import COMMANDS, commands, plan_of
@@ -25,9 +28,9 @@ from rlsanalysis.cli.main import main
 from rlsanalysis.runtime import catalogue
 from rlsanalysis.runtime.cache import KernelCache, intact_content
 from rlsanalysis.runtime.catalogue import Entry
-from rlsanalysis.runtime.compile_notice import silenced
 from rlsanalysis.runtime.messages import LOGGER
 from rlsanalysis.runtime.numba_internals import cache_of
+from rlsanalysis.tiling import budget
 
 PACKAGE = Path(rlsanalysis.__file__).parent
 CRYSTAL = str(PACKAGE / "data" / "al_crystal_1.0.dump.gz")
@@ -68,6 +71,15 @@ def typical_runs():
             arguments += flags["denoise"].secondary_opts
         yield plan_of(name, {}), arguments
     yield "rls with templates", ["classify", CRYSTAL, "--structures", "a15"]
+    yield "rls in tiles", ["classify", CRYSTAL, "--denoise", "--memory", str(TINY), "-o", "labelled.dump"]
+
+
+def allow_tiny_budget():
+    """Make a command cut a small frame into tiles, for the rest of this process."""
+    patch = MonkeyPatch()
+    small_tiles(patch, 1500)
+    patch.setattr(budget, "_STILL_TO_LOAD", 0)
+    patch.setattr(budget, "resident", lambda: 0)
 
 
 def entries_of_run(arguments):
@@ -81,10 +93,12 @@ def entries_of_run(arguments):
 
     LOGGER.setLevel("ERROR")  # the trials behind the hints are no part of a typical run
     KernelCache.load_overload = note_and_load
+    if "--memory" in arguments:
+        allow_tiny_budget()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         graphene().repeat((8, 8, 1)).write("sheet.xyz")
         bulk("CuZn", "cesiumchloride", a=2.95).repeat(6).write("alloy.xyz")
-        with contextlib.redirect_stdout(io.StringIO()), silenced():
+        with contextlib.redirect_stdout(io.StringIO()):
             assert main(arguments) == 0, arguments
     return used
 
@@ -128,5 +142,6 @@ def record():
 
 
 if __name__ == "__main__":
+    os.environ["RLSANALYSIS_COMPILE_NOTICE"] = "0"
     if unknown := record():
         sys.exit(f"Run the tests that call these kernels, and then this script again: {', '.join(sorted(unknown))}")

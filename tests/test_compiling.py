@@ -195,6 +195,7 @@ def test_processes_are_started_only_where_they_help(obstacle, tmp_path, monkeypa
     monkeypatch.setattr(compiler_processes, "_start_process", refuse)
     monkeypatch.setattr(Entry, "file", lambda entry: None)
     monkeypatch.setattr(compilation, "available_cores", lambda: 2)
+    monkeypatch.setattr(compilation, "_MOST_PROCESSES_ON_FIRST_USE", 1)
     monkeypatch.setattr(compilation.multiprocessing, "parent_process", lambda: 1 if obstacle == "worker" else None)
     monkeypatch.setattr(compilation, "cache_folder", lambda: None if obstacle == "read-only" else str(tmp_path))
     for name in compilation._JOB_SIZES:
@@ -220,6 +221,15 @@ def test_progress_is_a_bar_on_a_terminal_and_a_few_lines_in_a_log(on_terminal, m
     text = stream.getvalue()
     assert "20 of 40" in text
     assert (text.count("\n"), text.endswith(" \r")) == ((0, True) if on_terminal else (3, False))
+
+
+@pytest.mark.parametrize("stream", [None, object()])
+def test_progress_needs_no_proper_stderr(stream, monkeypatch):
+    monkeypatch.setenv("RLSANALYSIS_COMPILE_NOTICE", "1")
+    with contextlib.redirect_stderr(stream):
+        progress = Progress()
+        progress.show(20, 40)
+    assert not progress._on_terminal
 
 
 def test_ctrl_c_during_the_first_imports_gives_no_traceback():

@@ -35,7 +35,8 @@ sys.exit(main(["bond-length", "crystal.xyz", "--cutoff", "{CUTOFF}", "--json", "
 
 def follow_the_guide(folder):
     """Copy the package, with its cache of kernels, and make each change that the guide shows."""
-    shutil.copytree(Path(rlsanalysis.__file__).parent, folder / "rlsanalysis")
+    short_lived = shutil.ignore_patterns("*.tmp", "*.lock")  # another process may be compiling
+    shutil.copytree(Path(rlsanalysis.__file__).parent, folder / "rlsanalysis", ignore=short_lived)
     for name, code in STEPS.items():
         path = folder / name
         text = path.read_text() if path.exists() else ""

@@ -9,7 +9,7 @@ import click
 from rlsanalysis.errors import InputError
 from rlsanalysis.runtime.threads import available_cores, thread_count
 
-# Each process takes about 400 MB, and with more of them the time goes into starting them.
+# Each process takes a few hundred MB, and with more of them the time goes into starting them.
 _MOST_CORES_BY_DEFAULT = 16
 _THREADS_HELP = f"The number of cores to compile on. By default all, up to {_MOST_CORES_BY_DEFAULT}."
 _CHECK_HELP = "Compile nothing, and fail unless the cache is complete for this processor and this user."

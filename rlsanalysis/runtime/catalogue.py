@@ -58,7 +58,7 @@ class Entry(NamedTuple):
         try:
             parameters = inspect.signature(self.dispatcher().py_func).parameters
             return len(self.argument_types()) == len(parameters) and isinstance(self._cache(), KernelCache)
-        except (ImportError, AttributeError, TypeError, ValueError):
+        except Exception:  # whatever is wrong with the entry, it must not stop a run
             return False
 
     def file(self) -> Path | None:

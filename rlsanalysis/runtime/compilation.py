@@ -16,7 +16,7 @@ from rlsanalysis.runtime.threads import available_cores
 
 # Starting a process takes as long as compiling a kernel or two.
 _KERNELS_PER_PROCESS = 3
-# Each takes about 300 MB, and with more of them the longest kernel sets the time.
+# Each takes a few hundred MB, and with more of them the longest kernel sets the time.
 _MOST_PROCESSES_ON_FIRST_USE = 5
 # The number of processes in the job, as Open MPI, MPICH and its relatives, and Slurm's srun state it.
 _JOB_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
@@ -32,7 +32,7 @@ class Compilation:
         self._processes = CompilerProcesses()
         self._right_to_start = contextlib.ExitStack()
         self._expected: set[Entry] = set()
-        self._pending: list[Entry] = []
+        self._pending: list[Entry] = []  # those of the expected ones that are not ready, and not in hand
         self._progress = Progress()
         say(
             f"rlsanalysis: compiling {title} for this machine. Each method needs that only once, "
@@ -63,7 +63,7 @@ class Compilation:
         """End the other processes, and the notice."""
         with self._right_to_start:
             self._processes.close()
-        if succeeded:
+        if succeeded and cache_folder() is not None:
             say(f"rlsanalysis: {self._title} is compiled, and later runs start at once.\n")
 
     def _following(self, entry: Entry) -> list[Entry]:

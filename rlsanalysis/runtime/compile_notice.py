@@ -34,12 +34,20 @@ def say(text: str) -> None:
         sys.stderr.flush()
 
 
+def _is_terminal() -> bool:
+    """Whether stderr is a terminal. A program that embeds Python may have closed it, or put any object in its place."""
+    try:
+        return sys.stderr.isatty()
+    except (OSError, ValueError, AttributeError):
+        return False
+
+
 class Progress:
     """The progress of one compilation. Its bar is hidden between kernels, so that it never mixes with other output."""
 
     def __init__(self) -> None:
         self._start = time.monotonic()
-        self._on_terminal = bool(sys.stderr and not sys.stderr.closed and sys.stderr.isatty())
+        self._on_terminal = _is_terminal()
         self._width_of_bar = 0
         self._n_lines = 0
 
@@ -50,13 +58,14 @@ class Progress:
             from tqdm import tqdm
 
             self._width_of_bar = min(_WIDEST_BAR, shutil.get_terminal_size().columns - 1)
-            bar = tqdm.format_meter(n_done, n_total, seconds, self._width_of_bar, "", True, bar_format=_BAR_FORMAT)
+            bar = tqdm.format_meter(n_done, n_total, seconds, self._width_of_bar, ascii=True, bar_format=_BAR_FORMAT)
             say("\r" + bar)
         elif self._is_line_due(n_done, n_total):
             self._n_lines = _LINES_IN_A_LOG * n_done // n_total
             say(f"rlsanalysis: compiled {n_done} of {n_total} kernels ({seconds:.0f} s)\n")
 
     def _is_line_due(self, n_done: int, n_total: int) -> bool:
+        """Whether another quarter is done, of a compilation that is long enough to report on."""
         if n_done == n_total or n_total < _FEWEST_KERNELS_FOR_LINES:
             return False
         return _LINES_IN_A_LOG * n_done // n_total > self._n_lines

@@ -17,7 +17,7 @@ from rlsanalysis.runtime.numba_internals import cache_of
 if TYPE_CHECKING:
     from rlsanalysis.runtime.compilation import Compilation
 
-# How long to wait for another process's kernel. None takes a fifth as long, so that process must have been stopped.
+# How long to wait for another process's kernel. Each takes seconds, so that process must have been stopped.
 _SECONDS_OF_PATIENCE = 60
 
 
