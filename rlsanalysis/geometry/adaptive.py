@@ -10,20 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rlsanalysis.geometry.grid import Grid
-from rlsanalysis.geometry.images import REACH
 from rlsanalysis.geometry.lending import find_lenders
 from rlsanalysis.geometry.roles import HOST, INTERSTITIAL
-from rlsanalysis.geometry.surroundings import (
-    SMALLEST_SHELL,
-    UNKNOWN,
-    Known,
-    Sixteen,
-    is_outermost,
-    pair_cutoff,
-    pooled_distances,
-)
+from rlsanalysis.geometry.surroundings import SMALLEST_SHELL, Sixteen, is_outermost, pooled_distances
 from rlsanalysis.runtime.jit import kernel, step
-from rlsanalysis.runtime.lanes import WIDTH, first_lanes, lane_of, largest, load, lowest_bit, preceding, take, where
+from rlsanalysis.runtime.lanes import WIDTH, first_lanes, lane_of, largest, lowest_bit, preceding, where
 from rlsanalysis.runtime.threads import over_range
 
 # An atom's own weight in choosing the gap is enough to decide at a cold surface or vacancy, and its weight in
@@ -43,8 +34,6 @@ _SHELL_WIDTH = 1.22
 _INTERSTITIAL_CUTOFF = np.float32(0.75)
 # A molecular atom's cutoff, over its shortest bond. It takes in the covalent bonds of hydrogen and of carbon.
 _MOLECULAR_CUTOFF = np.float32(1.45)
-# Lengths that differ by more than this factor compare as their squares do, whatever the rounding.
-_BEYOND_ROUNDING = np.float32(1.00001)
 
 
 class _Gaps(NamedTuple):
@@ -68,34 +57,6 @@ def adaptive_cutoffs(grid: Grid, nearest: Sixteen, n_threads: int) -> np.ndarray
     shorter = np.minimum(offered, gaps.cutoff[borrowers])
     gaps.cutoff[borrowers] = np.where(gaps.splits_shell[borrowers], offered, shorter)
     return gaps.cutoff.take(grid.home)
-
-
-def known_neighbors(grid: Grid, nearest: Sixteen, cutoffs: np.ndarray, n_threads: int) -> Known:
-    """What the 16 nearest tell of the neighbours within the adaptive cutoffs. In a crystal, that is all of them."""
-    known = Known(nearest.slots, np.empty(len(cutoffs), np.int32))
-    over_range(partial(_mark_within, grid, nearest, cutoffs, cutoffs.max(), known.within), len(cutoffs), n_threads)
-    return known
-
-
-@kernel
-def _mark_within(
-    grid: Grid, nearest: Sixteen, cutoffs: np.ndarray, longest: np.float32, within: np.ndarray, begin: int, end: int
-) -> None:
-    """Fill in `Known.within` for a range of slots."""
-    for slot in range(max(begin, 0), end):
-        if grid.home[slot] != slot:
-            continue
-        row = slot * WIDTH
-        within[slot] = UNKNOWN
-        # The row holds every atom that is nearer than its last distance.
-        complete_to = min(nearest.r[row + WIDTH - 1], np.float32(REACH))
-        if nearest.is_refilled[slot] or pair_cutoff(cutoffs[slot], longest) * _BEYOND_ROUNDING >= complete_to:
-            continue
-        distances = load(nearest.r, row)
-        limits = pair_cutoff(cutoffs[slot], take(cutoffs, load(nearest.slots, row)))
-        surely = distances * _BEYOND_ROUNDING < limits
-        if surely == (distances <= limits * _BEYOND_ROUNDING):
-            within[slot] = surely
 
 
 @step

@@ -5,6 +5,10 @@ those that are too close, for a few damped steps: far too few for anything to di
 length is relative to the local neighbour distance, so phases of different density and strain need no care.
 Diamond and simple cubic lattices have forces of their own, in `open_lattices`.
 
+Each of the `_N_STEPS` steps moves all atoms at once, by heavy-ball descent::
+
+    next = now + _MOMENTUM * (now - before) + _STEP * mobility * force
+
 The steps spend their time on fetching the neighbours. So a slot's coordinates and its spacing, in whole grid units,
 are kept together as one record. There are two arrays of those: `now`, and `before`, which each step overwrites.
 """
@@ -21,10 +25,11 @@ from rlsanalysis.geometry.open_lattices import open_push
 from rlsanalysis.geometry.packing import CLOSE_PACKED
 from rlsanalysis.geometry.phases import Span
 from rlsanalysis.geometry.search import Shell, new_shell
+from rlsanalysis.geometry.side_by_side import Shells, member_offsets, new_shells
 from rlsanalysis.geometry.surroundings import searched, surroundings_from
 from rlsanalysis.geometry.survey import Survey, survey
 from rlsanalysis.geometry.whole import moved
-from rlsanalysis.runtime.jit import int64, kernel, step
+from rlsanalysis.runtime.jit import kernel, step
 from rlsanalysis.runtime.lanes import (
     WIDTH,
     dot,
@@ -33,12 +38,17 @@ from rlsanalysis.runtime.lanes import (
     load,
     maximum,
     minimum,
+    multiply_add,
+    nearest_ints,
     prefetch,
+    repeat,
     square_root,
     store,
+    take,
     to_floats,
+    total,
 )
-from rlsanalysis.runtime.records import RECORD, as_record, load_record, nearest_ints, store_record, take_records, totals
+from rlsanalysis.runtime.records import RECORD, as_record, load_record, put_records, store_record, take_records
 from rlsanalysis.runtime.threads import over_range
 from rlsanalysis.sharing import once
 
@@ -62,8 +72,8 @@ _MOST_PAIR_SPACING = np.float32(1.06)
 _TETHER = np.float32(0.25)
 # The survey leaves the packing of images at this.
 _NO_PACKING = 0
-# Slots that go through the stages of a step together. Their scratch space fits the fastest cache.
-_BATCH = 32
+# Waking a thread pays for this many groups of 16 atoms.
+_FEWEST_GROUPS = 128
 
 
 class Denoised(NamedTuple):
@@ -74,16 +84,12 @@ class Denoised(NamedTuple):
     """How far its atoms looked for their neighbours, which suits the new positions too."""
 
 
-class _Batch(NamedTuple):
-    """One thread's scratch space: some slots, and for each a row about its 16 nearest."""
+class _Movers(NamedTuple):
+    """The atoms that one kind of force moves, and their 16 nearest."""
 
     slots: np.ndarray
-    x: np.ndarray
-    y: np.ndarray
-    z: np.ndarray
-    spacing: np.ndarray
-    weight: np.ndarray
-    """The distance at first, and then the push over the distance."""
+    neighbors: np.ndarray
+    """Flat, with 16 entries for each of the slots."""
 
 
 def denoised_positions(frame: Frame, n_threads: int) -> np.ndarray:
@@ -99,24 +105,27 @@ def denoised(frame: Frame, n_threads: int) -> Denoised:
     grid, nearest = surroundings_from(search, span, noisy=True)
     del search
     local = survey(grid, nearest, n_threads)
-    neighbor_slots = nearest.slots
+    rows = nearest.slots
     del nearest  # frees the distances
+    is_mobile = local.mobility > 0
+    close_packed = _in_groups(np.flatnonzero(is_mobile & (local.packing == CLOSE_PACKED)), rows, n_threads)
+    open_slots = np.flatnonzero(is_mobile & (local.packing != CLOSE_PACKED))
+    in_open_lattice = _Movers(open_slots, rows.reshape(-1, WIDTH)[open_slots].ravel())
+    del rows
     n_slots = len(grid.home)
     now = empty_rows(RECORD * n_slots, np.int32)
     before = empty_rows(RECORD * n_slots, np.int32)
     over_range(partial(_fill_records, grid, local.spacing, now, before), n_slots, n_threads, LIGHT_CHUNK)
     images = np.flatnonzero(local.packing == _NO_PACKING)
-    open_slots = np.flatnonzero((local.mobility > 0) & (local.packing != CLOSE_PACKED))
 
     def advance_close_packed(begin: int, end: int) -> None:
-        batch = _Batch(np.empty(_BATCH, np.uint32), *empty_rows(5 * _BATCH * WIDTH, np.float32).reshape(5, -1))
-        _advance_close_packed(now, before, neighbor_slots, local, begin, end, batch)
+        _advance_close_packed(now, before, close_packed, local, begin, end, new_shells())
 
     def advance_open(begin: int, end: int) -> None:
-        _advance_open(grid, now, before, neighbor_slots, local, open_slots[begin:end], new_shell(grid))
+        _advance_open(grid, now, before, in_open_lattice, local, begin, end, new_shell(grid))
 
     for _ in range(_N_STEPS):
-        over_range(advance_close_packed, n_slots, n_threads)
+        over_range(advance_close_packed, len(close_packed.slots) // WIDTH, n_threads, _FEWEST_GROUPS)
         if len(open_slots):
             over_range(advance_open, len(open_slots), n_threads)
         now, before = before, now
@@ -125,6 +134,29 @@ def denoised(frame: Frame, n_threads: int) -> Denoised:
     place = partial(_place_atoms, grid, now, frame.lattice.axes * grid.unit, frame.positions, positions)
     over_range(place, n_slots, n_threads, LIGHT_CHUNK)
     return Denoised(moved(frame, positions), span)
+
+
+def _in_groups(slots: np.ndarray, rows: np.ndarray, n_threads: int) -> _Movers:
+    """Arrange some atoms in groups of 16, with one in each lane. The last atom is repeated to fill its group.
+
+    A group's neighbours are the nearest of each of its atoms, then the second nearest of each, and so on.
+    """
+    padded = np.empty(len(slots) + -len(slots) % WIDTH, np.int32)
+    padded[: len(slots)] = slots
+    padded[len(slots) :] = slots.max(initial=0)
+    movers = _Movers(padded, empty_rows(WIDTH * len(padded), np.int32))
+    over_range(partial(_interleave, rows, movers), len(padded) // WIDTH, n_threads, _FEWEST_GROUPS)
+    return movers
+
+
+@kernel
+def _interleave(rows: np.ndarray, movers: _Movers, begin: int, end: int) -> None:
+    """Fill in the neighbours of a range of groups, from the rows of the 16 nearest."""
+    for atom in range(max(begin, 0) * WIDTH, end * WIDTH):
+        group, lane = divmod(atom, WIDTH)
+        row = WIDTH * movers.slots[atom]
+        for member in range(WIDTH):
+            movers.neighbors[np.uint64((group * WIDTH + member) * WIDTH + lane)] = rows[np.uint64(row + member)]
 
 
 @kernel
@@ -148,88 +180,86 @@ def _push_per_length(length: Any, spacing: Any) -> Any:
 
 
 @step
-def _bonds_and_spacings(now: np.ndarray, neighbor_slots: np.ndarray, slot: int) -> tuple[Any, Any]:
-    """The vectors from an atom to its 16 nearest, and the spacing of each of those pairs."""
-    x, y, z, their_spacing = take_records(now, neighbor_slots, slot * WIDTH)
-    own = np.uint64(slot * RECORD)
-    bonds = (to_floats(x - now[own]), to_floats(y - now[own + np.uint64(1)]), to_floats(z - now[own + np.uint64(2)]))
-    own_spacing = np.float32(now[own + np.uint64(3)])
-    return bonds, minimum((to_floats(their_spacing) + own_spacing) * 0.5, own_spacing * _MOST_PAIR_SPACING)
+def _pairs(own: Any, theirs: Any) -> tuple[Any, Any, Any, Any]:
+    """The bond vector and the spacing of 16 pairs, given the four numbers of each end's record as lanes."""
+    own_spacing = to_floats(own[3])
+    spacing = minimum((to_floats(theirs[3]) + own_spacing) * 0.5, own_spacing * _MOST_PAIR_SPACING)
+    return to_floats(theirs[0] - own[0]), to_floats(theirs[1] - own[1]), to_floats(theirs[2] - own[2]), spacing
 
 
 @step
-def _take_step(now: np.ndarray, before: np.ndarray, slot: int, move: Any) -> None:
-    """Overwrite an atom's position of the step before with that of the next, keeping some of its velocity."""
-    position = load_record(now, slot)
-    velocity = to_floats(position - load_record(before, slot))
-    store_record(before, slot, position + nearest_ints(_MOMENTUM * velocity + move))
+def _next_position(now: Any, before: Any, mobility: Any, force: Any) -> Any:
+    """One step of the descent, for a record or for one coordinate of 16 atoms."""
+    return now + nearest_ints(_MOMENTUM * to_floats(now - before) + _STEP * mobility * force)
 
 
 @kernel
 def _advance_close_packed(
-    now: np.ndarray, before: np.ndarray, neighbor_slots: np.ndarray, local: Survey, begin: int, end: int, batch: _Batch
+    now: np.ndarray, before: np.ndarray, movers: _Movers, local: Survey, begin: int, end: int, shells: Shells
 ) -> None:
-    """Overwrite the close-packed atoms' positions of the step before with those of the next.
+    """Overwrite the positions of the step before with those of the next, for a range of groups."""
+    for first in range(begin * WIDTH, end * WIDTH, WIDTH):
+        own = take_records(now, movers.slots, first)
+        for row in range(0, WIDTH * WIDTH, WIDTH):
+            x, y, z, spacing = _pairs(own, take_records(now, movers.neighbors, first * WIDTH + row))
+            store(shells.x, row, x)
+            store(shells.y, row, y)
+            store(shells.z, row, z)
+            store(shells.values, row, spacing)
+        push = _total_push(shells)
 
-    One atom's step is a long chain of results that wait for each other. Short loops let several atoms overlap.
-    """
-    for first in range(begin, end, _BATCH):
-        n_atoms = 0
-        for slot in range(np.uint64(first), np.uint64(min(first + _BATCH, end))):
-            if local.mobility[slot] == 0 or local.packing[slot] != CLOSE_PACKED:
-                continue
-            bonds, spacing = _bonds_and_spacings(now, neighbor_slots, int64(slot))
-            row = n_atoms * WIDTH
-            store(batch.x, row, bonds[0])
-            store(batch.y, row, bonds[1])
-            store(batch.z, row, bonds[2])
-            store(batch.spacing, row, spacing)
-            batch.slots[np.uint64(n_atoms)] = slot
-            n_atoms += 1
-        for row in range(0, n_atoms * WIDTH, WIDTH):
-            bonds = (load(batch.x, row), load(batch.y, row), load(batch.z, row))
-            store(batch.weight, row, maximum(square_root(dot(bonds, bonds)), 1.0))
-        for row in range(0, n_atoms * WIDTH, WIDTH):
-            store(batch.weight, row, _push_per_length(load(batch.weight, row), load(batch.spacing, row)))
-        for atom in range(np.uint64(n_atoms)):
-            row = int64(atom) * WIDTH
-            weight = load(batch.weight, row)
-            push = totals(weight * load(batch.x, row), weight * load(batch.y, row), weight * load(batch.z, row))
-            _yield_to(push, now, before, local, batch.slots[atom])
+        # The neighbours that a surface atom lacks would have pushed it inwards. Without that, surfaces swell.
+        slots = load(movers.slots, first)
+        hold = _USUAL_PUSH * to_floats(own[3])
+        mobility = take(local.mobility, slots)
+        last = take_records(before, movers.slots, first)
+        x = _next_position(own[0], last[0], mobility, hold * take(local.inward[0], slots) - push[0])
+        y = _next_position(own[1], last[1], mobility, hold * take(local.inward[1], slots) - push[1])
+        z = _next_position(own[2], last[2], mobility, hold * take(local.inward[2], slots) - push[2])
+        put_records(before, movers.slots, first, (x, y, z, own[3]))
 
 
 @step
-def _yield_to(push: Any, now: np.ndarray, before: np.ndarray, local: Survey, slot: int) -> None:
-    """Move a close-packed atom away from its neighbours."""
-    # The neighbours that a surface atom lacks would have pushed it inwards. Without that, surfaces swell.
-    hold = _USUAL_PUSH * local.spacing[slot]
-    inward = as_record(local.inward[slot, 0], local.inward[slot, 1], local.inward[slot, 2], 0)
-    _take_step(now, before, int64(slot), _STEP * local.mobility[slot] * (hold * inward - push))
+def _total_push(shells: Shells) -> tuple[Any, Any, Any]:
+    """The force of each of 16 close-packed atoms on its neighbours. The shells' values are the pairs' spacings."""
+    x = repeat(0.0)
+    y = repeat(0.0)
+    z = repeat(0.0)
+    for member in range(WIDTH):
+        bond = member_offsets(shells, member)
+        length = maximum(square_root(dot(bond, bond)), 1.0)
+        weight = _push_per_length(length, load(shells.values, member * WIDTH))
+        x = multiply_add(weight, bond[0], x)
+        y = multiply_add(weight, bond[1], y)
+        z = multiply_add(weight, bond[2], z)
+    return x, y, z
 
 
 @kernel
 def _advance_open(
-    start: Grid,
-    now: np.ndarray,
-    before: np.ndarray,
-    neighbor_slots: np.ndarray,
-    local: Survey,
-    slots: np.ndarray,
-    shell: Shell,
+    start: Grid, now: np.ndarray, before: np.ndarray, movers: _Movers, local: Survey, begin: int, end: int, shell: Shell
 ) -> None:
-    """The same for some slots with fourfold or sixfold packing."""
-    for slot in slots:
-        bonds, spacing = _bonds_and_spacings(now, neighbor_slots, slot)
-        r2 = dot(bonds, bonds)
-        store(shell.x, 0, bonds[0])
-        store(shell.y, 0, bonds[1])
-        store(shell.z, 0, bonds[2])
+    """The same for a range of the atoms with fourfold or sixfold packing, one at a time."""
+    for atom in range(max(begin, 0), end):
+        slot = movers.slots[atom]
+        position = load_record(now, slot)
+        own = (
+            repeat(lane_of(position, 0)),
+            repeat(lane_of(position, 1)),
+            repeat(lane_of(position, 2)),
+            repeat(lane_of(position, 3)),
+        )
+        x, y, z, spacing = _pairs(own, take_records(now, movers.neighbors, atom * WIDTH))
+        r2 = dot((x, y, z), (x, y, z))
+        store(shell.x, 0, x)
+        store(shell.y, 0, y)
+        store(shell.z, 0, z)
         store(shell.r2, 0, r2)
         distance = maximum(square_root(r2), 1.0) / spacing
         weight = open_push(shell, distance, spacing, local.packing[slot]) / distance
-        push = totals(weight * bonds[0], weight * bonds[1], weight * bonds[2])
-        tether = _TETHER * to_floats(_displacement(start, now, slot))
-        _take_step(now, before, slot, -_STEP * local.mobility[slot] * (tether + push))
+        push = as_record(total(weight * x), total(weight * y), total(weight * z), 0)
+        force = -_TETHER * to_floats(_displacement(start, now, slot)) - push
+        store_record(before, slot, _next_position(position, load_record(before, slot), local.mobility[slot], force))
 
 
 @step

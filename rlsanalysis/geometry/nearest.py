@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlsanalysis.geometry.blocks import NO_BLOCK, distances_from_block, load_block
+from rlsanalysis.geometry.blocks import NO_BLOCK, load_block, places_within
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.search import REACH_SQUARED, Shell, fill_shell, new_shell, swap
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
@@ -69,10 +69,14 @@ def _find(
         if slot >= block.end:
             block = load_block(grid, slot, int64(_BINS_PER_BLOCK), candidates)
         while True:
-            count = distances_from_block(block, candidates, slot, guess2, shell)
+            count = places_within(block, candidates, slot, guess2, shell.slots)
             if count >= nearest.k or guess2 == REACH_SQUARED:
                 break
             guess2 = REACH_SQUARED
+        for member in range(np.uint64(count)):
+            place = np.uint32(shell.slots[member])
+            shell.slots[member] = candidates.slots[place]
+            shell.r2[member] = candidates.r2[place]
         sort_into_row(shell, count, slot, nearest, slot, ranks)
         guess2 = _next_guess(nearest, slot, REACH_SQUARED)
 

@@ -31,8 +31,11 @@ from rlsanalysis.runtime.lanes import (
 REACH_SQUARED = np.float32(REACH) ** 2
 #: A sphere of about 7 neighbour distances. Beyond it, lists and pairwise work grow out of all proportion.
 MOST_CANDIDATES = 2000
-# A search visits three rows in each of three planes, and this many bins in each row.
+#: A search visits three rows in each of three planes.
 N_ROWS = 9
+# The way to each of those rows. The slot's own is the last.
+_STEPS_ALONG_Y = np.array([-1, 0, 1, -1, 0, 1, -1, 1, 0])
+_STEPS_ALONG_Z = np.array([-1, -1, -1, 1, 1, 1, 0, 0, 0])
 _BINS_PER_ROW = 2 * X_BINS + 1
 # A reach of this many times a cluster's diagonal is sure to span it.
 _BEYOND_DIAGONAL = 1.01
@@ -103,52 +106,37 @@ def slots_of_bins(grid: Grid, key: int, last: int) -> tuple[int, int]:
 
 
 @step
-def _run(grid: Grid, key: int) -> tuple[int, int]:
-    """The slots of the bins from `key` on that a search visits in one row."""
-    return slots_of_bins(grid, key, key + _BINS_PER_ROW)
+def run_around(grid: Grid, low_key: int, high_key: int, row: int) -> tuple[int, int]:
+    """The first and the end of the slots in one of the nine rows around the bins from one key to another."""
+    to_row = _STEPS_ALONG_Y[row] * grid.row_stride + _STEPS_ALONG_Z[row] * grid.plane_stride
+    return slots_of_bins(grid, low_key + to_row - X_BINS, high_key + to_row + X_BINS + 1)
 
 
 @step
-def _scan(grid: Grid, centre: Any, radius2: np.float32, first: int, end: int, found: np.ndarray, n_found: int) -> int:
-    """Append the slots from `first` to `end` that are within a squared radius to `found`. Return its new length."""
-    while True:
-        offsets = (
-            to_floats(load(grid.x, first) - centre[0]),
-            to_floats(load(grid.y, first) - centre[1]),
-            to_floats(load(grid.z, first) - centre[2]),
-        )
-        within = (dot(offsets, offsets) <= radius2) & first_lanes(end - first)
-        n_found = append_indices(found, n_found, first, within)
-        first += WIDTH
-        if first >= end:
-            return n_found
+def offsets_along(grid: Grid, slot: int, first: int) -> tuple[Any, Any, Any]:
+    """The vectors from a slot to the 16 slots from `first` on."""
+    return (
+        to_floats(load(grid.x, first) - grid.x[np.uint64(slot)]),
+        to_floats(load(grid.y, first) - grid.y[np.uint64(slot)]),
+        to_floats(load(grid.z, first) - grid.z[np.uint64(slot)]),
+    )
 
 
 @step
 def find_within(grid: Grid, slot: int, radius2: np.float32, found: np.ndarray) -> int:
     """Write the other slots within a squared radius, at most the grid's reach, to `found`. Return how many."""
-    centre = grid.x[slot], grid.y[slot], grid.z[slot]
-    key = grid.key[slot] - X_BINS
-    row = grid.row_stride
-    plane = grid.plane_stride
+    key = grid.key[slot]
     n_found = int64(0)
-    # The three rows of the plane below, and those of the plane above.
-    for other in (key - plane, key + plane):
-        first, end = _run(grid, other - row)
-        n_found = _scan(grid, centre, radius2, first, end, found, n_found)
-        first, end = _run(grid, other)
-        n_found = _scan(grid, centre, radius2, first, end, found, n_found)
-        first, end = _run(grid, other + row)
-        n_found = _scan(grid, centre, radius2, first, end, found, n_found)
-    # The two rows beside the slot's own.
-    first, end = _run(grid, key - row)
-    n_found = _scan(grid, centre, radius2, first, end, found, n_found)
-    first, end = _run(grid, key + row)
-    n_found = _scan(grid, centre, radius2, first, end, found, n_found)
-    # Its own row, before it and after it.
-    first, end = _run(grid, key)
-    n_found = _scan(grid, centre, radius2, first, slot, found, n_found)
-    return _scan(grid, centre, radius2, slot + 1, end, found, n_found)
+    for row in range(N_ROWS):
+        first, end = run_around(grid, key, key, row)
+        while first < end:
+            offsets = offsets_along(grid, slot, first)
+            within = (dot(offsets, offsets) <= radius2) & first_lanes(end - first)
+            if first <= slot < first + WIDTH:
+                within &= ~(1 << (slot - first))
+            n_found = append_indices(found, n_found, first, within)
+            first += WIDTH
+    return n_found
 
 
 @step

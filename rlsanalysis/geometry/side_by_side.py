@@ -10,20 +10,18 @@ import numpy as np
 
 from rlsanalysis.geometry.bonds import Bonds
 from rlsanalysis.geometry.grid import Grid
-from rlsanalysis.runtime.jit import int64, kernel, step
+from rlsanalysis.runtime.jit import int64, kernel, routine, step
 from rlsanalysis.runtime.lanes import WIDTH, empty_rows, load, store, to_floats
 
 #: The largest shell that is handled in this way.
 MOST_MEMBERS = WIDTH
-# The counting sort counts each size this many places further on, as that of the grid does.
-_COUNT_AHEAD = 2
 
 
 class BySize(NamedTuple):
-    """The home slots with n bonds are slots[first[n] : first[n + 1]], for n up to MOST_MEMBERS."""
+    """The home slots with n bonds are slots[n, : counts[n]], for n up to MOST_MEMBERS."""
 
     slots: np.ndarray
-    first: np.ndarray
+    counts: np.ndarray
 
 
 class Shells(NamedTuple):
@@ -41,44 +39,41 @@ class Shells(NamedTuple):
 
 def new_shells() -> Shells:
     """Scratch space for `load_shells`."""
-    x, y, z, values = empty_rows(4 * MOST_MEMBERS * WIDTH, np.float32).reshape(4, -1)
+    rows = empty_rows(4 * MOST_MEMBERS * WIDTH, np.float32)
+    rows[:] = 0
+    x, y, z, values = rows.reshape(4, -1)
     return Shells(np.empty(WIDTH, np.uint32), x, y, z, values)
 
 
 def by_size(grid: Grid, bonds: Bonds, begin: int, end: int) -> BySize:
     """Sort the atoms in a range of slots by their number of bonds. Those with too many are left out."""
-    found = BySize(np.empty(end - begin, np.uint32), np.zeros(MOST_MEMBERS + 1 + _COUNT_AHEAD, np.int64))
+    found = BySize(np.empty((MOST_MEMBERS + 1, end - begin), np.uint32), np.zeros(MOST_MEMBERS + 1, np.uint32))
     _sort_by_size(grid.home, bonds.size, begin, end, found)
     return found
 
 
 @kernel
 def _sort_by_size(home: np.ndarray, sizes: np.ndarray, begin: int, end: int, found: BySize) -> None:
-    """Fill in `found`, whose `first` starts as zeros."""
-    for slot in range(np.uint64(begin), np.uint64(end)):
-        if home[slot] == slot and sizes[slot] <= MOST_MEMBERS:
-            found.first[np.uint64(sizes[slot] + _COUNT_AHEAD)] += 1
-    for size in range(1, len(found.first)):
-        found.first[size] += found.first[size - 1]
-    for slot in range(np.uint64(begin), np.uint64(end)):
-        if home[slot] == slot and sizes[slot] <= MOST_MEMBERS:
-            cursor = np.uint64(sizes[slot] + 1)
-            found.slots[np.uint64(found.first[cursor])] = slot
-            found.first[cursor] += 1
+    """Fill in `found`, whose counts start as zeros."""
+    for slot in range(max(begin, 0), end):
+        size = np.uint32(sizes[slot])
+        if home[slot] == slot and size <= MOST_MEMBERS:
+            found.slots[size, found.counts[size]] = slot
+            found.counts[size] += 1
 
 
-@step
+@routine
 def load_shells(grid: Grid, bonds: Bonds, atoms: BySize, size: int, first: int, shells: Shells) -> int:
-    """Fill in the shells of up to 16 atoms of one size, from atoms.slots[first] on, and return their number.
+    """Fill in the shells of up to 16 atoms of one size, from atoms.slots[size, first] on, and return their number.
 
-    Spare lanes repeat the last atom.
+    Spare lanes hold meaningless numbers.
     """
-    n_atoms = min(WIDTH, atoms.first[size + 1] - first)
+    n_atoms = min(WIDTH, atoms.counts[size] - first)
     whole_x = shells.x.view(np.int32)
     whole_y = shells.y.view(np.int32)
     whole_z = shells.z.view(np.int32)
-    for lane in range(WIDTH):
-        centre = atoms.slots[np.uint64(first + min(lane, n_atoms - 1))]
+    for lane in range(n_atoms):
+        centre = atoms.slots[np.uint64(size), np.uint64(first + lane)]
         shells.centres[lane] = centre
         x = grid.x[centre]
         y = grid.y[centre]

@@ -22,6 +22,7 @@ from rlsanalysis.runtime.lanes import (
     load,
     maximum,
     minimum,
+    prefetch,
     repeat,
     square_root,
     store,
@@ -32,14 +33,15 @@ from rlsanalysis.runtime.threads import over_range
 
 #: Every solid has at least this many atoms in its first shell.
 SMALLEST_SHELL = 3
-#: In place of a mask of neighbours that only a search can give.
-UNKNOWN = -1
 # An atom looks this many times as far as its third neighbour, which is into the gap after any first shell.
 _HORIZON = 1.6
 # Neighbours within this many times the third distance are surely in the first shell, and are averaged over.
 _CLOSE = np.float32(1.25)
 # The unit vectors to the 16 nearest add up to a length of at most 2 inside a crystal, and to over 3 at a surface.
 _ONE_SIDED = 2.4
+# Pooling would wait for memory. So it asks for the distances of this many neighbours, of an atom so many slots ahead.
+_N_PREFETCHED = 12
+_SLOTS_AHEAD = 8
 
 
 class Sixteen(NamedTuple):
@@ -52,20 +54,6 @@ class Sixteen(NamedTuple):
     """By home slot: whether the atom is a host or a guest, as `roles` tells them apart."""
     is_refilled: np.ndarray
     """By home slot: whether the row passes over some atoms, such as guests."""
-
-
-class Known(NamedTuple):
-    """Which of each atom's 16 nearest are within the cutoff of the pair, where it is certain that no others are."""
-
-    slots: np.ndarray
-    """As in `Sixteen`."""
-    within: np.ndarray
-    """By home slot: a mask of the lanes of its row, or UNKNOWN."""
-
-    @classmethod
-    def nothing(cls, n_slots: int) -> "Known":
-        """For cutoffs that did not come from the 16 nearest."""
-        return cls(np.empty(0, np.int32), np.full(n_slots, UNKNOWN, np.int32))
 
 
 def local_surroundings(
@@ -123,12 +111,6 @@ def _stop_at_horizon(grid: Grid, nearest: Nearest, limit2: np.float32, begin: in
 
 
 @step
-def pair_cutoff(own: np.float32, theirs: Any) -> Any:
-    """The mean of two atoms' cutoffs. The second may be lanes."""
-    return np.float32(0.5) * own + np.float32(0.5) * theirs
-
-
-@step
 def close_neighbors(nearest: Sixteen, slot: int) -> range:
     """The entries of the neighbours that are surely in an atom's first shell."""
     row = slot * WIDTH
@@ -154,8 +136,16 @@ def distances_of(grid: Grid, nearest: Sixteen, entry: int) -> Any:
 
 
 @step
+def _prefetch_distances(nearest: Sixteen, slot: int) -> None:
+    """Ask early for the distances of a slot's neighbours. The row of an image holds any numbers, which does no harm."""
+    for lane in range(_N_PREFETCHED):
+        prefetch(nearest.r, WIDTH * nearest.slots[np.uint64(slot * WIDTH + lane)])
+
+
+@step
 def pooled_distances(grid: Grid, nearest: Sixteen, slot: int) -> tuple[Any, Any]:
     """An atom's 16 sorted distances and, for each k, the mean k-th distance of its close neighbours."""
+    _prefetch_distances(nearest, min(slot + _SLOTS_AHEAD, len(grid.home) - 1))
     pooled = repeat(0.0)
     entries = close_neighbors(nearest, slot)
     for entry in entries:

@@ -1,6 +1,7 @@
 """What denoising must know of each atom before anything moves: its kind of packing, its scale and its noise."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,11 +23,11 @@ from rlsanalysis.runtime.lanes import (
     maximum,
     minimum,
     multiply_add,
+    preceding,
     repeat,
     square_root,
     total,
 )
-from rlsanalysis.runtime.records import totals
 from rlsanalysis.runtime.threads import over_range
 
 _BCC_SHELL = 14
@@ -64,6 +65,8 @@ _LENDING_RANGE = 2
 # open if the next atom is further than the second.
 _COMPLETE_SHELL = 1.33
 _OPEN_SHELL = 1.2
+# Slots that go through the stages together. Their neighbours' distances stay in the cache meanwhile.
+_BATCH = 64
 
 
 class Survey(NamedTuple):
@@ -73,63 +76,61 @@ class Survey(NamedTuple):
     spacing: np.ndarray
     mobility: np.ndarray
     inward: np.ndarray
-    """(n_slots, 3): for close packing, the sum of the unit vectors to the first shell at a surface, else zero."""
+    """(3, n_slots): for close packing, the sum of the unit vectors to the first shell at a surface, else zero."""
+
+
+class _Notes(NamedTuple):
+    """By home slot: what the stages of the survey hand on to each other."""
+
+    n_acute: np.ndarray
+    """The number of acute angles among the bonds to the six nearest, or _NOT_COUNTED."""
+    is_rough: np.ndarray
+    """Whether the spacing is a first guess."""
+    is_melt: np.ndarray
+    """Whether a sixfold atom lacks right angles."""
+    clarity: np.ndarray
+    """The relative width of the gap after the first shell."""
 
 
 def survey(grid: Grid, nearest: Sixteen, n_threads: int) -> Survey:
     """Look at every atom's surroundings, from what `local_surroundings` returns."""
     n_slots = len(grid.home)
-    acute = np.full(n_slots, _NOT_COUNTED, np.uint8)
     found = Survey(
         packing=np.zeros(n_slots, np.uint8),
         spacing=np.zeros(n_slots, np.float32),
         mobility=np.zeros(n_slots, np.float32),
-        inward=np.zeros((n_slots, 3), np.float32),
+        inward=np.zeros((3, n_slots), np.float32),
     )
-    clarity = np.zeros(n_slots, np.float32)
-    is_melt = np.zeros(n_slots, bool)
-    is_rough = np.zeros(n_slots, bool)
-
-    # Each stage ends in sums and divisions. In a loop of its own, the next atom need not wait for those.
-    def work(begin: int, end: int) -> None:
-        _classify(grid, nearest, acute, found, clarity, is_melt, is_rough, begin, end)
-        for _ in range(_N_REFINEMENTS):
-            _refine_spacings(grid, nearest, is_rough, found.spacing, begin, end)
-        _complete(grid, nearest, found, clarity, begin, end)
-
-    over_range(work, n_slots, n_threads)
-    borrowers, lenders = find_lenders(grid, nearest, clarity, _LEAST_CLARITY_TO_LEND, _LENDING_RANGE, n_threads)
-    _adopt_scales(grid, nearest, borrowers, found.packing[lenders], found.spacing[lenders], found)
-    agree_on_packing(grid, nearest, is_melt, found.packing, found.spacing, n_threads)
+    notes = _Notes(
+        n_acute=np.full(n_slots, _NOT_COUNTED, np.uint8),
+        is_rough=np.zeros(n_slots, bool),
+        is_melt=np.zeros(n_slots, bool),
+        clarity=np.zeros(n_slots, np.float32),
+    )
+    over_range(partial(_survey, grid, nearest, found, notes), n_slots, n_threads)
+    borrowers, lenders = find_lenders(grid, nearest, notes.clarity, _LEAST_CLARITY_TO_LEND, _LENDING_RANGE, n_threads)
+    if len(borrowers):
+        _adopt_scales(grid, nearest, borrowers, found.packing[lenders], found.spacing[lenders], found)
+    agree_on_packing(grid, nearest, notes.is_melt, found.packing, found.spacing, n_threads)
     return found
 
 
-@routine
-def _count_acute_angles(grid: Grid, nearest: Sixteen, slot: int) -> int:
-    """The number of acute angles among the bonds to an atom's six nearest."""
-    row = slot * WIDTH
-    x, y, z = offsets_to(grid, slot, nearest.slots, row, WIDTH)
-    lengths = load(nearest.r, row)
-    n_acute = 0
-    for k in range(1, SIXFOLD):
-        products = dot((x, y, z), (lane_of(x, k), lane_of(y, k), lane_of(z, k)))
-        is_acute = products > lengths * (_ACUTE_COSINE * nearest.r[row + k])
-        n_acute += count_bits(is_acute & first_lanes(k))
-    return n_acute
-
-
 @kernel
-def _classify(
-    grid: Grid,
-    nearest: Sixteen,
-    acute: np.ndarray,
-    found: Survey,
-    clarity: np.ndarray,
-    is_melt: np.ndarray,
-    is_rough: np.ndarray,
-    begin: int,
-    end: int,
-) -> None:
+def _survey(grid: Grid, nearest: Sixteen, found: Survey, notes: _Notes, begin: int, end: int) -> None:
+    """Fill in the survey from each atom's own surroundings.
+
+    Each stage ends in sums and divisions. In a loop of its own, the next atom need not wait for those.
+    """
+    for first in range(begin, end, _BATCH):
+        stop = min(first + _BATCH, end)
+        _find_packings(grid, nearest, found, notes, first, stop)
+        for _ in range(_N_REFINEMENTS):
+            _refine_spacings(grid, nearest, found, notes, first, stop)
+        _complete(grid, nearest, found, notes, first, stop)
+
+
+@routine
+def _find_packings(grid: Grid, nearest: Sixteen, found: Survey, notes: _Notes, begin: int, end: int) -> None:
     """Find each atom's packing, its spacing or a rough one, and the clarity of the gap after its shell.
 
     In place of the mobility, this leaves the spread of the shortest bonds.
@@ -139,41 +140,40 @@ def _classify(
             continue
         own, pooled = pooled_distances(grid, nearest, slot)
         r = pooled + (own - pooled) * _OWN_WEIGHT
-        spread = _mean(r, 2, 3) - _mean(r, 0, 1)
+        gaps = r / preceding(r) - 1  # lane n has the relative width of the gap after n neighbours
+        spread = lane_of(r, 2) - lane_of(r, 0)
         is_fourfold = _is_fourfold(grid, nearest, slot, r)
         n_acute = np.inf
-        if not is_fourfold and _mean(r, 6, 12) > _SIXFOLD_STEP * _mean(r, 0, 6):
-            n_acute = _mean_acute(grid, nearest, slot, acute)
+        if not is_fourfold and _mean(r, range(6, 12)) > _SIXFOLD_STEP * _mean(r, range(0, 6)):
+            n_acute = _mean_acute(grid, nearest, slot, notes.n_acute)
         if is_fourfold:
             found.packing[slot] = FOURFOLD
-            found.spacing[slot] = _mean(r, 0, FOURFOLD)
-            if _mean(r, 3, 4) > _MISSING_BOND * _mean(r, 2, 3):
-                found.spacing[slot] = _mean(r, 0, 2)
-                is_rough[slot] = True
-            clarity[slot] = _gap_after(r, FOURFOLD)
-            spread = _mean(r, 2, 3) - _mean(r, 1, 2)  # in wurtzite, one bond differs from the other three
+            found.spacing[slot] = _mean(r, range(0, FOURFOLD))
+            if lane_of(r, 3) > _MISSING_BOND * lane_of(r, 2):
+                found.spacing[slot] = _mean(r, range(0, 2))
+                notes.is_rough[slot] = True
+            notes.clarity[slot] = lane_of(gaps, FOURFOLD)
+            spread = lane_of(r, 2) - lane_of(r, 1)  # in wurtzite, one bond differs from the other three
         elif n_acute < _FEW_ACUTE:
             found.packing[slot] = SIXFOLD
-            found.spacing[slot] = _mean(r, 0, 6)
-            clarity[slot] = _gap_after(r, SIXFOLD)
-            is_melt[slot] = n_acute > _ACUTE_IN_MELT
+            found.spacing[slot] = _mean(r, range(0, 6))
+            notes.clarity[slot] = lane_of(gaps, SIXFOLD)
+            notes.is_melt[slot] = n_acute > _ACUTE_IN_MELT
         else:
             found.packing[slot] = CLOSE_PACKED
-            found.spacing[slot] = _mean(r, 0, 8)
-            is_rough[slot] = True
-            clarity[slot] = max(_gap_after(r, CLOSE_PACKED), _gap_after(r, _BCC_SHELL))
+            found.spacing[slot] = _mean(r, range(0, 8))
+            notes.is_rough[slot] = True
+            notes.clarity[slot] = max(lane_of(gaps, CLOSE_PACKED), lane_of(gaps, _BCC_SHELL))
         found.mobility[slot] = spread
 
 
-@kernel
-def _refine_spacings(
-    grid: Grid, nearest: Sixteen, is_rough: np.ndarray, spacing: np.ndarray, begin: int, end: int
-) -> None:
+@routine
+def _refine_spacings(grid: Grid, nearest: Sixteen, found: Survey, notes: _Notes, begin: int, end: int) -> None:
     """Replace each rough spacing by the mean bond length of the atom's close neighbours."""
     for slot in range(max(begin, 0), end):
-        if not is_rough[slot]:
+        if not notes.is_rough[slot]:
             continue
-        rough = spacing[slot]
+        rough = found.spacing[slot]
         lengths = repeat(0.0)
         counts = repeat(0.0)
         for entry in close_neighbors(nearest, slot):
@@ -183,11 +183,11 @@ def _refine_spacings(
             counts = counts + weights
         count = total(counts)
         if count > 0:
-            spacing[slot] = total(lengths) / count
+            found.spacing[slot] = total(lengths) / count
 
 
-@kernel
-def _complete(grid: Grid, nearest: Sixteen, found: Survey, clarity: np.ndarray, begin: int, end: int) -> None:
+@routine
+def _complete(grid: Grid, nearest: Sixteen, found: Survey, notes: _Notes, begin: int, end: int) -> None:
     """Fill in what depends on the spacing. Only a complete shell keeps its clarity."""
     for slot in range(max(begin, 0), end):
         if grid.home[slot] != slot:
@@ -195,12 +195,12 @@ def _complete(grid: Grid, nearest: Sixteen, found: Survey, clarity: np.ndarray, 
         if found.packing[slot] == CLOSE_PACKED:
             _find_inward(grid, nearest, slot, found)
             if not nearest.r[slot * WIDTH + CLOSE_PACKED - 1] < _COMPLETE_SHELL * found.spacing[slot]:
-                clarity[slot] = 0
+                notes.clarity[slot] = 0
         if nearest.roles[slot] == HOST:
             found.mobility[slot] = _ramp(found.mobility[slot] / found.spacing[slot], _NOISE_ONSET)
         else:
             found.mobility[slot] = 0
-            clarity[slot] = np.nan  # a guest neither borrows nor lends
+            notes.clarity[slot] = np.nan  # a guest neither borrows nor lends
 
 
 @kernel
@@ -222,25 +222,20 @@ def _adopt_scales(
 @step
 def _is_fourfold(grid: Grid, nearest: Sixteen, slot: int, distances: Any) -> bool:
     """Whether the sorted distances step up after the fourth, or sooner at a surface."""
-    beyond = _mean(distances, 4, 6)
-    if beyond > _FOURFOLD_STEP * _mean(distances, 0, 4):
+    beyond = _mean(distances, range(4, 6))
+    if beyond > _FOURFOLD_STEP * _mean(distances, range(0, 4)):
         return True
-    return bool(beyond > _FOURFOLD_STEP_AT_SURFACE * _mean(distances, 1, 3)) and is_outermost(grid, nearest, slot)
+    steps_up_sooner = bool(beyond > _FOURFOLD_STEP_AT_SURFACE * _mean(distances, range(1, 3)))
+    return steps_up_sooner and is_outermost(grid, nearest, slot)
 
 
 @step
-def _gap_after(distances: Any, n_shell: int) -> np.float32:
-    """The relative width of the gap after some of the sorted distances."""
-    return _mean(distances, n_shell, n_shell + 1) / _mean(distances, n_shell - 1, n_shell) - np.float32(1)
-
-
-@step
-def _mean(values: Any, first: int, end: int) -> np.float32:
-    """The mean of the lanes from `first` up to, but without, `end`."""
-    summed = lane_of(values, first)
-    for lane in range(first + 1, end):
+def _mean(values: Any, lanes: range) -> np.float32:
+    """The mean of some lanes."""
+    summed = np.float32(0)
+    for lane in lanes:
         summed += lane_of(values, lane)
-    return summed * np.float32(1 / (end - first))
+    return summed * np.float32(1 / len(lanes))
 
 
 @step
@@ -250,6 +245,20 @@ def _ramp(value: Any, ends: tuple[float, float]) -> float:
     if value > low:
         return min((value - low) / (high - low), 1.0)
     return 0.0
+
+
+@routine
+def _count_acute_angles(grid: Grid, nearest: Sixteen, slot: int) -> int:
+    """The number of acute angles among the bonds to an atom's six nearest."""
+    row = slot * WIDTH
+    x, y, z = offsets_to(grid, slot, nearest.slots, row, WIDTH)
+    lengths = load(nearest.r, row)
+    n_acute = 0
+    for k in range(1, SIXFOLD):
+        products = dot((x, y, z), (lane_of(x, k), lane_of(y, k), lane_of(z, k)))
+        is_acute = products > lengths * (_ACUTE_COSINE * nearest.r[row + k])
+        n_acute += count_bits(is_acute & first_lanes(k))
+    return n_acute
 
 
 @step
@@ -290,12 +299,11 @@ def _find_inward(grid: Grid, nearest: Sixteen, slot: int, found: Survey) -> None
     bonds = offsets_to(grid, slot, nearest.slots, slot * WIDTH, WIDTH)
     lengths = maximum(square_root(dot(bonds, bonds)), 1.0)
     weights = _in_shell(load(nearest.r, slot * WIDTH), found.spacing[slot]) / lengths
-    summed = totals(weights * bonds[0], weights * bonds[1], weights * bonds[2])
-    x = lane_of(summed, 0)
-    y = lane_of(summed, 1)
-    z = lane_of(summed, 2)
+    x = total(weights * bonds[0])
+    y = total(weights * bonds[1])
+    z = total(weights * bonds[2])
     length2 = x * x + y * y + z * z
     at_surface = _ramp(math.sqrt(length2), _LOPSIDED) if length2 > _LOPSIDED[0] ** 2 else 0.0
-    found.inward[slot, 0] = at_surface * x
-    found.inward[slot, 1] = at_surface * y
-    found.inward[slot, 2] = at_surface * z
+    found.inward[0, slot] = at_surface * x
+    found.inward[1, slot] = at_surface * y
+    found.inward[2, slot] = at_surface * z

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rlsanalysis.geometry.grid import Grid
-from rlsanalysis.geometry.surroundings import Known
+from rlsanalysis.geometry.surroundings import Sixteen
 from rlsanalysis.graph.criteria import criteria_for
 from rlsanalysis.graph.large_shells import label_large_shells
 from rlsanalysis.graph.second_shell import label_open_lattices
@@ -17,10 +17,10 @@ def find_labels(
     cutoffs: np.ndarray | None,
     structures: tuple[Definition, ...],
     n_threads: int,
-    known: Known | None = None,
+    nearest: Sixteen | None = None,
 ) -> tuple[Relevant, np.ndarray]:
-    """The relevant neighbours, and the label at each home slot. Without `cutoffs`, the grid's reach is the cutoff."""
-    relevant = relevant_neighbors(grid, cutoffs, n_threads, known)
+    """The relevant neighbours, and the label at each home slot. The arguments are as in `relevant_neighbors`."""
+    relevant = relevant_neighbors(grid, cutoffs, n_threads, nearest)
     criteria = criteria_for(structures)
     labels = np.zeros(len(grid.home), np.int8)
     if criteria.small_shells is not None:

@@ -72,9 +72,9 @@ def _label(
     for size in range(MOST_MEMBERS + 1):
         if not has_criterion_for(criteria, size):
             continue
-        for first in range(atoms.first[size], atoms.first[size + 1], WIDTH):
+        for first in range(0, atoms.counts[size], WIDTH):
             n_atoms = load_shells(grid, relevant.bonds, atoms, size, first, shells)
-            _load_half_cutoffs(relevant, size, shells)
+            _load_half_cutoffs(relevant, n_atoms, size, shells)
             _join_close_nodes(shells, size, graphs.edges)
             if len(disputed):
                 for lane in range(n_atoms):
@@ -89,13 +89,13 @@ def _label(
 
 
 @step
-def _load_half_cutoffs(relevant: Relevant, size: int, shells: Shells) -> None:
+def _load_half_cutoffs(relevant: Relevant, n_atoms: int, size: int, shells: Shells) -> None:
     """Put half of each member's cutoff into the shells' values."""
     if len(relevant.cutoffs) == 0:
         for member in range(size):
             store(shells.values, member * WIDTH, repeat(REACH / 2))
         return
-    for lane in range(WIDTH):
+    for lane in range(n_atoms):
         entry = np.uint64(relevant.bonds.first[shells.centres[lane]])
         for member in range(np.uint64(size)):
             cutoff = relevant.cutoffs[np.uint32(relevant.bonds.slots[entry + member])]

@@ -11,13 +11,12 @@ from rlsanalysis.analysis.advice.adviser import advise
 from rlsanalysis.domains.crystal import Crystal
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.frame import Frame
-from rlsanalysis.geometry.adaptive import adaptive_cutoffs, known_neighbors
+from rlsanalysis.geometry.adaptive import adaptive_cutoffs
 from rlsanalysis.geometry.denoise import denoised
 from rlsanalysis.geometry.grid import Grid, build_grid
-from rlsanalysis.geometry.phases import Span
 from rlsanalysis.geometry.picking import sample_of_atoms
 from rlsanalysis.geometry.search import search_radius
-from rlsanalysis.geometry.surroundings import Known, local_surroundings
+from rlsanalysis.geometry.surroundings import local_surroundings
 from rlsanalysis.graph.recognition import find_labels
 from rlsanalysis.graph.tally import tally
 from rlsanalysis.method import AUTOMATIC_CUTOFF_HELP, Method, Result, length_for
@@ -128,15 +127,16 @@ class OnLabels(Method[Result]):
             recognised = recognise(frame, self.structures, selected, n_threads)
         analysed, span = once(denoised, frame, n_threads) if self.denoise else (frame, None)
         if self.cutoff == "adaptive":
-            grid, cutoffs, known = _adaptive_grid(analysed, span, n_threads)
+            grid, nearest = local_surroundings(analysed, n_threads, span=span)
+            cutoffs = adaptive_cutoffs(grid, nearest, n_threads)
             cutoff = median_cutoff(sampled_cutoffs(frame, grid, cutoffs))
         else:
             cutoff = length_for(self.cutoff, analysed, n_threads)
             grid = build_grid(analysed, search_radius(analysed, cutoff), n_threads)
             cutoffs = None
-            known = None
-        relevant, labels = find_labels(grid, cutoffs, self.structures, n_threads, known)
-        del known  # frees the 16 nearest
+            nearest = None
+        relevant, labels = find_labels(grid, cutoffs, self.structures, n_threads, nearest)
+        del nearest  # frees the distances
         if recognised is not None:
             by_template = recognised.labels[grid.atom]
             labels = np.where(by_template == Structure.OTHER, labels, by_template)
@@ -182,13 +182,6 @@ class OnLattices(OnLabels[Result]):
     """A method that needs lattice orientations, so that the structures are not the user's to choose."""
 
     structures: tuple[Definition, ...] = checked_structures(("fcc", "hcp", "bcc"))
-
-
-def _adaptive_grid(frame: Frame, span: Span | None, n_threads: int) -> tuple[Grid, np.ndarray, Known]:
-    """The grid, each slot's own cutoff, and the neighbours that were found on the way."""
-    grid, nearest = local_surroundings(frame, n_threads, span=span)
-    cutoffs = adaptive_cutoffs(grid, nearest, n_threads)
-    return grid, cutoffs, known_neighbors(grid, nearest, cutoffs, n_threads)
 
 
 def sampled_cutoffs(frame: Frame, grid: Grid, cutoffs: np.ndarray) -> np.ndarray:

@@ -92,7 +92,7 @@ def _operands(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Lane
     ]
 
 
-def call_llvm(builder: Any, name: str, returns: Any, arguments: list[Any]) -> Any:
+def _call(builder: Any, name: str, returns: Any, arguments: list[Any]) -> Any:
     """Call one of LLVM's own functions, which has to be declared once in each module."""
     function = builder.module.globals.get(name)
     if function is None:
@@ -223,37 +223,27 @@ def append_indices(typing: Any, array: Any, length: Any, first: Any, mask: Any) 
 def _append_by_compressing(
     context: Any, builder: Any, kind: Any, array: Any, length: Any, first: Any, mask: Any
 ) -> Any:
-    """`append_indices` with AVX-512."""
+    """`append_indices` with AVX-512, which has an instruction that moves the lanes of a mask to the front."""
     lanes = ir.VectorType(_INT32, WIDTH)
     indices = builder.add(lanes(list(range(WIDTH))), _repeat(builder, builder.trunc(first, _INT32)))
-    packed = _compressed(builder, indices, mask)
+    operands = [indices, lanes(None), _as_vector_mask(builder, mask)]
+    packed = _call(builder, "llvm.x86.avx512.mask.compress.v16i32", lanes, operands)
     builder.store(packed, address(context, builder, kind, array, length, lanes), align=ALIGNMENT)
     return builder.add(length, builder.ctpop(mask))
 
 
-def _compressed(builder: Any, ints: Any, mask: Any) -> Any:
-    """The instruction of AVX-512 that moves the lanes of a mask to the front."""
-    operands = [ints, ints.type(None), _as_vector_mask(builder, mask)]
-    return call_llvm(builder, "llvm.x86.avx512.mask.compress.v16i32", ints.type, operands)
-
-
 def _append_by_table(context: Any, builder: Any, kind: Any, array: Any, length: Any, first: Any, mask: Any) -> Any:
     """`append_indices` on any processor. It looks up the positions of the mask's set bits, a byte at a time."""
+    table = _table_of_set_bits(builder)
     lanes = ir.VectorType(_INT32, _LANES_PER_BYTE)
     for lane in range(0, WIDTH, _LANES_PER_BYTE):
-        byte, positions = _set_bits_of_byte(builder, mask, lane)
+        byte = builder.and_(builder.lshr(mask, _INT64(lane)), _INT64(0xFF))
+        positions = builder.zext(builder.load(builder.gep(table, [byte]), align=1), lanes)
         start = builder.trunc(builder.add(first, _INT64(lane)), _INT32)
         indices = builder.add(positions, _repeat(builder, start, _LANES_PER_BYTE))
         builder.store(indices, address(context, builder, kind, array, length, lanes), align=ALIGNMENT)
         length = builder.add(length, builder.ctpop(byte))
     return length
-
-
-def _set_bits_of_byte(builder: Any, mask: Any, lane: int) -> tuple[Any, Any]:
-    """The byte of a mask that starts at a lane, and its row of `_table_of_set_bits` as int32."""
-    byte = builder.and_(builder.lshr(mask, _INT64(lane)), _INT64(0xFF))
-    row = builder.load(builder.gep(_table_of_set_bits(builder), [byte]), align=1)
-    return byte, builder.zext(row, ir.VectorType(_INT32, _LANES_PER_BYTE))
 
 
 def _table_of_set_bits(builder: Any) -> Any:
@@ -275,29 +265,6 @@ def _table_of_set_bits(builder: Any) -> Any:
 
 
 @intrinsic
-def append(typing: Any, array: Any, length: Any, values: Any, mask: Any) -> Any:
-    """Write the lanes in the mask from array[length] on. Whatever follows them, up to 16 elements, is overwritten."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        target, start, vector, bits = arguments
-        if "+avx512f" in processor_features(context):
-            packed = _compressed(builder, builder.bitcast(vector, ir.VectorType(_INT32, WIDTH)), bits)
-            builder.store(packed, address(context, builder, array, target, start, packed.type), align=ALIGNMENT)
-            return
-        for lane in range(0, WIDTH, _LANES_PER_BYTE):
-            byte, positions = _set_bits_of_byte(builder, bits, lane)
-            half = shuffled(builder, vector, vector, range(lane, lane + _LANES_PER_BYTE))
-            packed = half.type(ir.Undefined)
-            for place in map(_INT32, range(_LANES_PER_BYTE)):
-                value = builder.extract_element(half, builder.extract_element(positions, place))
-                packed = builder.insert_element(packed, value, place)
-            builder.store(packed, address(context, builder, array, target, start, packed.type), align=ALIGNMENT)
-            start = builder.add(start, builder.ctpop(byte))
-
-    return types.none(array, types.int64, Lanes(array.dtype), types.int64), emit
-
-
-@intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start to bring an element of a contiguous array into the cache. The index is flat, and need not be valid."""
 
@@ -305,7 +272,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
         data, _ = array_data_and_size(context, builder, array, arguments[0])
         place = builder.bitcast(builder.gep(data, [arguments[1]]), _BYTE.as_pointer())
         for_reading, into_all_levels, is_data = map(_INT32, (0, 3, 1))
-        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), [place, for_reading, into_all_levels, is_data])
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [place, for_reading, into_all_levels, is_data])
 
     return types.none(array, types.int64), emit
 
@@ -364,12 +331,23 @@ def to_floats(typing: Any, values: Any) -> Any:
 
 
 @intrinsic
+def nearest_ints(typing: Any, values: Any) -> Any:
+    """Round float32 lanes to int32."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        whole = _call(builder, f"llvm.rint.v{values.width}f32", arguments[0].type, list(arguments))
+        return builder.fptosi(whole, context.get_value_type(signature.return_type))
+
+    return Lanes(types.int32, values.width)(values), emit
+
+
+@intrinsic
 def multiply_add(typing: Any, first: Any, second: Any, third: Any) -> Any:
     """first * second + third, in one instruction where there is one. At least one of them is float32 lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         _, values = _operands(context, builder, signature.args, arguments)
-        return call_llvm(builder, "llvm.fmuladd.v16f32", values[0].type, values)
+        return _call(builder, "llvm.fmuladd.v16f32", values[0].type, values)
 
     return _FLOATS(first, second, third), emit
 
@@ -385,7 +363,7 @@ def dot(typing: Any, first: Any, second: Any) -> Any:
         right = values[3:]
         result = builder.fmul(left[0], right[0])
         for axis in (1, 2):
-            result = call_llvm(builder, "llvm.fmuladd.v16f32", result.type, [left[axis], right[axis], result])
+            result = _call(builder, "llvm.fmuladd.v16f32", result.type, [left[axis], right[axis], result])
         return result
 
     return _FLOATS(first, second), emit
@@ -397,7 +375,7 @@ def count_bits(typing: Any, value: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         name = "llvm.ctpop.v16i32" if signature.return_type == _INTS else "llvm.ctpop.i64"
-        return call_llvm(builder, name, arguments[0].type, list(arguments))
+        return _call(builder, name, arguments[0].type, list(arguments))
 
     kind = _INTS if value == _INTS else types.int64
     return kind(kind), emit
@@ -464,7 +442,7 @@ def square_root(typing: Any, values: Any) -> Any:
     """The square root of each float32 lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return call_llvm(builder, "llvm.sqrt.v16f32", arguments[0].type, list(arguments))
+        return _call(builder, "llvm.sqrt.v16f32", arguments[0].type, list(arguments))
 
     return _FLOATS(_FLOATS), emit
 

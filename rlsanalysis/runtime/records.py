@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from rlsanalysis.runtime.lanes import ALIGNMENT, WIDTH, Lanes, address, call_llvm, shuffled
+from rlsanalysis.runtime.lanes import ALIGNMENT, WIDTH, Lanes, address, shuffled
 
 #: The numbers in a record.
 RECORD = 4
@@ -85,17 +85,24 @@ def store_record(typing: Any, records: Any, index: Any, record: Any) -> Any:
     return types.none(records, types.int64, Lanes(records.dtype, RECORD)), emit
 
 
+def _listed_addresses(context: Any, builder: Any, kinds: Any, records: Any, indices: Any, first: Any) -> list[Any]:
+    """Pointers to the records at indices[first : first + 16]. `kinds` starts with the types of the two arrays."""
+    listed = address(context, builder, kinds[1], indices, first, ir.VectorType(_INT32, WIDTH))
+    listed = builder.bitcast(listed, _INT32.as_pointer())
+    pointers = []
+    for lane in range(WIDTH):
+        index = builder.zext(builder.load(builder.gep(listed, [_INT64(lane)])), _INT64)
+        pointers.append(_record_address(context, builder, kinds[0], records, index))
+    return pointers
+
+
 @intrinsic
 def take_records(typing: Any, records: Any, indices: Any, first: Any) -> Any:
     """The records at indices[first : first + 16], which must all be valid, as a vector for each of their numbers."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        taken = []
-        for lane in range(WIDTH):
-            entry = builder.add(arguments[2], _INT64(lane))
-            source = address(context, builder, indices, arguments[1], entry, ir.VectorType(_INT32, 1))
-            index = builder.zext(builder.load(builder.bitcast(source, _INT32.as_pointer())), _INT64)
-            taken.append(builder.load(_record_address(context, builder, records, arguments[0], index), align=ALIGNMENT))
+        sources = _listed_addresses(context, builder, signature.args, *arguments)
+        taken = [builder.load(source, align=ALIGNMENT) for source in sources]
         vectors = []
         for k in range(RECORD):
             a, b, c, d = taken[k::RECORD]
@@ -106,31 +113,15 @@ def take_records(typing: Any, records: Any, indices: Any, first: Any) -> Any:
 
 
 @intrinsic
-def totals(typing: Any, x: Any, y: Any, z: Any) -> Any:
-    """The sums of the lanes of three float32 vectors, as a record that ends in zero."""
+def put_records(typing: Any, records: Any, indices: Any, first: Any, numbers: Any) -> Any:
+    """Write four vectors to the records at indices[first : first + 16]. This is the inverse of `take_records`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def folded(first: Any, second: Any, low: tuple[int, ...], high: tuple[int, ...]) -> Any:
-            return builder.fadd(_mixed(builder, first, second, low), _mixed(builder, first, second, high))
+        targets = _listed_addresses(context, builder, signature.args, *arguments[:3])
+        vectors = _transposed(builder, [builder.extract_value(arguments[3], k) for k in range(RECORD)])
+        for lane, target in enumerate(targets):
+            group, k = divmod(lane, RECORD)
+            record = shuffled(builder, vectors[k], vectors[k], range(RECORD * group, RECORD * (group + 1)))
+            builder.store(record, target, align=ALIGNMENT)
 
-        xy = folded(arguments[0], arguments[1], _LOW_LANES_ALTERNATING, _HIGH_LANES_ALTERNATING)
-        z0 = folded(arguments[2], xy.type(None), _LOW_LANES_ALTERNATING, _HIGH_LANES_ALTERNATING)
-        sums = folded(xy, z0, _LOW_PAIRS, _HIGH_PAIRS)  # a record for each group of four lanes
-        for half in (8, 4):
-            lower = shuffled(builder, sums, sums, range(half))
-            sums = builder.fadd(lower, shuffled(builder, sums, sums, range(half, 2 * half)))
-        return sums
-
-    floats = Lanes(types.float32)
-    return Lanes(types.float32, RECORD)(floats, floats, floats), emit
-
-
-@intrinsic
-def nearest_ints(typing: Any, record: Any) -> Any:
-    """Round a float32 record to int32."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        whole = call_llvm(builder, "llvm.rint.v4f32", arguments[0].type, list(arguments))
-        return builder.fptosi(whole, context.get_value_type(signature.return_type))
-
-    return Lanes(types.int32, RECORD)(Lanes(types.float32, RECORD)), emit
+    return types.none(records, indices, types.int64, types.UniTuple(Lanes(records.dtype), RECORD)), emit

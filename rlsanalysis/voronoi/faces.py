@@ -19,7 +19,7 @@ import numpy as np
 from rlsanalysis.geometry.search import REACH_SQUARED, Shell
 from rlsanalysis.geometry.side_by_side import Shells, member_offsets
 from rlsanalysis.lattice import Vector
-from rlsanalysis.runtime.jit import routine, step
+from rlsanalysis.runtime.jit import int64, routine, step
 from rlsanalysis.runtime.lanes import (
     WIDTH,
     dot,
@@ -125,7 +125,7 @@ def _distance_to_face(shell: Shell, count: int, bond: int, clearance: float, hal
     u_axis, v_axis = _plane_axes(bond_x, bond_y, bond_z)
     best_u = 0.0
     best_v = 0.0
-    n_half_planes = 0
+    n_half_planes = int64(0)
     for other in range(count):
         if other == bond:
             continue

@@ -10,8 +10,6 @@ There are two passes:
 
 All threads write to one list of bonds. The chunk of slots begin:end owns its entries room * begin to room * end. A
 chunk that needs more only counts them, and the first pass is then repeated with enough room.
-
-The first pass is where a classification spends most of its time, so measure any change to it.
 """
 
 import math
@@ -35,19 +33,19 @@ from rlsanalysis.geometry.search import (
     swap,
     too_crowded,
 )
-from rlsanalysis.geometry.surroundings import Known, pair_cutoff
+from rlsanalysis.geometry.surroundings import Sixteen
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
 from rlsanalysis.runtime.lanes import WIDTH, first_lanes, load, lowest_bit, store
 from rlsanalysis.runtime.threads import over_range
-from rlsanalysis.voronoi.candidates import NOT_LISTED, Listed, list_candidates
+from rlsanalysis.voronoi.candidates import NOT_LISTED, Cutoffs, Listed, list_candidates, pair_cutoff
 from rlsanalysis.voronoi.faces import HalfPlanes, doubtful_bonds, has_face, new_half_planes
 from rlsanalysis.voronoi.idioms import without_lowest_bit
 
 # Atoms closer than 1/256 of the cutoff (about 0.01 Å) are one atom listed twice, or an overlap.
 _COINCIDENT_FRACTION_SQUARED = np.float32(1 / 256**2)
 # A Voronoi cell has 15.5 faces on average even for random points. The list grows if that is not enough.
-# It may not be less, because `list_candidates` counts on it.
-_USUAL_BONDS_PER_SLOT = 16
+# This is also what `list_candidates` may need, and what the rows of the 16 nearest offer.
+_USUAL_BONDS_PER_SLOT = WIDTH
 # In place of a slot: for a candidate that was dropped, or where there is nothing to report.
 _NO_SLOT = -1
 
@@ -78,41 +76,43 @@ class _Report(NamedTuple):
     """The slot that it coincides with."""
 
 
-def relevant_neighbors(grid: Grid, cutoffs: np.ndarray | None, n_threads: int, known: Known | None = None) -> Relevant:
+def relevant_neighbors(
+    grid: Grid, cutoffs: np.ndarray | None, n_threads: int, nearest: Sixteen | None = None
+) -> Relevant:
     """Find the relevant neighbours within the grid's reach, or within cutoffs that are no longer than it.
 
-    What is `known` of the neighbours within those cutoffs spares a search.
+    The 16 `nearest` that the cutoffs came from spare most atoms a search. Their slots are overwritten by the bonds.
     """
     n_slots = len(grid.home)
     if cutoffs is None:
         cutoffs = np.empty(0, np.float32)
-    elif known is None:
-        known = Known.nothing(n_slots)
-    longest = cutoffs.max(initial=0)
+    limits = Cutoffs(cutoffs, cutoffs.max(initial=0))
     room = _USUAL_BONDS_PER_SLOT
     while True:
-        slots = np.empty(room * n_slots + WIDTH, np.int32)
+        slots = np.empty(room * n_slots + WIDTH, np.int32) if nearest is None else nearest.slots
         bonds = Bonds(first=np.empty(n_slots, np.int64), size=np.empty(n_slots, np.int32), slots=slots)
         found = Relevant(bonds, disputed=np.zeros(n_slots, bool), cutoffs=cutoffs)
-        reports = over_range(partial(_search_chunk, grid, found, known, longest, room), n_slots, n_threads)
+        reports = over_range(partial(_search_chunk, grid, limits, nearest, found, room), n_slots, n_threads)
         _refuse_crowded_atoms(grid, bonds, reports)
         room_needed = max(math.ceil(report.n_entries / report.n_slots) for report in reports)
         if room_needed <= room:
             break
         room = room_needed
+        nearest = None  # which have been overwritten
     _warn_of_coincident_atoms(grid, reports)
-    _drop_one_sided_bonds(grid, found)
+    if found.disputed.any():
+        _drop_one_sided_bonds(grid, found)
     return found
 
 
 def _search_chunk(
-    grid: Grid, found: Relevant, known: Known | None, longest: np.float32, room: int, begin: int, end: int
+    grid: Grid, cutoffs: Cutoffs, nearest: Sixteen | None, found: Relevant, room: int, begin: int, end: int
 ) -> _Report:
     """Carry out the first pass for slots begin:end, with scratch space of its own."""
-    listed = list_candidates(grid, known, found.bonds, room * begin, begin, end)
+    listed = list_candidates(grid, cutoffs, nearest, found.bonds, room * begin, begin, end)
     shell = new_shell(grid)
     half_planes = new_half_planes(min(len(shell.slots), MOST_CANDIDATES))
-    return _find_faces(grid, begin, end, room, found, listed, longest, shell, half_planes)
+    return _find_faces(grid, cutoffs, listed, found, room, begin, end, shell, half_planes)
 
 
 def _refuse_crowded_atoms(grid: Grid, bonds: Bonds, reports: list[_Report]) -> None:
@@ -140,19 +140,16 @@ def _warn_of_coincident_atoms(grid: Grid, reports: list[_Report]) -> None:
 @kernel
 def _find_faces(
     grid: Grid,
+    cutoffs: Cutoffs,
+    listed: Listed,
+    found: Relevant,
+    room: int,
     begin: int,
     end: int,
-    room: int,
-    found: Relevant,
-    listed: Listed,
-    longest: np.float32,
     shell: Shell,
     half_planes: HalfPlanes,
 ) -> _Report:
-    """List the candidates that give each unsettled atom of slots begin:end a face, in this chunk's part of the list.
-
-    `longest` is the longest of the atoms' own cutoffs, if they have any.
-    """
+    """List the candidates that give each unsettled atom of slots begin:end a face, in this chunk's part of the list."""
     bonds = found.bonds
     next_entry = listed.next_entry
     end_of_room = room * end
@@ -168,13 +165,13 @@ def _find_faces(
             count = int64(bonds.size[slot])
             store(shell.slots, 0, load(bonds.slots, bonds.first[slot]))
         else:
-            count = _search(grid, found.cutoffs, longest, slot, shell.slots)
+            count = find_within(grid, slot, _search_radius_squared(cutoffs, slot), shell.slots)
         measure(grid, slot, shell.slots, int64(0), count, shell)
         coincident_squared = _COINCIDENT_FRACTION_SQUARED * REACH_SQUARED
-        if len(found.cutoffs) > 0:
-            coincident_squared = _COINCIDENT_FRACTION_SQUARED * found.cutoffs[slot] * found.cutoffs[slot]
+        if len(cutoffs.own) > 0:
+            coincident_squared = _COINCIDENT_FRACTION_SQUARED * cutoffs.own[slot] * cutoffs.own[slot]
             if not is_listed:
-                count = _keep_within_cutoffs(found.cutoffs, slot, shell, count)
+                count = _keep_within_cutoffs(cutoffs.own, slot, shell, count)
         if count > MOST_CANDIDATES:
             bonds.size[slot] = count
             crowded_slot = slot
@@ -209,13 +206,12 @@ def _find_faces(
 
 
 @step
-def _search(grid: Grid, cutoffs: np.ndarray, longest: np.float32, slot: int, slots: np.ndarray) -> int:
-    """Find the slots that may be within an atom's cutoff, and return their number."""
-    radius2 = REACH_SQUARED
-    if len(cutoffs) > 0:
-        radius = pair_cutoff(cutoffs[slot], longest)
-        radius2 = min(radius * radius, radius2)
-    return find_within(grid, slot, radius2, slots)
+def _search_radius_squared(cutoffs: Cutoffs, slot: int) -> np.float32:
+    """How far from an atom a candidate can be."""
+    if len(cutoffs.own) == 0:
+        return REACH_SQUARED
+    radius = pair_cutoff(cutoffs.own[slot], cutoffs.longest)
+    return min(radius * radius, REACH_SQUARED)
 
 
 @routine
