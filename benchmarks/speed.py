@@ -7,6 +7,10 @@ from peers import adaptive_cna, fixed_cna, ptm
 
 from rlsanalysis import classify
 
+# How many times as fast as OVITO's fixed-cutoff CNA the labels must be.
+PLAIN_OVER_FIXED_CNA = {"al_crystal_0.7": 4.5, "fe_crystal_0.7": 2}
+DENOISED_OVER_FIXED_CNA = {"al_crystal_1.0": 1.2}
+
 
 def tilted(atoms: ase.Atoms, period: np.ndarray) -> ase.Atoms:
     """The same crystal in a cell that is sheared by whole tiles, rotated, and wrapped."""
@@ -20,7 +24,7 @@ def tilted(atoms: ase.Atoms, period: np.ndarray) -> ase.Atoms:
 
 def main() -> None:
     targets = Targets()
-    for name in ("al_crystal_0.7", "fe_crystal_0.7"):
+    for name, least_lead in PLAIN_OVER_FIXED_CNA.items():
         atoms = tiled(name, 300_000)
         ours = {"classify": atoms, "classify, tilted cell": tilted(atoms, snapshot(name).cell.array)}
         adaptive = adaptive_cna(atoms)
@@ -33,7 +37,7 @@ def main() -> None:
         )
         show(name, seconds, len(atoms))
         own = seconds["classify"]
-        targets.check("times as fast as fixed CNA", seconds["OVITO fixed-cutoff CNA"] / own, at_least=2)
+        targets.check("times as fast as fixed CNA", seconds["OVITO fixed-cutoff CNA"] / own, at_least=least_lead)
         targets.check("times as fast as adaptive CNA", min(seconds[peer] for peer in adaptive) / own, at_least=5)
         targets.check("tilted over upright", seconds["classify, tilted cell"] / own, at_most=1.2)
 
@@ -44,9 +48,13 @@ def main() -> None:
             "classify, denoise=True": timed(lambda a=atoms: classify(a, denoise=True, n_threads=THREADS)),
             'classify, cutoff="adaptive"': timed(lambda a=atoms: classify(a, cutoff="adaptive", n_threads=THREADS)),
         }
-        seconds = race({**own_runs, **templates, **adaptive}, 3)
+        fixed = {"OVITO fixed-cutoff CNA": fixed_cna(atoms, classify(atoms).cutoff)}
+        seconds = race({**own_runs, **fixed, **templates, **adaptive}, 5)
         show(name, seconds, len(atoms))
         own = seconds["classify, denoise=True"]
+        if name in DENOISED_OVER_FIXED_CNA:
+            lead = seconds["OVITO fixed-cutoff CNA"] / own
+            targets.check("times as fast as fixed CNA", lead, at_least=DENOISED_OVER_FIXED_CNA[name])
         targets.check("times as fast as PTM", min(seconds[peer] for peer in templates) / own, at_least=4)
         targets.check("times as fast as adaptive CNA", min(seconds[peer] for peer in adaptive) / own, at_least=1)
 

@@ -89,7 +89,7 @@ class _Movers(NamedTuple):
 
     slots: np.ndarray
     neighbors: np.ndarray
-    """Flat, with 16 entries for each of the slots."""
+    """Flat: a row of 16 for each of the slots or, for close packing, as `_in_groups` arranges them."""
 
 
 def denoised_positions(frame: Frame, n_threads: int) -> np.ndarray:
@@ -108,10 +108,11 @@ def denoised(frame: Frame, n_threads: int) -> Denoised:
     rows = nearest.slots
     del nearest  # frees the distances
     is_mobile = local.mobility > 0
-    close_packed = _in_groups(np.flatnonzero(is_mobile & (local.packing == CLOSE_PACKED)), rows, n_threads)
-    open_slots = np.flatnonzero(is_mobile & (local.packing != CLOSE_PACKED))
+    is_close_packed = local.packing == CLOSE_PACKED
+    close_packed = _in_groups(np.flatnonzero(is_mobile & is_close_packed), rows, n_threads)
+    open_slots = np.flatnonzero(is_mobile & ~is_close_packed)
     in_open_lattice = _Movers(open_slots, rows.reshape(-1, WIDTH)[open_slots].ravel())
-    del rows
+    del rows, is_mobile, is_close_packed
     n_slots = len(grid.home)
     now = empty_rows(RECORD * n_slots, np.int32)
     before = empty_rows(RECORD * n_slots, np.int32)
@@ -221,14 +222,18 @@ def _advance_close_packed(
 
 @step
 def _total_push(shells: Shells) -> tuple[Any, Any, Any]:
-    """The force of each of 16 close-packed atoms on its neighbours. The shells' values are the pairs' spacings."""
+    """The force of each of 16 close-packed atoms on its neighbours. This uses up the spacings in `shells.values`."""
+    # The root and the division take long. Without the sums in their loop, those of several members overlap.
+    for member in range(WIDTH):
+        bond = member_offsets(shells, member)
+        length = maximum(square_root(dot(bond, bond)), 1.0)
+        store(shells.values, member * WIDTH, _push_per_length(length, load(shells.values, member * WIDTH)))
     x = repeat(0.0)
     y = repeat(0.0)
     z = repeat(0.0)
     for member in range(WIDTH):
         bond = member_offsets(shells, member)
-        length = maximum(square_root(dot(bond, bond)), 1.0)
-        weight = _push_per_length(length, load(shells.values, member * WIDTH))
+        weight = load(shells.values, member * WIDTH)
         x = multiply_add(weight, bond[0], x)
         y = multiply_add(weight, bond[1], y)
         z = multiply_add(weight, bond[2], z)

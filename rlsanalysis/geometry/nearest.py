@@ -112,7 +112,7 @@ def _next_guess(nearest: Nearest, row: int, limit2: np.float32) -> np.float32:
 def sort_into_row(shell: Shell, count: int, slot: int, nearest: Nearest, row: int, ranks: np.ndarray) -> None:
     """Write the nearest members of the shell around a slot to a row, in order of distance.
 
-    Only the shell's slots and squared distances are read, and its offsets are overwritten.
+    Only the shell's slots and squared distances matter. Its offsets serve as scratch space.
     """
     k = nearest.k
     if count > _MOST_RANKED_PER_NEIGHBOR * k + _ALWAYS_RANKED:

@@ -2,6 +2,7 @@
 
 The bins around a slot form nine rows along x, and each row is one run of slots. The search tests 16 slots of a run at
 a time, and appends those that are close enough to a list. `measure` then fills in their offsets.
+`blocks` is a quicker way through the same runs, for kernels that visit every atom.
 """
 
 import math

@@ -106,7 +106,9 @@ def _stop_at_horizon(grid: Grid, nearest: Nearest, limit2: np.float32, begin: in
             row = slot * WIDTH
             squares = load(nearest.r2, row)
             horizon2 = min(nearest.r2[row + SMALLEST_SHELL - 1] * np.float32(_HORIZON**2), limit2)
-            store(nearest.slots, row, where(squares <= limit2, load(nearest.slots, row), slot))
+            is_too_far = squares > limit2
+            if is_too_far:
+                store(nearest.slots, row, where(is_too_far, slot, load(nearest.slots, row)))
             store(nearest.r2, row, square_root(minimum(squares, horizon2)))
 
 

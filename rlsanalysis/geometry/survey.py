@@ -51,7 +51,7 @@ _ACUTE_IN_MELT = 1.5
 _NOT_COUNTED = 255
 # In close packing and in diamond, the spacing is the mean over a shell that fades out between these multiples of it.
 _SHELL_FADE = (np.float32(1.2), np.float32(1.45))
-# What counts as a bond depends on that mean, so it is iterated.
+# What counts as a bond depends on that mean, so it is found this many times over.
 _N_REFINEMENTS = 2
 # The unit vectors to the first shell add up to a length of 1 beside a vacancy, and over 2.4 at a surface.
 _LOPSIDED = (1.4, 2.2)
@@ -70,7 +70,7 @@ _BATCH = 64
 
 
 class Survey(NamedTuple):
-    """By home slot. Images and guests have no mobility."""
+    """By home slot. Images have zeros throughout, and guests have no mobility."""
 
     packing: np.ndarray
     spacing: np.ndarray

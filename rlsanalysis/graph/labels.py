@@ -3,6 +3,8 @@
 Such a graph fits one vector: ``edges[j]`` is a mask in which bit k is set if the nodes j and k are joined. Two nodes
 are joined if they are relevant neighbours of each other. That nearly always just means that they are within the
 cutoff, which one vector operation tests for a whole row. The lists are consulted only between disputed atoms.
+
+This is for kernels that go on to use an atom's graph. `small_shells` labels a whole frame, 16 atoms at a time.
 """
 
 from typing import Any

@@ -4,7 +4,8 @@ LLVM cannot vectorise short, filtered loops by itself. These types state the vec
 whatever the processor has (AVX-512, AVX2, SSE, NEON). Arithmetic works lane by lane, and a scalar operand
 stands for itself in every lane. A comparison gives an integer with one bit a lane, called a mask.
 
-Loads and stores always touch 16 elements, so arrays need `WIDTH` spare elements at their end.
+Loads and stores always touch 16 elements, so arrays need `WIDTH` spare elements at their end. Their index is flat,
+whatever the shape of the array.
 
 A *record* is a vector of only four lanes, which holds one atom's x, y, z and a fourth number. Its operations are in
 `rlsanalysis.runtime.records`, and the arithmetic is the same.
@@ -36,7 +37,7 @@ _INT64 = ir.IntType(64)
 # A mask is an int64 in kernels, and one of these two in LLVM.
 _PACKED_MASK = ir.IntType(WIDTH)
 _MASK = ir.VectorType(_BIT, WIDTH)
-# In bytes. A vector may start at any element of an array.
+#: In bytes. A vector may start at any element of an array.
 ALIGNMENT = 4
 _LANES_PER_BYTE = 8
 _CACHE_LINE = 64
