@@ -1,11 +1,15 @@
 """Sphinx settings. Build with: sphinx-build -W docs docs/_build"""
 
 import logging
+import os
 from typing import Any
 
 import rlsanalysis
 
-logging.getLogger("MDAnalysis").setLevel(logging.WARNING)
+# The notice would be captured as the output of an example.
+os.environ["RLSANALYSIS_COMPILE_NOTICE"] = "0"
+# MDAnalysis logs which of its own optional packages are missing.
+logging.getLogger("MDAnalysis").setLevel(logging.ERROR)
 
 project = "rlsanalysis"
 author = "The rlsanalysis developers"
@@ -23,6 +27,8 @@ extensions = [
 exclude_patterns = ["_build"]
 html_theme = "furo"
 html_title = "rlsanalysis"
+html_static_path = ["static"]
+html_css_files = ["manual.css"]
 
 default_role = "code"
 add_module_names = False
@@ -40,6 +46,7 @@ sphinx_gallery_conf = {
     "abort_on_example_error": True,
     "download_all_examples": False,
     "write_computation_times": False,
+    "min_reported_time": float("inf"),
     "capture_repr": (),
 }
 

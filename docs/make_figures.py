@@ -34,10 +34,10 @@ def draw_overview() -> None:
         return
     frame = load(NETWORK, frames=0)
     found = classify(frame, denoise=True)
-    figure, (left, right) = pyplot.subplots(1, 2, figsize=(12, 5.4), layout="compressed")
+    figure, (left, right) = pyplot.subplots(1, 2, figsize=(9.6, 3.9), layout="compressed")
     plot.atoms(found, cut="corner", ax=left)
     plot.atoms(found, hide=["fcc", "other", "bcc"], lines=dislocations(frame), radius=0.9, tripod=False, ax=right)
-    figure.savefig(FIGURES / "overview.png", dpi=160, bbox_inches="tight")
+    figure.savefig(FIGURES / "overview.png", dpi=200, bbox_inches="tight")
 
 
 def neighbor_shells() -> dict[str, np.ndarray]:

@@ -16,12 +16,7 @@ rls = rlsanalysis.RLS(universe, cutoff=1.4).run()
 print(rls.to_dataframe()[["fcc", "hcp", "bcc", "other", "mean_coordination"]].round(3))
 
 # %%
-# The labels can select atoms in each frame, and any per-atom quantity can be averaged by structure.
-
-rls.add_to_universe()
-hcp = universe.select_atoms("structure hcp", updating=True)
-for ts in universe.trajectory:
-    print(f"Frame {ts.frame}: {len(hcp)} hcp atoms")
+# Any per-atom quantity can be averaged by structure.
 
 q6 = rls.mean_by_structure(rlsanalysis.Steinhardt(universe).run(), keyword="q6")
 print(q6[["fcc", "hcp", "other"]].round(3))
