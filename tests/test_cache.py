@@ -41,8 +41,9 @@ def test_numba_still_has_the_private_interface_that_the_checksums_need(folder, c
     assert "could not be cached" not in capsys.readouterr().err, advice
 
 
-def test_numbas_own_cache_is_the_fallback(folder, monkeypatch):
-    monkeypatch.setattr(cache, "KernelCache", None)
+@pytest.mark.parametrize("changed", ["replace_cache", "preferred_cache_folder", "processor"])
+def test_numbas_own_cache_is_the_fallback(changed, folder, monkeypatch):
+    monkeypatch.delattr(numba_internals, changed)
     assert [comes_from_cache(), comes_from_cache()] == [False, True]
 
 

@@ -54,7 +54,10 @@ class KernelCache:
     """The files of one function. Its qualified name must change whenever its code does."""
 
     def __init__(self, dispatcher: Any) -> None:
+        """Raises one of `INTERFACE_ERRORS` if Numba cannot name the folder or the processor."""
         self._dispatcher = dispatcher
+        self._preferred_folder = numba_internals.preferred_cache_folder(dispatcher.py_func)
+        self._processor = numba_internals.processor(dispatcher)
 
     @functools.cached_property
     def cache_path(self) -> str | None:
@@ -95,15 +98,14 @@ class KernelCache:
     def _file_name(self, types: tuple[Any, ...]) -> str:
         function = self._dispatcher.py_func
         versions = (sys.implementation.cache_tag, numba.__version__, int(numba.config.OPT))
-        key = repr((function.__module__, [*map(str, types)], numba_internals.processor(self._dispatcher), versions))
+        key = repr((function.__module__, [*map(str, types)], self._processor, versions))
         module = function.__module__.rpartition(".")[2]
         return f"{module}.{function.__qualname__}.{hashlib.sha256(key.encode()).hexdigest()[:_KEY_LENGTH]}.nbc"
 
     def _folders(self) -> Iterator[str]:
         """Where to look. The first needs no test of whether it is writable, which is slow on a shared disk."""
-        preferred = numba_internals.preferred_cache_folder(self._dispatcher.py_func)
-        yield preferred
-        if self.cache_path not in (None, preferred):
+        yield self._preferred_folder
+        if self.cache_path not in (None, self._preferred_folder):
             yield str(self.cache_path)
 
     def _intact_files(self, types: tuple[Any, ...]) -> Iterator[tuple[Path, bytes]]:

@@ -149,17 +149,18 @@ def preferred_cache_folder(function: Any) -> str:
     """Where Numba would cache a Python function if it could write there: in NUMBA_CACHE_DIR, or beside the source."""
     from numba.core import caching, config
 
-    locator = caching.UserProvidedCacheLocator if config.CACHE_DIR else caching.InTreeCacheLocator
+    name = "UserProvidedCacheLocator" if config.CACHE_DIR else "InTreeCacheLocator"
+    locator = getattr(caching, name, None) or getattr(caching, f"_{name}")  # as Numba 0.61 calls it
     return locator(function, function.__code__.co_filename).get_cache_path()
 
 
 def writable_cache_folder(function: Any) -> str | None:
     """Where Numba does cache a Python function, or None if it can write nowhere."""
-    from numba.core.caching import FunctionCache
-
     try:
+        from numba.core.caching import FunctionCache
+
         return FunctionCache(function).cache_path
-    except (RuntimeError, OSError):
+    except (RuntimeError, OSError, *INTERFACE_ERRORS):
         return None
 
 
