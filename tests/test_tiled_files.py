@@ -170,6 +170,14 @@ def test_classes_keep_the_cutoff_of_the_first_frame(files, tiles):
     np.testing.assert_array_equal(tiled_cnp["cnp"], cnp["cnp"])
 
 
+def test_tiles_that_are_mostly_halo_get_a_hint(monkeypatch, caplog):
+    atoms = lattice("fcc", 18, 0.05)
+    for goal, is_wasteful in [(5000, False), (1500, True)]:
+        small_tiles(monkeypatch, goal, capacity=int(1.3 * goal))
+        classify(atoms, cutoff=1.2, memory=TINY)
+        assert ("faster with more memory" in caplog.text) == is_wasteful
+
+
 def test_tiles_have_a_progress_bar(files, tiles, command):
     _, _, messages = command("cna", files / "run.dump", "--memory", TINY, "--progress")
     assert "tile/s" in messages

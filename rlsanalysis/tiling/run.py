@@ -22,13 +22,15 @@ from rlsanalysis.tiling.plan import TileTooLarge
 from rlsanalysis.tiling.recipes import Recipe, recipe_for
 from rlsanalysis.tiling.results import Merged, bytes_per_atom, merge
 from rlsanalysis.tiling.scratch import check_room, scratch_folder
-from rlsanalysis.tiling.space import everywhere
+from rlsanalysis.tiling.space import depths_of, everywhere
 from rlsanalysis.tiling.tasks import Columns, Results, Search, Tile
 from rlsanalysis.tiling.workers import Sizes, Workers
 
 # A tile whose rim is wrong gets a halo that is this many times as wide, up to this many times over.
 _WIDENING = 1.5
 _MOST_WIDENINGS = 5
+# If less than this fraction of a tile is its own atoms, the user is told that more memory would help.
+_WASTEFUL_FRACTION = 0.25
 # Atoms that have too few neighbours within the horizon look this many times as far in the next round.
 _HORIZON_GROWTH = 2.5
 # Bytes for each such atom while its surroundings are sought.
@@ -133,6 +135,7 @@ class _Pass:
         """The results of all atoms, or None if a guess has been refuted."""
         tiling = self._tiling
         LOGGER.debug("%d tiles with a halo of %.4g", len(self._tiles), self._tiles[0].halo)
+        self._hint_at_more_memory()
         done = self._run(self._tiles)
         for _ in range(_MOST_WIDENINGS + 1):
             if not self._chair.confirm([found.assumptions for _, found in done]):
@@ -153,6 +156,20 @@ class _Pass:
             f"The results at the seams between the tiles still differ with halos {_WIDENING**_MOST_WIDENINGS:.0f} "
             "times as wide as usual, so they cannot be trusted. Give this frame enough memory to be analysed whole."
         )
+
+    def _hint_at_more_memory(self) -> None:
+        """Say so if the tiles are mostly halo, judging by one from the middle."""
+        tile = self._tiles[len(self._tiles) // 2]
+        density = self._tiling.atoms.density
+        depths = depths_of(tile.store.space, tile.box, density.places)
+        n_own = density.weights[depths < 0].sum()
+        n_held = density.weights[depths <= tile.halo].sum()
+        if 0 < n_own < _WASTEFUL_FRACTION * n_held:
+            LOGGER.warning(
+                f"The tiles are so small that each atom is analysed about {n_held / n_own:.0f} times. It would be "
+                "faster with more memory (--memory).",
+                extra={"topic": "small tiles"},
+            )
 
     def _widened(self, done: list[tuple[Tile, Results]], doubtful: set[int]) -> list[tuple[Tile, Results]]:
         """The same results, with those of the doubtful tiles computed again with wider halos."""
