@@ -229,8 +229,7 @@ def cluster(options: argparse.Namespace, targets: Targets) -> None:
         finally:
             is_finished.set()
             killer.join()
-    run.show("cluster", copies.n_atoms)
-    print("  The processor time and the memory of that line are the client's alone.")
+    print(f"  {'cluster':<10}{run.seconds:7.1f} s, with {run.peak / MEGABYTE:.0f} MiB in the client")
     targets.check("workers killed", len(killed), at_least=1)
     targets.check("outputs that differ", not filecmp.cmp(*outputs, shallow=False), at_most=0)
 

@@ -81,9 +81,9 @@ class Recipe:
         method = self.method.with_values(radii=columns["radii"]) if is_radical else self.method
         return method.record(frame, selected, n_threads)
 
-    def differs(self, name: str, one: np.ndarray, other: np.ndarray) -> bool:
-        """Whether two tiles disagree on a column."""
-        return not np.array_equal(one, other)
+    def differs(self, name: str, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """A mask of the atoms for which two tiles disagree on a column."""
+        return (one != other).reshape(len(one), -1).any(axis=1)
 
     def is_kept(self, name: str) -> bool:
         """Whether a column is a result, rather than only needed for the summary or for the seams."""
@@ -214,10 +214,12 @@ class LabelRecipe(Recipe):
         }
         return Record(summary, per_atom, species)
 
-    def differs(self, name: str, one: np.ndarray, other: np.ndarray) -> bool:
+    def differs(self, name: str, one: np.ndarray, other: np.ndarray) -> np.ndarray:
         if name in _SEAM_TOLERANCES:
-            return not np.allclose(one, other, rtol=_SEAM_TOLERANCES[name], atol=0, equal_nan=True)
-        return name not in ("is_sampled", "denoised_positions") and not np.array_equal(one, other)
+            return ~np.isclose(one, other, rtol=_SEAM_TOLERANCES[name], atol=0, equal_nan=True)
+        if name in ("is_sampled", "denoised_positions"):
+            return np.zeros(len(one), bool)
+        return super().differs(name, one, other)
 
     def is_kept(self, name: str) -> bool:
         if name == "denoised_positions" and self.method.keep_positions:

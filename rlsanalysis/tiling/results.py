@@ -26,6 +26,7 @@ _COPIES_OF_PIECE = 6
 _BEST_PIECE = 2**20
 _ATOMS_PER_OPENING = 2**14
 _SMALLEST_PIECE = 2**12
+_NO_TILE = -1
 
 
 class Merged(NamedTuple):
@@ -38,7 +39,7 @@ class Merged(NamedTuple):
     notes: dict[str, Any]
     """Those of all tiles together."""
     doubtful: set[int]
-    """The tiles whose rims disagree with their owners. Unless there are none, nothing else here can be trusted."""
+    """The tiles that may be wrong at a seam. Unless there are none, nothing else here can be trusted."""
 
 
 def bytes_per_atom(like: Columns) -> int:
@@ -91,9 +92,9 @@ def _added(one: Sums, other: Sums) -> Sums:
 
 
 def _piece(tiles: Sequence[Results], recipe: Recipe, like: Columns, start: int, stop: int) -> tuple[Columns, set[int]]:
-    """The results of some successive atoms, and the tiles whose rims disagree with them."""
+    """The results of some successive atoms, and the tiles that may be wrong about them."""
     piece = {name: _like(values, stop - start) for name, values in like.items()}
-    is_filled = np.zeros(stop - start, bool)
+    owners = np.full(stop - start, _NO_TILE, np.int32)
     rims = []
     for number, tile in enumerate(tiles):
         first, last = tile.index_range
@@ -101,18 +102,19 @@ def _piece(tiles: Sequence[Results], recipe: Recipe, like: Columns, start: int, 
             continue
         arrays = tile.packet.mapped()
         rows, atoms = _between(arrays["index"], start, stop)
-        is_filled[atoms] = True
+        owners[atoms] = number
         for name, values in piece.items():
             values[atoms] = arrays[name][rows]
         rows, atoms = _between(arrays[RIM + "index"], start, stop)
         if len(atoms):
             rims.append((number, atoms, {name: arrays[RIM + name][rows].copy() for name in piece}))
-    assert is_filled.all(), "every atom is in one tile"
-    doubtful = {
-        number
-        for number, atoms, theirs in rims
-        if any(recipe.differs(name, values[atoms], theirs[name]) for name, values in piece.items())
-    }
+    assert owners.min() > _NO_TILE, "every atom is in one tile"
+    doubtful = set()
+    for number, atoms, theirs in rims:
+        differs = np.any([recipe.differs(name, values[atoms], theirs[name]) for name, values in piece.items()], axis=0)
+        # Either tile may be wrong. The likelier is the one whose cut is nearer, which with equal halos is the rim's.
+        for owner in np.unique(owners[atoms[differs]]).tolist():
+            doubtful.add(owner if tiles[owner].halo < tiles[number].halo else number)
     return piece, doubtful
 
 

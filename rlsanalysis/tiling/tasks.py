@@ -77,6 +77,7 @@ class Results(NamedTuple):
     packet: Packet
     """The own atoms' "index" and results, and the same for the rim."""
     index_range: tuple[int, int]
+    halo: float
     unfinished: np.ndarray
     """The indices of the own atoms for which the halo was too narrow."""
     places: np.ndarray
@@ -204,6 +205,7 @@ class Work(NamedTuple):
         return Results(
             packet=write_packet(self.folder, arrays),
             index_range=(int(index[0]), int(index[-1])),
+            halo=tile.halo,
             unfinished=fetched.indices[unfinished],
             places=places_of(space, frame.positions[unfinished]),
             assumptions=council.assumptions,
