@@ -1,6 +1,7 @@
 """A frame gives the same results in tiles as it does whole, atom for atom."""
 
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ from tiled import TINY, rod, small_tiles, tile_log, tilted, uneven
 
 from rlsanalysis import RLS, centrosymmetry, classify, cna, cnp, hexatic, load, steinhardt, tessellate
 from rlsanalysis.tiling import council, recipes
+from rlsanalysis.tiling.results import _piece
+from rlsanalysis.tiling.scratch import write_packet
 
 SAMPLES = {"tilted": tilted, "open": rod, "uneven": uneven}
 LABEL_ARRAYS = ("labels", "coordination", "sites", "coordination_histogram")
@@ -191,3 +194,19 @@ def test_random_samples_and_selections(seed, monkeypatch):
     small_tiles(monkeypatch, int(0.7 * len(atoms)))
     with tile_log():
         np.testing.assert_equal(results(memory=TINY), whole)
+
+
+@pytest.mark.parametrize(("halos", "blamed"), [((6, 6), 1), ((6, 9), 0), ((9, 6), 1)])
+def test_of_two_tiles_that_disagree_the_one_with_the_nearer_cut_is_widened(halos, blamed, tmp_path):
+    """Tile 0 owns atom 0, which has another label in the rim of tile 1."""
+    contents = [
+        {"index": [0], "labels": [1], "rim index": [1], "rim labels": [1]},
+        {"index": [1], "labels": [1], "rim index": [0], "rim labels": [2]},
+    ]
+    packets = [write_packet(tmp_path, {name: np.array(values) for name, values in each.items()}) for each in contents]
+    tiles = [
+        SimpleNamespace(packet=packet, index_range=(0, 1), halo=halo)
+        for packet, halo in zip(packets, halos, strict=True)
+    ]
+    _, doubtful = _piece(tiles, recipes.Recipe(None), {"labels": np.zeros(1, int)}, 0, 2)
+    assert doubtful == {blamed}
