@@ -18,6 +18,7 @@ SNAPSHOTS = {
     path.name.removesuffix(".dump.gz"): path
     for folder in ("tests/data/snapshots", "rlsanalysis/data")
     for path in (_ROOT / folder).glob("*.dump.gz")
+    if "loop" not in path.name  # that sample has a defect, and so no known label for each atom
 }
 THREADS = int(os.environ.get("BENCHMARK_THREADS", "2"))
 for _name in ("OMP_NUM_THREADS", "OVITO_THREAD_COUNT", "MDAPY_NUM_THREADS"):

@@ -164,7 +164,7 @@ def accuracy(patterns: list[str], targets: Targets) -> None:
         return [name for name in names if any(fnmatch.fnmatch(name, f"{pattern}*") for pattern in patterns or ["*"])]
 
     samples = chosen(sorted(path.stem for path in FOLDER.glob("*.json")))
-    snapshots = chosen(sorted(name for name in SNAPSHOTS if name[:2] in SNAPSHOT_STRUCTURES and "loop" not in name))
+    snapshots = chosen(sorted(name for name in SNAPSHOTS if name[:2] in SNAPSHOT_STRUCTURES))
     if not samples and not (patterns and snapshots):
         raise SystemExit(f"There are no such samples in {FOLDER}. dislocation_samples.py makes them.")
     missed = []
