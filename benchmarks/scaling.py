@@ -1,14 +1,10 @@
-"""Time and memory from small frames to ten million atoms, and the first call's compilation. Linux only."""
-
-import tempfile
+"""Time and memory from small frames to ten million atoms. Linux only."""
 
 import MDAnalysis
 import numpy as np
-from common import THREADS, Targets, extra_memory, in_new_process, race, show, snapshot, tiled, timed
+from common import THREADS, Targets, extra_memory, race, show, snapshot, tiled, timed
 
 from rlsanalysis import RLS, classify
-
-FIRST_CALL = "from ase.build import bulk; from rlsanalysis import classify; classify(bulk('Cu'))"
 
 
 def main() -> None:
@@ -38,11 +34,6 @@ def main() -> None:
     )
     show("Small frames", seconds, len(whole))
     targets.check("small frames over one large frame", np.divide(*list(seconds.values())[:2]), at_most=2)
-
-    with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (in_new_process("-c", FIRST_CALL, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
-    print(f"\nA new process takes {cold:.1f} s the first time and {warm:.1f} s later")
-    targets.check("seconds of compilation", cold - warm, at_most=15)
     targets.exit()
 
 

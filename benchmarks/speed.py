@@ -1,4 +1,10 @@
-"""`classify` beside CNA and template matching: plain and denoised, in a tilted cell, and with empty space."""
+"""`classify` beside CNA and template matching: plain and denoised, in a tilted cell, and with empty space.
+
+An argument picks a part: plain, denoised or empty_space.
+"""
+
+import sys
+from functools import partial
 
 import ase
 import numpy as np
@@ -22,16 +28,17 @@ def tilted(atoms: ase.Atoms, period: np.ndarray) -> ase.Atoms:
     return sheared
 
 
-def main() -> None:
-    targets = Targets()
+def plain(targets: Targets) -> None:
     for name, least_lead in PLAIN_OVER_FIXED_CNA.items():
         atoms = tiled(name, 300_000)
         ours = {"classify": atoms, "classify, tilted cell": tilted(atoms, snapshot(name).cell.array)}
         adaptive = adaptive_cna(atoms)
+        cutoff = classify(atoms).cutoff
         seconds = race(
             {
                 **{label: timed(lambda a=a: classify(a, n_threads=THREADS)) for label, a in ours.items()},
-                "OVITO fixed-cutoff CNA": fixed_cna(atoms, classify(atoms).cutoff),
+                "classify, given the cutoff": timed(partial(classify, atoms, cutoff=cutoff, n_threads=THREADS)),
+                "OVITO fixed-cutoff CNA": fixed_cna(atoms, cutoff),
                 **adaptive,
             }
         )
@@ -41,6 +48,8 @@ def main() -> None:
         targets.check("times as fast as adaptive CNA", min(seconds[peer] for peer in adaptive) / own, at_least=5)
         targets.check("tilted over upright", seconds["classify, tilted cell"] / own, at_most=1.2)
 
+
+def denoised(targets: Targets) -> None:
     for name in ("al_crystal_1.0", "fe_crystal_1.0"):
         atoms = tiled(name, 300_000)
         templates, adaptive = ptm(atoms), adaptive_cna(atoms)
@@ -58,7 +67,9 @@ def main() -> None:
         targets.check("times as fast as PTM", min(seconds[peer] for peer in templates) / own, at_least=4)
         targets.check("times as fast as adaptive CNA", min(seconds[peer] for peer in adaptive) / own, at_least=1)
 
-    cluster = ase.Atoms(positions=atoms.positions)
+
+def empty_space(targets: Targets) -> None:
+    cluster = ase.Atoms(positions=tiled("fe_crystal_1.0", 300_000).positions)
     spread = {
         "cluster": cluster,
         "in a box of 1e6 Å": ase.Atoms(positions=cluster.positions, cell=[1e6] * 3, pbc=True),
@@ -67,8 +78,11 @@ def main() -> None:
     seconds = race({label: timed(lambda a=a: classify(a, n_threads=THREADS)) for label, a in spread.items()}, 15)
     show("Empty space", seconds, len(cluster))
     targets.check("slowest over the bare cluster", max(seconds.values()) / seconds["cluster"], at_most=1.2)
-    targets.exit()
 
 
 if __name__ == "__main__":
-    main()
+    results = Targets()
+    for part in (plain, denoised, empty_space):
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            part(results)
+    results.exit()
