@@ -53,7 +53,7 @@ def timed(run: Callable[..., object], prepare: Callable[[], object] | None = Non
     return once
 
 
-def race(contestants: dict[str, Timed], rounds: int = 7) -> dict[str, float]:
+def race(contestants: dict[str, Timed], rounds: int = 3) -> dict[str, float]:
     """Median seconds after a warm-up. Contestants take turns, so that a slow spell of the machine hits them all."""
     times = [{name: once() for name, once in contestants.items()} for _ in range(rounds + 1)][1:]
     return {name: statistics.median(each[name] for each in times) for name in contestants}

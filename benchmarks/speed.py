@@ -40,7 +40,8 @@ def plain(targets: Targets) -> None:
                 "classify, given the cutoff": timed(partial(classify, atoms, cutoff=cutoff, n_threads=THREADS)),
                 "OVITO fixed-cutoff CNA": fixed_cna(atoms, cutoff),
                 **adaptive,
-            }
+            },
+            rounds=7,
         )
         show(name, seconds, len(atoms))
         own = seconds["classify"]
