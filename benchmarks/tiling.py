@@ -32,6 +32,7 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 import ase
+import ase.build
 import numpy as np
 from common import THREADS, Targets, extra_memory, in_new_process, snapshot, tiled
 
@@ -282,6 +283,16 @@ class Case(NamedTuple):
     def __call__(self, atoms: ase.Atoms, **more: Any) -> Any:
         return self.function(atoms, n_threads=THREADS, **self.options, **more)
 
+    def within(self, memory: str, atoms: ase.Atoms) -> Any:
+        """The result within a budget or, if that is refused, within the minimum that the error names."""
+        try:
+            return self(atoms, memory=memory)
+        except rlsanalysis.InputError as error:
+            minimum = re.search(r"The minimum is (\w+):", str(error))
+            if minimum is None:
+                raise
+        return self(atoms, memory=minimum[1])
+
 
 def _labels(found: Any) -> np.ndarray:
     return np.column_stack([found.labels, found.coordination])
@@ -300,12 +311,13 @@ def _run_of_one_frame(atoms: ase.Atoms, **options: Any) -> np.ndarray:
     return rlsanalysis.RLS(rlsanalysis.load(atoms), **options).run().results.labels[0]
 
 
+ALUMINIUM = rlsanalysis.Template(ase.build.bulk("Al"), name="aluminium")
 CASES = {
     "labels": Case(rlsanalysis.classify, {}, _labels),
     "adaptive": Case(rlsanalysis.classify, {"cutoff": "adaptive"}, _labels, "80M"),
     "denoised": Case(rlsanalysis.classify, {"denoise": True}, _labels, "140M"),
     "denoised-run": Case(_run_of_one_frame, {"denoise": True}, memory="140M"),
-    "templates": Case(rlsanalysis.classify, {"structures": ["fcc", "hcp", "bcc", "a15", "omega"]}, _labels, "300M"),
+    "templates": Case(rlsanalysis.classify, {"structures": [ALUMINIUM, "hcp", "bcc"]}, _labels, "220M"),
     "cna": Case(rlsanalysis.cna, {}),
     "cnp": Case(rlsanalysis.cnp, {}),
     "centrosymmetry": Case(rlsanalysis.centrosymmetry, {}),
@@ -346,7 +358,7 @@ def equal(options: argparse.Namespace, targets: Targets) -> None:
             start = time.process_time()
             whole = case.per_atom(case(atoms))
             middle = time.process_time()
-            in_tiles = case.per_atom(case(atoms, memory=options.memory or case.memory))
+            in_tiles = case.per_atom(case.within(options.memory or case.memory, atoms))
             ratio = (time.process_time() - middle) / (middle - start)
             differs = (whole != in_tiles) & ~(np.isnan(whole) & np.isnan(in_tiles))
             n_atoms = np.count_nonzero(differs.reshape(len(atoms), -1).any(axis=1))
@@ -386,9 +398,8 @@ def costs(options: argparse.Namespace, targets: Targets) -> None:
         with mock.patch.object(budget, "cost_of", wraps=budget.cost_of) as cost_of:
             cases[name](small)
         estimate = budget.cost_of(*cost_of.call_args_list[0].args).per_atom
-        used = extra_memory(functools.partial(cases[name], atoms)) / len(
-            atoms
-        )  # which includes a copy of the positions
+        # This includes a copy of the positions.
+        used = extra_memory(functools.partial(cases[name], atoms)) / len(atoms)
         targets.check(f"{name}, {used:.0f} over the estimate of {estimate}", used / estimate, at_least=0.4, at_most=1.1)
 
 
