@@ -291,7 +291,7 @@ class Case(NamedTuple):
             minimum = re.search(r"The minimum is (\w+):", str(error))
             if minimum is None:
                 raise
-        return self(atoms, memory=minimum[1])
+        return self.within(minimum[1], atoms)
 
 
 def _labels(found: Any) -> np.ndarray:
@@ -317,7 +317,7 @@ CASES = {
     "adaptive": Case(rlsanalysis.classify, {"cutoff": "adaptive"}, _labels, "80M"),
     "denoised": Case(rlsanalysis.classify, {"denoise": True}, _labels, "140M"),
     "denoised-run": Case(_run_of_one_frame, {"denoise": True}, memory="140M"),
-    "templates": Case(rlsanalysis.classify, {"structures": [ALUMINIUM, "hcp", "bcc"]}, _labels, "220M"),
+    "templates": Case(rlsanalysis.classify, {"structures": [ALUMINIUM, "hcp", "bcc"]}, _labels, "420M"),
     "cna": Case(rlsanalysis.cna, {}),
     "cnp": Case(rlsanalysis.cnp, {}),
     "centrosymmetry": Case(rlsanalysis.centrosymmetry, {}),
@@ -348,7 +348,7 @@ def equal(options: argparse.Namespace, targets: Targets) -> None:
     n_compared = 0
     n_different = 0
     fewest_tiles = math.inf
-    for make in (tilted_sample, open_sample, uneven_sample):
+    for make in (uneven_sample, open_sample, tilted_sample):
         atoms = make(options.atoms or 500_000)
         print(f"\n{make.__doc__} {len(atoms):,} atoms")
         for name in options.methods or CASES:
