@@ -75,7 +75,7 @@ class OnReference(OnCrystal[Result]):
             return self
         if types is not None:  # the atoms have been renamed, and those of the reference have not
             reference = replace(reference, frame=reference.frame._replace(species=None))
-        return self.with_values(reference=reference.for_atoms(Given(atoms, cell, pbc, None).snapshot.ids))
+        return self.with_values(reference=reference).for_ids(Given(atoms, cell, pbc, None).snapshot.ids)
 
     def for_ids(self, ids: np.ndarray | None) -> Self:
         if not isinstance(self.reference, Reference):
