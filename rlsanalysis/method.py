@@ -4,6 +4,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
@@ -85,6 +86,11 @@ class Method(Options, ABC, Generic[Result]):
     def needs_species(self) -> bool:
         """Whether the method reads `Frame.species`, which takes time to fill in and is otherwise None."""
         return False
+
+    @property
+    def files_read(self) -> tuple[Path, ...]:
+        """The files that its options were read from, such as a reference. No output may replace one."""
+        return ()
 
     def needs_first_frame(self) -> bool:
         """Whether a run must call `settled` before it starts."""

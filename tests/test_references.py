@@ -257,6 +257,10 @@ def test_the_command_for_strain(command, run, tmp_path):
     assert written["strain_xy"] == pytest.approx(expected.tensor[:, 0, 1], abs=1e-5)
     assert command("run", run, "-m", f"strain --reference {run}", "-m", "point-defects")[0] == 0
 
+    flags = ["-m", "strain --reference 0 --cutoff 3.3", "--only", "type 1", "-o", tmp_path / "run.xyz"]
+    assert command("run", run, *flags)[0] == 0
+    assert ase.io.read(tmp_path / "run.xyz", 1).arrays["d2min"].tolist() == written["d2min"].tolist()
+
 
 def test_the_command_notices_other_atoms_in_a_later_frame(command, run):
     first, _, second = run.read_text().rpartition("\n432 2 ")
@@ -270,11 +274,14 @@ def test_the_command_notices_other_atoms_in_a_later_frame(command, run):
 def test_no_output_replaces_the_reference(command, run, tmp_path):
     reference = tmp_path / "perfect.dump"
     reference.write_text(run.read_text())
-    code, _, messages = command("point-defects", run, "--reference", reference, "-o", reference)
-    assert code == 1
-    assert "is an input" in messages
-    with pytest.raises(InputError, match="is an input"):
-        Strain(load(run), reference=reference).run().save(reference)
+    for words in (["point-defects", "--reference", reference], ["run", "-m", f"strain --reference {reference}"]):
+        code, _, messages = command(*words, run, "-o", reference)
+        assert code == 1
+        assert "is an input" in messages
+    alone = Strain(load(run), reference=reference)
+    for analysis in (alone, Combined(alone)):
+        with pytest.raises(InputError, match="is an input"):
+            analysis.run().save(reference)
     assert reference.read_text() == run.read_text()
 
 

@@ -31,7 +31,7 @@ from rlsanalysis.io.snapshots.clocks import clock_of_run, clock_of_timestep
 from rlsanalysis.io.snapshots.snapshot import Snapshot
 from rlsanalysis.io.universes.analysed_frames import AnalysedFrames, FrameNotAnalysedError, fingerprint
 from rlsanalysis.io.universes.boundaries import Boundaries
-from rlsanalysis.io.universes.contents import Contents, atoms_in_group, files_of, returning_to_frame
+from rlsanalysis.io.universes.contents import Contents, files_of, returning_to_frame
 from rlsanalysis.io.writers.outputs import Entry, Outputs
 from rlsanalysis.io.writers.series import stacked, table
 from rlsanalysis.method import Method
@@ -392,7 +392,7 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
                 ts = self._trajectory[entry.number]
                 snapshot = contents.snapshot(self._boundaries.geometry(ts, ts.positions))
                 if not self._whole and not self._updating:
-                    snapshot = atoms_in_group(snapshot, self._group)
+                    snapshot = snapshot.traceable_subset(self._group.ix)
                 snapshot = with_dimensions(snapshot, self._dimensions_asked, self._method)
                 outputs.write(entry._replace(snapshot=in_dimensions_of_run(snapshot, self.dimensions)))
 

@@ -103,3 +103,12 @@ def output_flags() -> list[click.Parameter]:
 def take(given: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
     """Remove those of some names that a command was given, and return them with their values."""
     return {name: given.pop(name) for name in names if name in given}
+
+
+def with_reference_read(options: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """A method's options, with the atoms in place of the name of any reference. `given` has the input's flags."""
+    if options.get("reference") is None:
+        return options
+    from rlsanalysis.cli.reference import reference_named
+
+    return options | {"reference": reference_named(options["reference"], given)}

@@ -47,9 +47,7 @@ COMMANDS = {
     ),
     "planar-faults": Listed("rlsanalysis.methods.faults:FaultSearch", "Find planar faults in fcc and hcp."),
     "point-defects": Listed(
-        "rlsanalysis.cli.reference:point_defects",
-        "Find vacancies, interstitials and antisites.",
-        method="rlsanalysis.methods.point_defects:PointDefectSearch",
+        "rlsanalysis.methods.point_defects:PointDefectSearch", "Find vacancies, interstitials and antisites."
     ),
     "report": Listed("rlsanalysis.cli.report:report", "Write one self-contained HTML page of figures and tables."),
     "run": Listed("rlsanalysis.cli.run:run", "Apply several methods in one pass, and write one output."),
@@ -59,12 +57,10 @@ COMMANDS = {
     "solid-clusters": Listed("rlsanalysis.methods.solid:SolidBonds", "Find solid-like atoms and their clusters."),
     "steinhardt": Listed("rlsanalysis.methods.steinhardt:BondOrder", "Compute Steinhardt's order parameters."),
     "strain": Listed(
-        "rlsanalysis.cli.reference:strain",
-        "Compute each atom's strain, from its lattice or from a reference.",
-        method="rlsanalysis.methods.strain:LocalStrain",
+        "rlsanalysis.methods.strain:LocalStrain", "Compute each atom's strain, from its lattice or from a reference."
     ),
-    "view": Listed("rlsanalysis.cli.view:view", "Write an HTML page that shows the labelled atoms in 3D."),
     "structures": Listed("rlsanalysis.cli.structures:list_structures", "List the built-in structures."),
+    "view": Listed("rlsanalysis.cli.view:view", "Write an HTML page that shows the labelled atoms in 3D."),
     "voronoi": Listed("rlsanalysis.methods.voronoi:Tessellate", "Compute the Voronoi or radical tessellation."),
 }
 

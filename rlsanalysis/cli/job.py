@@ -3,7 +3,7 @@
 import contextlib
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -91,9 +91,7 @@ class Job:
         selected = None if self.select is None else self._selector.mask(snapshot, self.select)
         if self.only is not None:
             kept = self._selector.mask(snapshot, self.only)
-            if snapshot.ids is None:  # so that the outputs still tell which atoms these are
-                snapshot = replace(snapshot, ids=np.arange(1, len(kept) + 1))
-            snapshot = snapshot.subset(kept)
+            snapshot = snapshot.traceable_subset(kept)
             selected = None if selected is None else selected[kept]
         if selected is not None and not selected.any():
             self._warn_of_empty_selection()

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from rlsanalysis.analysis.combining.combination import combine
-from rlsanalysis.cli.arguments import flags_for, input_flags, output_flags
+from rlsanalysis.cli.arguments import flags_for, input_flags, output_flags, with_reference_read
 from rlsanalysis.cli.commands import COMMANDS, method_of
 from rlsanalysis.cli.stream import stream
 from rlsanalysis.errors import InputError
@@ -39,10 +39,10 @@ class _Run(click.Command):
     ],
 )
 def run(methods: tuple[str, ...], **given: Any) -> None:
-    stream(combine(map(_parsed, methods)), **given)
+    stream(combine(_parsed(text, given) for text in methods), **given)
 
 
-def _parsed(text: str) -> tuple[str | None, Method]:
+def _parsed(text: str, given: dict[str, Any]) -> tuple[str | None, Method]:
     """The name, if there is one, and the method, from text such as "hot=classify --denoise"."""
     before, _, after = text.partition("=")
     has_name = "=" in text and len(before.split()) <= 1  # as opposed to "cnp --cutoff=3"
@@ -56,9 +56,10 @@ def _parsed(text: str) -> tuple[str | None, Method]:
         raise click.UsageError(f"-m {text!r} does not start with a method. The methods are {choices}.")
     options = _options(command, method_class, words)
     try:
-        return before.strip() if has_name else None, method_class(**options)
+        method = method_class(**with_reference_read(options, given))
     except InputError as error:
         raise InputError(f"In -m {text!r}: {error}") from None
+    return (before.strip() if has_name else None), method
 
 
 def _options(command: str, method_class: type[Method], words: list[str]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import click
 import numpy as np
 from tqdm import tqdm
 
-from rlsanalysis.cli.arguments import flags_for, input_flags, output_flags, take
+from rlsanalysis.cli.arguments import flags_for, input_flags, output_flags, take, with_reference_read
 from rlsanalysis.cli.hints import hints_printed
 from rlsanalysis.cli.job import Job, Tiles
 from rlsanalysis.cli.table import Table
@@ -26,8 +26,8 @@ def command_for(name: str, method_class: type[Method]) -> click.Command:
     """A command that has a flag for each of a method's options, and streams frames through it."""
 
     def run(**given: Any) -> None:
-        method = method_class(**take(given, method_class.declared()))
-        stream(method, **given)
+        options = take(given, method_class.declared())
+        stream(method_class(**with_reference_read(options, given)), **given)
 
     flags = [*flags_for(method_class.declared()), *input_flags(), *output_flags()]
     return click.Command(name, params=flags, callback=run)

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from rlsanalysis.analysis.base import TrajectoryAnalysis
 from rlsanalysis.analysis.single import apply
 from rlsanalysis.defects.points.guests import guest_atoms, without
 from rlsanalysis.defects.points.ordering import ordered_form
@@ -14,7 +15,7 @@ from rlsanalysis.defects.points.wigner_seitz import wigner_seitz
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.frame import Frame, PbcOption
 from rlsanalysis.methods.crystal import StructureOption
-from rlsanalysis.methods.reference import OnReference, ReferenceAnalysis
+from rlsanalysis.methods.reference import OnReference
 from rlsanalysis.options.docstrings import documented
 from rlsanalysis.record import Record
 from rlsanalysis.structures import Definition
@@ -147,7 +148,7 @@ def point_defects(
 
 
 @documented(PointDefectSearch)
-class PointDefects(ReferenceAnalysis):
+class PointDefects(TrajectoryAnalysis):
     """Find the vacancies, interstitials and antisites in each frame of a trajectory.
 
     Attributes

@@ -1,21 +1,18 @@
 """The base of the methods that compare a frame with a reference if they are given one, and else with its crystal."""
 
-import os
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from rlsanalysis.analysis.base import TrajectoryAnalysis
 from rlsanalysis.defects.reference import Reference
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import PbcOption
 from rlsanalysis.io.arguments.configuration import Given
 from rlsanalysis.io.arguments.reference import frame_of_group, read_reference
 from rlsanalysis.io.objects.recognition import is_mdanalysis
-from rlsanalysis.io.writers.outputs import Outputs
 from rlsanalysis.method import Result
 from rlsanalysis.methods.crystal import OnCrystal
 from rlsanalysis.options.declaration import Kind, option
@@ -86,10 +83,9 @@ class OnReference(OnCrystal[Result]):
         """`for_atoms` for the argument of a class, which is left to refuse anything but a Universe or a group."""
         return self.for_atoms(atoms, pbc) if is_mdanalysis(atoms) else self
 
-    def protect_reference(self, outputs: Sequence[str | os.PathLike[str]]) -> None:
-        """Refuse an output that would replace the file of the reference."""
-        if isinstance(self.reference, Reference):
-            Outputs(outputs, self, {}, self.reference.paths)  # which checks them, and opens nothing
+    @property
+    def files_read(self) -> tuple[Path, ...]:
+        return self.reference.paths if isinstance(self.reference, Reference) else ()
 
     @property
     def read_reference(self) -> Reference:
@@ -100,14 +96,3 @@ class OnReference(OnCrystal[Result]):
                 f"from. Give the atoms themselves, or a file and a frame, as in run.dump@{self.reference}."
             )
         return self.reference
-
-
-class ReferenceAnalysis(TrajectoryAnalysis):
-    """The trajectory class of such a method."""
-
-    _method: OnReference
-
-    def save(self, path: str | os.PathLike[str], *, keep_columns: bool = False) -> None:
-        """Write the results to a file as `RLS.save` does, unless that file is the reference."""
-        self._method.protect_reference([path])
-        super().save(path, keep_columns=keep_columns)

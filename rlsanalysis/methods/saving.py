@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ class _Finished(NamedTuple):
 
     legend: Legend
     name: str = "save"
+    files_read: tuple[Path, ...] = ()
 
     def columns(self, per_atom: PerAtom) -> PerAtom:
         return per_atom

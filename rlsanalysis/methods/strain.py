@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from rlsanalysis.analysis.base import TrajectoryAnalysis
 from rlsanalysis.analysis.single import apply
 from rlsanalysis.defects.deformation.atomic import fit_deformations, spanning_cutoff
 from rlsanalysis.defects.deformation.elastic import elastic_strain
@@ -14,7 +15,7 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame, PbcOption
 from rlsanalysis.method import length_for
 from rlsanalysis.methods.crystal import StructureOption
-from rlsanalysis.methods.reference import OnReference, ReferenceAnalysis
+from rlsanalysis.methods.reference import OnReference
 from rlsanalysis.options.declaration import Kind, option
 from rlsanalysis.options.docstrings import documented
 from rlsanalysis.options.kinds import Cutoff, checked_length, length, or_none, words_in
@@ -204,7 +205,7 @@ def strain(
 
 
 @documented(LocalStrain)
-class Strain(ReferenceAnalysis):
+class Strain(TrajectoryAnalysis):
     """Compute the strain at each atom, in each frame of a trajectory.
 
     Attributes

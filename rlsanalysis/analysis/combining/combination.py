@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -45,6 +46,10 @@ class Combination(Method[dict[str, Any]]):
     @property
     def needs_species(self) -> bool:
         return any(method.needs_species for method in self.members.values())
+
+    @property
+    def files_read(self) -> tuple[Path, ...]:
+        return tuple(path for method in self.members.values() for path in method.files_read)
 
     @property
     def legend(self) -> Legend:

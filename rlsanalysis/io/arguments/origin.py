@@ -113,12 +113,12 @@ class Origin:
             yield
 
     def _snapshot_of_group(self, keep_columns: bool) -> Snapshot:
-        from rlsanalysis.io.universes.contents import Contents, atoms_in_group
+        from rlsanalysis.io.universes.contents import Contents
 
         universe = self._atoms.universe
         with Contents(universe, keep_columns) as contents:
             whole = contents.snapshot(Given(universe, self._cell, self._pbc, None).geometry)
-        return with_types(atoms_in_group(whole, self._atoms), self._types)
+        return with_types(whole.traceable_subset(self._atoms.ix), self._types)
 
     def _columns(self) -> dict[str, np.ndarray]:
         """The other columns of anything but a Universe."""

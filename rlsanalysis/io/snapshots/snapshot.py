@@ -67,6 +67,11 @@ class Snapshot:
         others = {name: column[index] for name, column in self.columns.items()}
         return replace(self, columns=others, **{name: column[index] for name, column in self.per_atom().items()})
 
+    def traceable_subset(self, index: np.ndarray) -> "Snapshot":
+        """Like `subset`. Atoms without ids are numbered from 1 first, so that an output tells which they are."""
+        ids = np.arange(1, len(self.positions) + 1) if self.ids is None else self.ids
+        return replace(self, ids=ids).subset(index)
+
     def sorted_by_id(self) -> "Snapshot":
         """The atoms in order of their ids, since parallel codes list them in another order in each frame."""
         if self.ids is None or (self.ids[1:] >= self.ids[:-1]).all():

@@ -70,13 +70,6 @@ def go_to_frame(trajectory: Any, number: int) -> None:
         trajectory[number]
 
 
-def atoms_in_group(snapshot: Snapshot, group: Any) -> Snapshot:
-    """A group's part of a whole frame. Atoms without ids are numbered first, so that an output tells which they are."""
-    if snapshot.ids is None:
-        snapshot = replace(snapshot, ids=np.arange(1, len(snapshot.positions) + 1))
-    return snapshot.subset(group.ix)
-
-
 class Contents(contextlib.AbstractContextManager):
     """Adds ids, names, the time and, on request, the other columns to the geometry of a Universe's frames."""
 

@@ -54,6 +54,9 @@ class Producer(Protocol):
     @property
     def legend(self) -> Legend: ...
 
+    @property
+    def files_read(self) -> tuple[Path, ...]: ...
+
     def columns(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]: ...
 
 
@@ -238,7 +241,7 @@ class Outputs:
         allowed = [suffix for suffix, kind in _KINDS.items() if kind in kinds]
         for index, path in enumerate(self._paths):
             kind, _ = _kind_and_suffix(path)
-            check_destination(path, inputs, kind)
+            check_destination(path, [*inputs, *method.files_read], kind)
             if kind == "ca" and kind not in kinds:
                 raise InputError(
                     f"The output {path} is for dislocation lines. Write it from the results of dislocations, or end "
