@@ -78,6 +78,11 @@ class Method(Options, ABC, Generic[Result]):
         return {name: getattr(self, name) for name in self.declared()}
 
     @property
+    def function_name(self) -> str:
+        """The name of the public function, for messages."""
+        return self.name
+
+    @property
     def legend(self) -> Legend:
         """The structures that the method's labels stand for."""
         return STANDARD_LEGEND

@@ -10,9 +10,11 @@ import sys
 import numpy as np
 import pytest
 import record_kernels
+from ase.build import bulk
 from numba import typeof
 
-from rlsanalysis.runtime import catalogue, compilation, compiler_processes, locks
+from rlsanalysis import RLS, classify, load, tessellate
+from rlsanalysis.runtime import catalogue, compilation, compiler_processes, first_use, locks
 from rlsanalysis.runtime.catalogue import Entry
 from rlsanalysis.runtime.compile_notice import Progress
 from rlsanalysis.runtime.sets import join_pairs
@@ -105,6 +107,18 @@ print(n_compiled_here())
     assert "compiling the method for this machine" in messages.splitlines()[0]
     assert "the method is compiled" in messages.splitlines()[-1]
     assert [*tmp_path.rglob("*.tmp"), *tmp_path.rglob("*.lock")] == []
+
+
+def test_the_notice_names_what_the_user_has_called(command, monkeypatch, tmp_path):
+    titles = []
+    monkeypatch.setattr(first_use, "running", lambda plan, n, title: contextlib.nullcontext(titles.append(title)))
+    atoms = bulk("Cu")
+    atoms.write(tmp_path / "cu.xyz")
+    classify(atoms, denoise=True)
+    tessellate(atoms)
+    RLS(load(atoms)).run()
+    command("classify", tmp_path / "cu.xyz")
+    assert titles == ["classify with denoising", "tessellate", "RLS", "classify"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="There are no locks.")
@@ -202,10 +216,10 @@ def test_processes_are_started_only_where_they_help(obstacle, tmp_path, monkeypa
         monkeypatch.setenv(name, "64" if obstacle == "MPI" else "1")
     if obstacle == "no interpreter":
         monkeypatch.setattr(sys, "executable", "/opt/viewer/bin/viewer")
-    first_use = compilation.Compilation("report", "report", 1 if obstacle == "one thread" else None)
-    with first_use.working_on(catalogue.read().plans["report"][0]):
+    compiling = compilation.Compilation("report", "report", 1 if obstacle == "one thread" else None)
+    with compiling.working_on(catalogue.read().plans["report"][0]):
         assert attempts == ([] if obstacle else ["start"])
-    first_use.close(True)
+    compiling.close(True)
 
 
 @pytest.mark.parametrize("on_terminal", [False, True])

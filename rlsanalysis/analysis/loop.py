@@ -170,7 +170,8 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
             n_parts = n_parts or max(workers, min(len(numbers), _PARTS_PER_WORKER * workers))
             backend.show_progress = bool(self._verbose_by_default if verbose is None else verbose)
             verbose = False
-        with warnings.catch_warnings(), hints_once(), running_method(self._method, self._n_threads):
+        first_use = running_method(self._method, self._n_threads, called=type(self).__name__)
+        with warnings.catch_warnings(), hints_once(), first_use:
             warnings.filterwarnings("ignore", "Reader has no dt information|Set `n_parts`")
             options = {"unsupported_backend": unsupported_backend, "progressbar_kwargs": progressbar_kwargs}
             try:

@@ -28,6 +28,7 @@ class Rls(OnLabels[Classification]):
     """The labels themselves."""
 
     name: ClassVar = "rls"
+    function_name: ClassVar = "classify"
 
     keep_positions: bool = option(False, FLAG, "With denoising, keep the denoised positions beside the labels.")
 

@@ -38,6 +38,7 @@ class Tessellate(Contraction, Method[Tessellation]):
     """The tessellation and, if asked, its contraction."""
 
     name: ClassVar = "voronoi"
+    function_name: ClassVar = "tessellate"
     references: ClassVar = (
         'R. Laskowski, J. Rybicki and M. Chybicki, "Application of tessellation techniques in the structural analysis '
         'of MD-simulated materials".',

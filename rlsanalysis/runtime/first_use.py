@@ -42,13 +42,13 @@ def plan_name(method: str, denoised: bool) -> str:
 
 
 @contextlib.contextmanager
-def running(plan: str, n_threads: int | None, title: str | None = None) -> Iterator[None]:
+def running(plan: str, n_threads: int | None, title: str) -> Iterator[None]:
     """A context for one use of a method. No process that compiles for it outlives the context.
 
-    `n_threads` limits the cores, with None for all. The `title` is for the notice, in place of the plan's name.
+    `n_threads` limits the cores, with None for all. The `title` is what the notice calls the method.
     """
     key = object()
-    run = _Run(title or plan, plan, n_threads, os.getpid())
+    run = _Run(title, plan, n_threads, os.getpid())
     succeeded = False
     try:
         _runs[key] = run
@@ -60,9 +60,13 @@ def running(plan: str, n_threads: int | None, title: str | None = None) -> Itera
             run.compilation.close(succeeded)
 
 
-def running_method(method: Any, n_threads: int | None) -> contextlib.AbstractContextManager[None]:
-    """`running`, for a `Method`."""
-    return running(plan_name(method.name, bool(getattr(method, "denoise", False))), n_threads)
+def running_method(
+    method: Any, n_threads: int | None, called: str | None = None
+) -> contextlib.AbstractContextManager[None]:
+    """`running`, for a `Method`. The notice names what the user has `called`, by default the method's function."""
+    is_denoised = bool(getattr(method, "denoise", False))
+    title = plan_name(called or method.function_name, is_denoised)
+    return running(plan_name(method.name, is_denoised), n_threads, title)
 
 
 @contextlib.contextmanager
