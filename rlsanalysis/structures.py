@@ -140,7 +140,7 @@ class OwnStructure(ABC):
     """A structure that is not built in. It gets its label from its place among those that are looked for."""
 
     @abstractmethod
-    def definition(self, free_label: int) -> Definition:
+    def _definition(self, free_label: int) -> Definition:
         """Its row, with the given label unless it has a fixed one."""
 
 
@@ -274,7 +274,7 @@ def checked_structures(given: Any) -> tuple[Definition, ...]:
     for item in items:
         if isinstance(item, OwnStructure):
             n_own = sum(row is not None and row.label >= FIRST_FREE_LABEL for row in rows)
-            rows.append(item.definition(FIRST_FREE_LABEL + n_own))
+            rows.append(item._definition(FIRST_FREE_LABEL + n_own))
         elif isinstance(item, str) and item.lower() == "all":
             rows += [row for row in STANDARD if row.criterion]
         else:

@@ -105,7 +105,7 @@ class Template(OwnStructure):
                 "of a simulation, it will match little but itself. Give a cell with the atoms on their ideal sites."
             )
 
-    def definition(self, free_label: int) -> Definition:
+    def _definition(self, free_label: int) -> Definition:
         """The template's row in the table of structures. A built-in one keeps its label and its colour."""
         for row in BUILT_IN:
             if row.name == self._built_in:
