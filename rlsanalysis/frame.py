@@ -54,6 +54,11 @@ class Frame(NamedTuple):
             return self._replace(positions=read_only(positions))
         return self._replace(positions=read_only(positions), species=None, part=None)
 
+    def subset(self, index: np.ndarray) -> "Frame":
+        """Some of the atoms with their species, in the same cell."""
+        species = None if self.species is None else self.species[index]
+        return self.moved_to(self.positions[index])._replace(species=species)
+
 
 def read_only(array: np.ndarray) -> np.ndarray:
     """A view that cannot change the caller's data, and that gives every kernel one signature."""

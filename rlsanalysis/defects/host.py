@@ -139,8 +139,7 @@ def template_in_library(frame: Frame, selected: np.ndarray | None, n_threads: in
         return None
     middles_of_parts = (2 * np.arange(_N_BALLS) + 1) * len(candidates) // (2 * _N_BALLS)
     atoms, is_core = balls_around(frame, candidates[middles_of_parts], largest_whole=0)
-    species = None if frame.species is None else frame.species[atoms]
-    piece = frame.moved_to(frame.positions[atoms])._replace(species=species)
+    piece = frame.subset(atoms)
     templates = tuple(row for row in BUILT_IN if row.is_template and row.name not in _SHEETS)
     labels = recognise(piece, templates, None, n_threads).labels[is_core]
     best = max(templates, key=lambda row: np.count_nonzero(labels == row.label))

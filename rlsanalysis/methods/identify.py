@@ -30,10 +30,8 @@ def identify(frame: Frame, selected: np.ndarray | None, n_threads: int) -> tuple
     atoms, is_judged = balls_around(frame, centres)
     if selected is not None:
         is_judged &= selected[atoms]
-    species = None if frame.species is None else frame.species[atoms]
-    piece = frame.moved_to(frame.positions[atoms])._replace(species=species)
     with collected():  # which drops them: the table says what they would
-        labelled = Rls(denoise=True, structures=BUILT_IN[1:]).label(piece, is_judged, n_threads)
+        labelled = Rls(denoise=True, structures=BUILT_IN[1:]).label(frame.subset(atoms), is_judged, n_threads)
     assert labelled.recognised is not None
     n_judged = int(is_judged.sum())
     present = []

@@ -63,7 +63,7 @@ def _distorted_phase(labelled: LabelledFrame, suspects: np.ndarray) -> str | Non
     from rlsanalysis.matching.sampling import balls_around
 
     atoms, is_core = balls_around(labelled.frame, suspects[:: max(1, len(suspects) // _N_BALLS)][:_N_BALLS])
-    piece = labelled.frame.moved_to(labelled.frame.positions[atoms])._replace(species=None)
+    piece = labelled.frame.subset(atoms)._replace(species=None)
     is_judged = is_core & np.isin(labelled.labels[atoms], (Structure.FCC, Structure.HCP, Structure.BCC))
     phases = checked_structures(DISTORTED_PHASES)
     labels = recognise(piece, phases, None, labelled.n_threads, any_species=True).labels[is_judged]

@@ -116,13 +116,7 @@ class _Piece(NamedTuple):
 
     def only(self, kept: np.ndarray) -> "_Piece":
         """The atoms that a mask keeps."""
-        return _Piece(_subset_of(self.frame, kept), self.atoms[kept], self.judged[kept])
-
-
-def _subset_of(frame: Frame, kept: np.ndarray) -> Frame:
-    """Some atoms, in the same cell."""
-    species = None if frame.species is None else frame.species[kept]
-    return frame.moved_to(frame.positions[kept])._replace(species=species)
+        return _Piece(self.frame.subset(kept), self.atoms[kept], self.judged[kept])
 
 
 def _piece_of(frame: Frame) -> _Piece:
@@ -137,7 +131,7 @@ def _piece_of(frame: Frame) -> _Piece:
         is_in_cube &= coordinates >= centre - half_width
         is_in_cube &= coordinates <= centre + half_width
     atoms = np.flatnonzero(is_in_cube)
-    cube = _subset_of(frame, atoms)._replace(pbc=OPEN, lattice=reduced_lattice(frame.cell, OPEN))
+    cube = frame.subset(atoms)._replace(pbc=OPEN, lattice=reduced_lattice(frame.cell, OPEN))
     distances = np.abs(cube.positions - middle).max(axis=1)
     return _Piece(cube, atoms, distances <= np.median(distances))
 

@@ -31,5 +31,4 @@ def without(frame: Frame, left_out: np.ndarray) -> Frame:
     """A frame without the atoms in a mask. If that is empty it is the same object, so that work on it is shared."""
     if not left_out.any():
         return frame
-    species = None if frame.species is None else frame.species[~left_out]
-    return frame.moved_to(frame.positions[~left_out])._replace(species=species)
+    return frame.subset(~left_out)

@@ -15,8 +15,8 @@ from rlsanalysis.errors import InputError
 from rlsanalysis.io.errors import FIX_THE_FRAME
 from rlsanalysis.io.snapshots.columns import PerAtom, collected
 from rlsanalysis.io.snapshots.snapshot import decode
-from rlsanalysis.io.text.numbers import NEWLINE, SPACE, byte_at, scan_number
-from rlsanalysis.io.text.rows import parse_rows
+from rlsanalysis.io.text.numbers import NEWLINE, byte_at, scan_number
+from rlsanalysis.io.text.rows import UNWANTED, end_of_gap, end_of_line, end_of_word, parse_rows, places_of, start_of_row
 from rlsanalysis.runtime.jit import int64, kernel, step
 
 # The kinds of column, with the letters that extended XYZ has for them.
@@ -36,7 +36,6 @@ _ZERO = ord("0")
 _NINE = ord("9")
 _POINT = ord(".")
 _COMMA = ord(",")
-_UNWANTED = -1
 # What the words of a column have turned out to be. Each includes those before it.
 _SHORT_INTEGERS = 0
 _SHORT_NUMBERS = 1
@@ -61,8 +60,7 @@ def read_fields(data: bytes, n_rows: int, fields: Sequence[Field]) -> PerAtom:
     wanted = [field.start + offset for field in fields for offset in range(field.width)]
     if not wanted:
         return {}
-    places = np.full(max(wanted) + 1, _UNWANTED)
-    places[wanted] = np.arange(len(wanted))
+    places = places_of(wanted, max(wanted) + 1)
     values = np.empty((len(wanted), n_rows))
     looks = np.full(len(wanted), _SHORT_INTEGERS)
     n_whole_rows = _scan(np.frombuffer(data, np.uint8), places, values, looks)
@@ -142,22 +140,18 @@ def _scan(data: np.ndarray, places: np.ndarray, values: np.ndarray, looks: np.nd
     """Fill ``values[place, row]`` and ``looks[place]``. Returns the number of rows before one that is too short."""
     at = int64(0)
     for row in range(values.shape[1]):
-        while at < len(data) and byte_at(data, at) <= SPACE:
-            at += 1
+        at = start_of_row(data, at)
         for place in places:
-            while byte_at(data, at) <= SPACE:
-                if byte_at(data, at) == NEWLINE:
-                    return row
-                at += 1
-            if place != _UNWANTED:
+            at = end_of_gap(data, at)
+            if byte_at(data, at) == NEWLINE:
+                return row
+            if place != UNWANTED:
                 value, end = scan_number(data, at)
                 values[place, row] = value
                 looks[place] = max(looks[place], _look_of(data, at, end, value))
                 at = end
-            while byte_at(data, at) > SPACE:
-                at += 1
-        while byte_at(data, at) != NEWLINE:
-            at += 1
+            at = end_of_word(data, at)
+        at = end_of_line(data, at)
     return values.shape[1]
 
 

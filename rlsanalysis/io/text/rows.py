@@ -31,7 +31,7 @@ _QUOTED_OF_ROW = 120
 _QUOTED_OF_WORD = 40
 
 # The place in the results of a column that is not wanted.
-_UNWANTED = -1
+UNWANTED = -1
 # The number of columns of rows that may have any.
 _ANY_NUMBER = 0
 # How a pass ends.
@@ -130,8 +130,8 @@ def parse_rows(
     """Read some columns as numbers and others as text. With `n_columns`, each row must have exactly that many."""
     text = np.frombuffer(data, np.uint8)
     n_needed = max([*numbers, *words]) + 1
-    number_places = _places(numbers, n_needed)
-    word_places = _places(words, n_needed)
+    number_places = places_of(numbers, n_needed)
+    word_places = places_of(words, n_needed)
     values = np.empty((n_rows, len(numbers)))
     width = _USUAL_WORD_LENGTH
     while True:
@@ -150,9 +150,9 @@ def parse_rows(
         width = longest
 
 
-def _places(wanted: Sequence[int], n_columns: int) -> np.ndarray:
+def places_of(wanted: Sequence[int], n_columns: int) -> np.ndarray:
     """For each column of a row, its place among those that are wanted."""
-    places = [_UNWANTED] * n_columns
+    places = [UNWANTED] * n_columns
     for place, column in enumerate(wanted):
         places[column] = place
     return np.array(places, np.int64)
@@ -184,34 +184,34 @@ def _parse(
     at = int64(0)
     longest = 0
     for row in range(len(values)):
-        at = _start_of_row(data, at)
+        at = start_of_row(data, at)
         column = 0
         while byte_at(data, at) != NEWLINE:
             if byte_at(data, at) == _HASH and column >= n_before_remark:
-                at = _end_of_line(data, at)
+                at = end_of_line(data, at)
                 break
             start = at
-            if column < n_needed and number_places[column] != _UNWANTED:
+            if column < n_needed and number_places[column] != UNWANTED:
                 value, at = scan_number(data, start)
                 if math.isnan(value):
                     return _NOT_A_NUMBER, row, start, longest
                 values[row, number_places[column]] = value
             else:
-                at = _end_of_word(data, start)
-            if column < n_needed and word_places[column] != _UNWANTED:
+                at = end_of_word(data, start)
+            if column < n_needed and word_places[column] != UNWANTED:
                 length = at - start
                 longest = max(longest, length)
                 for letter in range(min(length, letters.shape[2])):
                     letters[word_places[column], row, letter] = data[start + letter]
             column += 1
-            at = _end_of_gap(data, at)
+            at = end_of_gap(data, at)
         if column < n_needed or (n_columns != _ANY_NUMBER and column != n_columns):
             return _WRONG_LENGTH, row, at, longest
     return _FINE, len(values), at, longest
 
 
 @step
-def _start_of_row(data: np.ndarray, at: int) -> int:
+def start_of_row(data: np.ndarray, at: int) -> int:
     """The offset of the next word, on whatever line, or of the end of the text."""
     while at < len(data) and byte_at(data, at) <= SPACE:
         at += 1
@@ -219,14 +219,15 @@ def _start_of_row(data: np.ndarray, at: int) -> int:
 
 
 @step
-def _end_of_word(data: np.ndarray, at: int) -> int:
+def end_of_word(data: np.ndarray, at: int) -> int:
+    """The offset of the next white space."""
     while byte_at(data, at) > SPACE:
         at += 1
     return at
 
 
 @step
-def _end_of_gap(data: np.ndarray, at: int) -> int:
+def end_of_gap(data: np.ndarray, at: int) -> int:
     """The offset of the next word on this line, or of the line's end."""
     while byte_at(data, at) <= SPACE and byte_at(data, at) != NEWLINE:
         at += 1
@@ -234,7 +235,8 @@ def _end_of_gap(data: np.ndarray, at: int) -> int:
 
 
 @step
-def _end_of_line(data: np.ndarray, at: int) -> int:
+def end_of_line(data: np.ndarray, at: int) -> int:
+    """The offset of the next line end."""
     while byte_at(data, at) != NEWLINE:
         at += 1
     return at
