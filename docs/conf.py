@@ -4,6 +4,8 @@ import logging
 import os
 from typing import Any
 
+from sphinx import addnodes
+
 import rlsanalysis
 
 # The notice would be captured as the output of an example.
@@ -35,6 +37,8 @@ add_module_names = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
+# Smart quotes would turn the two hyphens of a flag in a help text into a dash.
+smartquotes = False
 myst_heading_anchors = 3
 myst_enable_extensions = ["dollarmath"]
 
@@ -58,5 +62,13 @@ def skip_fields(app: Any, what: str, name: str, member: Any, skip: bool, options
     return None
 
 
+def name_plot_functions(app: Any, domain: str, kind: str, content: Any) -> None:
+    """Show `plot.profile` with its module, since there is a `profile` too."""
+    for signature in content.parent.findall(addnodes.desc_signature):
+        if signature.get("module") == "rlsanalysis.plot":
+            signature.insert(0, addnodes.desc_addname("plot.", "plot."))
+
+
 def setup(app: Any) -> None:
+    app.connect("object-description-transform", name_plot_functions)
     app.connect("autodoc-skip-member", skip_fields)

@@ -9,7 +9,7 @@ from rlsanalysis.structures import COLORS
 
 _HELP = (
     "Also look for the crystal whose unit cell is in this file, such as a CIF. It may be repeated. To say which "
-    "species sit on each sublattice, write FILE:Ni=1+2,Al=3, with a file or the name of a built-in template."
+    "species sit on each sublattice, add them to the file or to a built-in name, as in l12:Ni=1+2,Al=3."
 )
 _TEMPLATES = "rlsanalysis.templates"
 

@@ -98,7 +98,7 @@ class Classification(HasTables):
 
     @functools.cached_property
     def neighbors(self) -> Neighbors:
-        """Each atom's relevant neighbours: ``neighbors[i]`` holds their indices."""
+        """Each atom's relevant neighbours, whose indices are in ``neighbors[i]``."""
         crystal = self._labelled.crystal
         return export(crystal.grid, crystal.bonds, crystal.axes)
 

@@ -51,7 +51,7 @@ def _parse_dimensions(text: str) -> int:
 #: The first argument of a function, and that of a class. Neither has a default.
 CONFIGURATION = Option(
     None,
-    Kind("ase.Atoms, Universe, AtomGroup, array_like, DataCollection, Structure or lammps"),
+    Kind("ase.Atoms, Universe, AtomGroup, array_like, DataCollection, pymatgen Structure or lammps"),
     "One configuration: ASE Atoms, the current frame of an MDAnalysis Universe or group, an OVITO DataCollection, a "
     "pymatgen Structure or Molecule, a running LAMMPS instance, or Cartesian positions of shape (n_atoms, 3) or "
     "(n_atoms, 2), which need `cell` or ``pbc=False``. It is never changed. Results are in the order of its atoms, "
@@ -99,7 +99,7 @@ SHARED = {
     ),
     "inputs": Option(
         None,
-        Kind("str, path, ase.Atoms, array_like, Pipeline, Structure, or list of those"),
+        Kind("str, path, ase.Atoms, array_like, Pipeline, pymatgen Structure, or list of those"),
         'A file; a topology and then its trajectory; several files or a pattern such as ``"dump.*"``, taken in '
         "numeric order; ASE Atoms, one or a list; or an ASE Trajectory, whole or sliced. Files may be compressed "
         'with gzip, bzip2, xz or Zstandard. As in ASE, ``"run.xyz@-1"`` and ``"run.xyz@::10"`` pick frames. '

@@ -67,7 +67,7 @@ class StrainResult(KeepsAtoms):
 
     @functools.cached_property
     def shear(self) -> np.ndarray:
-        """The von Mises shear strain of each atom: the root of half the sum of its deviator's squared components."""
+        """The von Mises shear strain of each atom, the root of half the sum of its deviator's squared components."""
         n = self._dimensions
         deviator = self.tensor[:, :n, :n] - self.volumetric[:, None, None] * np.eye(n)
         return np.sqrt(np.einsum("ijk,ijk->i", deviator, deviator) / 2)
