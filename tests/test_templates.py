@@ -13,10 +13,8 @@ from ase.build import bulk, mx2, nanotube
 from ase.neighborlist import neighbor_list
 from ase.spacegroup import crystal
 from samples import CASES, DATA, lattice, nonzero, rotated, scaled, snapshot
-from scipy.spatial.transform import Rotation
 
 from rlsanalysis import InputError, InputWarning, Template, classify
-from rlsanalysis.matching.bonds import ideal_vectors
 from rlsanalysis.matching.library import LIBRARY, unit_cells
 from rlsanalysis.structures import BUILT_IN
 
@@ -169,22 +167,6 @@ def test_the_misfit_is_that_of_a_plain_least_squares_fit():
         fitted, squares, _, _ = np.linalg.lstsq(design, actual)
         assert len(ideal) == 27
         assert found.misfit[atom] == pytest.approx(np.sqrt(squares.sum() / 27 / np.mean(fitted[:3] ** 2) / 3), rel=1e-3)
-
-
-def test_each_bond_has_its_ideal_vector():
-    perfect = block("c15", 600)
-    turn = Rotation.random(random_state=0).as_matrix()
-    atoms = block("c15", 600, noise=0.05)
-    centres, others, vectors = neighbor_list("ijD", perfect, 3.2)
-    moves = atoms.positions - perfect.positions
-    turned = Atoms(atoms.numbers, atoms.positions @ turn, cell=atoms.cell @ turn, pbc=True)
-    (found,) = classify(turned, structures="c15")._labelled.recognised.found
-    rows = np.argsort(found.match.atoms)[centres]
-    ideal = ideal_vectors(found, rows, (vectors + moves[others] - moves[centres]) @ turn)
-    bond = np.linalg.norm(vectors, axis=1).min()
-    assert np.linalg.norm(ideal, axis=1) == pytest.approx(np.linalg.norm(vectors, axis=1) / bond)
-    in_sample = np.einsum("ij,ijk->ik", ideal, found.match.placement[rows, :3])
-    assert np.abs(in_sample - vectors @ turn).max() < 0.08 * bond
 
 
 @pytest.mark.parametrize("name", ["c15", "l12", "perovskite", "quartz", "omega", "graphene"])

@@ -14,7 +14,6 @@ In the order of reading:
 ``blueprint``  A template with its forms, and the simple lattices that it could be mistaken for.
 ``species``    Which of a frame's species sit on which sublattice, tried by ``sampling``.
 ``contest``    Several templates on one frame, and the winner at each atom.
-``bonds``      The ideal vector of each bond.
 ``distortion`` Whether denoising has turned another crystal into bcc or hcp.
 ============== ===========================================================================================
 """

@@ -39,7 +39,7 @@ class PointDefectSearch(OnReference[PointDefectResult]):
 
     def compute(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> PointDefectResult:
         if self.reference is not None:
-            return wigner_seitz(frame, self.read_reference, selected, n_threads)
+            return wigner_seitz(frame, self.loaded_reference, selected, n_threads)
         is_guest = self._guests(frame, n_threads)
         # The lattice around a selected defect may run through atoms that are not selected.
         host = self.find_host(without(frame, is_guest), None, n_threads)
@@ -74,7 +74,7 @@ class PointDefectSearch(OnReference[PointDefectResult]):
             "largest_vacancy_cluster": int(found.vacancy_cluster_sizes.max(initial=0)),
             "largest_interstitial_cluster": int(found.interstitial_cluster_sizes.max(initial=0)),
         }
-        return Record(summary, found.columns, {name: getattr(found, name) for name in _TABLES})
+        return Record(summary, found._columns, {name: getattr(found, name) for name in _TABLES})
 
     def label_names(self) -> dict[str, dict[int, str]]:
         return {"point_defect": dict(enumerate(KIND_NAMES))}

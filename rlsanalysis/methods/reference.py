@@ -88,7 +88,7 @@ class OnReference(OnCrystal[Result]):
         return self.reference.paths if isinstance(self.reference, Reference) else ()
 
     @property
-    def read_reference(self) -> Reference:
+    def loaded_reference(self) -> Reference:
         """The reference, or an error if it is still the number of a frame."""
         if not isinstance(self.reference, Reference):
             raise InputError(

@@ -153,7 +153,7 @@ def _columns_of(result: Any) -> PerAtom:
     if isinstance(result, DislocationResult):
         return {"cores": result.cores, "unresolved": result.unresolved}
     if isinstance(result, PointDefectResult | StrainResult):
-        return result.columns
+        return result._columns
     if isinstance(result, BoundaryResult):
         return {"grain_ids": result.grains.ids, "boundary_ids": result.ids}
     if isinstance(result, SolidClusterResult):

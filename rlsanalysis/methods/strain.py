@@ -88,7 +88,7 @@ class LocalStrain(OnReference[StrainResult]):
     def _cutoff_for(self, frame: Frame, n_threads: int) -> float:
         if isinstance(self.cutoff, float):
             return self.cutoff
-        before = self.read_reference.with_boundaries_of(frame)
+        before = self.loaded_reference.with_boundaries_of(frame)
         return spanning_cutoff(before, length_for(self.cutoff, before, n_threads), n_threads)
 
     def compute(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> StrainResult:
@@ -102,7 +102,7 @@ class LocalStrain(OnReference[StrainResult]):
 
     def _since_reference(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> StrainResult:
         cutoff = self._cutoff_for(frame, n_threads)
-        gradients, d2min = fit_deformations(frame, self.read_reference, cutoff, selected, n_threads)
+        gradients, d2min = fit_deformations(frame, self.loaded_reference, cutoff, selected, n_threads)
         tensor = gradients.transpose(0, 2, 1) @ gradients
         tensor -= np.eye(3)
         tensor /= 2

@@ -38,7 +38,7 @@ class _WithVacancies(Subject):
 def subject_of_defects(found: Any) -> Subject | None:
     """The subject of a result of `point_defects` or `strain`, or None for anything else."""
     if isinstance(found, PointDefectResult):
-        arrays = found.columns
+        arrays = found._columns
     elif isinstance(found, StrainResult):
         arrays = named_values(per_atom_results(found))
     else:

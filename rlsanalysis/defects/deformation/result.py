@@ -73,7 +73,7 @@ class StrainResult(KeepsAtoms):
         return np.sqrt(np.einsum("ijk,ijk->i", deviator, deviator) / 2)
 
     @property
-    def columns(self) -> dict[str, np.ndarray]:
+    def _columns(self) -> dict[str, np.ndarray]:
         """The per-atom results under the names that files give them."""
         return without_nan(named_values(per_atom_results(self)))
 

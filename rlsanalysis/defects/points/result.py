@@ -143,7 +143,7 @@ class PointDefectResult(KeepsAtoms):
         return np.bincount(self.interstitial_clusters)[1:]
 
     @property
-    def columns(self) -> dict[str, np.ndarray]:
+    def _columns(self) -> dict[str, np.ndarray]:
         """The per-atom results under the names that files give them."""
         if self.occupancies is None or self.sites is None:
             return {"point_defect": self.kinds}
