@@ -55,6 +55,12 @@ def test_forms_have_the_axes_of_the_most_symmetric_one(name, degrees):
     assert degrees_apart(GROUP_OF[name], found, expected).max() < 0.1
 
 
+def test_a_built_in_template_keeps_its_axes_under_another_name():
+    atoms = turned(unit_cell("cristobalite"), TURN)
+    renamed = classify(atoms, structures=Template("cristobalite", name="silica"))
+    assert renamed.orientations == pytest.approx(classify(atoms, structures="cristobalite").orientations, abs=1e-6)
+
+
 def test_axes_are_those_of_the_users_cell():
     setting = Rotation.from_rotvec([0.3, 0.5, -0.2])
     template = Template(turned(unit_cell("rutile"), setting), name="mine")

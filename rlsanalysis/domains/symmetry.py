@@ -50,20 +50,10 @@ def symmetries_for(legend: Legend) -> Symmetries:
 def template_orientations(found: "Found", legend: Legend) -> np.ndarray:
     """(n, 4) float32: the orientations of the atoms that one form of a template has won."""
     placed_axes = found.match.placement[:, :3]
-    if angle := math.radians(_degrees_to_parent(found)):
+    if angle := math.radians(found.form.motif.degrees_to_parent):
         turn = np.array([[math.cos(angle), math.sin(angle), 0], [-math.sin(angle), math.cos(angle), 0], [0, 0, 1]])
         placed_axes = turn @ placed_axes
     return nearest_orientations(placed_axes, found.structure.label, symmetries_for(legend))
-
-
-def _degrees_to_parent(found: "Found") -> float:
-    """The angle about z from the axes of a form to those of its template's most symmetric form."""
-    from rlsanalysis.matching.blueprint import blueprint_of
-    from rlsanalysis.matching.library import LIBRARY
-
-    if found.structure.name not in LIBRARY or found.form.motif is _parent_of(found.structure):
-        return 0.0
-    return LIBRARY[found.structure.name].forms[blueprint_of(found.structure).forms.index(found.form)].turn
 
 
 def standard_settings(legend: Legend) -> dict[int, StandardSetting]:

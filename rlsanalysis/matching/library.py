@@ -50,8 +50,8 @@ class Form(NamedTuple):
     sites: Sequence[Site]
     setting: str = ""
     """spglib's name for the origin or the axes, where the space group offers a choice."""
-    turn: float = 0.0
-    """The angle about z from its axes to those of its entry's most symmetric form, in which orientations are given."""
+    degrees_to_parent: float = 0.0
+    """As in `UnitCell`."""
 
 
 class Entry(NamedTuple):
@@ -240,7 +240,7 @@ LIBRARY: dict[str, Entry] = {
     # The β form has the mean positions. At any instant, each oxygen atom is about 0.45 Å off the line from Si to Si.
     "cristobalite": Entry("SiO2, alpha in P4_12_12 (92) and beta, C9, in Fd-3m (227)", [
         # The a axis of the α form is a <110> direction of the β form.
-        Form(92, _tetragonal(4.957, 6.8903), turn=45.0, sites=[
+        Form(92, _tetragonal(4.957, 6.8903), degrees_to_parent=45.0, sites=[
             Site("4a", "Si", 0.3047, 0.3047, 0),
             Site("8b", "O", 0.2381, 0.1109, 0.1826),
         ]),
@@ -287,7 +287,9 @@ def expand(form: Form, *, is_sheet: bool = False) -> UnitCell:
         fractional.extend(orbit)
         species.extend([site.element] * len(orbit))
     cell = _cell_vectors(form.lattice)
-    return UnitCell(cell, np.array(fractional) @ cell, tuple(species), (True, True, not is_sheet))
+    return UnitCell(
+        cell, np.array(fractional) @ cell, tuple(species), (True, True, not is_sheet), form.degrees_to_parent
+    )
 
 
 def _operations(space_group: int, setting: str) -> tuple[np.ndarray, np.ndarray]:

@@ -47,6 +47,7 @@ class Motif:
     def __init__(self, given: UnitCell, name: str) -> None:
         #: The names of the sublattices, which are the elements of the unit cell.
         self.sublattices = tuple(dict.fromkeys(given.species))
+        self.degrees_to_parent = given.degrees_to_parent
         numbers = np.array([self.sublattices.index(species) for species in given.species])
         cell, positions, self.is_sheet = _checked_geometry(given, name)
         self.cell, self.positions, numbers = _primitive(cell, positions, numbers, name)

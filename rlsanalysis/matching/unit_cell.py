@@ -16,3 +16,5 @@ class UnitCell(NamedTuple):
     """Each atom's species, which names its sublattice."""
     pbc: tuple[bool, bool, bool]
     """Whether the crystal repeats along each cell vector."""
+    degrees_to_parent: float = 0.0
+    """The angle about z from its axes to those of the most symmetric form, in which orientations are given."""
