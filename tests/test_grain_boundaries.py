@@ -258,7 +258,7 @@ def test_a_fivefold_twin_and_a_selection():
 def test_a_single_crystal_has_none_and_needs_no_warning():
     found = grain_boundaries(lattice("bcc", 4))
     assert (len(found), len(found.grains), len(found.to_dataframe()), found.planes.shape) == (0, 1, 0, (0, 2, 3))
-    assert "0 boundaries among 1 grains" in found._repr_html_()
+    assert "0 boundaries among 1 grain," in found._repr_html_()
 
 
 @pytest.mark.parametrize(

@@ -112,6 +112,22 @@ def test_a_part_holds_the_atoms_of_few_frames():
     assert len(pickle.dumps(overlaps)) < (2 * N_REMEMBERED + 1) * len(grains)
 
 
+def test_parts_can_be_joined_in_any_order():
+    frames = np.random.default_rng(0).integers(0, 4, (20, 50))
+
+    def part(begin, end):
+        overlaps = Overlaps()
+        for grains in frames[begin:end]:
+            overlaps.add(grains, None)
+        return overlaps
+
+    later = part(8, 10)
+    later.extend(part(10, 20))
+    joined = part(0, 8)
+    joined.extend(later)
+    np.testing.assert_equal(list(joined.waiting), list(part(0, 20).waiting))
+
+
 def test_grains_that_turn_and_drift():
     frames = [frame_of(segments, Rotation.from_rotvec([0.5 * k, 0, 0])) for k, (segments, _) in enumerate(STORY[:3])]
     for k, frame in enumerate(frames):

@@ -17,11 +17,23 @@ from rlsanalysis.defects.host import NO_SITE, Host
 from rlsanalysis.defects.shells import IdealCrystal, Shells
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.images import as_rows, times
+from rlsanalysis.geometry.matrices import (
+    ZERO,
+    ZERO_MATRIX,
+    axes_of_two_bonds,
+    bond_to,
+    cosine_between,
+    plus_outer_product,
+    product,
+    rotation_between,
+    row_at,
+    set_matrix,
+    solve,
+)
 from rlsanalysis.geometry.search import REACH_SQUARED, Shell, fill_shell, new_shell
 from rlsanalysis.geometry.vectors import Matrix, inner, minus, plus, scaled
 from rlsanalysis.lattice import Vector
-from rlsanalysis.matching.placement import solve, strain_squared
-from rlsanalysis.matching.seeds import axes_of_two_bonds, cosine_between
+from rlsanalysis.matching.placement import read_placement, strain_squared
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
 from rlsanalysis.runtime.threads import over_range
 
@@ -51,7 +63,6 @@ _MOST_MISFIT = 0.2
 _SURE_MISFIT = 0.09
 # The root of `strain_squared`. A shear of 0.5 or more can map a shell onto itself, with the wrong pairs.
 _MOST_STRAIN = 0.25
-_ZERO = (0.0, 0.0, 0.0)
 _SMALLEST_CHUNK = 512
 
 
@@ -169,10 +180,7 @@ def _fit_atoms(
         for point in range(problem.shells.sizes[kind]):
             if members[point] != NOBODY:
                 found.partners[row, point] = shell.slots[members[point]]
-        for axis in range(3):
-            in_user_axes = times(axes[axis], as_rows(problem.to_user))
-            for component in range(3):
-                found.axes[row, axis, component] = in_user_axes[component]
+        set_matrix(found.axes, row, product(axes, as_rows(problem.to_user)))
 
 
 @step
@@ -180,11 +188,10 @@ def _fit_from_placement(
     problem: _Problem, atom: int, kind: int, shell: Shell, n_near: int, members: np.ndarray
 ) -> tuple[bool, Matrix]:
     """The matcher's own fit, with its pairs. It has judged the atom already, and some of its points may be empty."""
-    placed = problem.placements[atom]
+    placed = read_placement(problem.placements, atom)
     to_grid = as_rows(problem.to_grid)
-    a, b, c = as_rows(placed)
-    axes = (times(a, to_grid), times(b, to_grid), times(c, to_grid))
-    origin = times((placed[3, 0], placed[3, 1], placed[3, 2]), to_grid)
+    axes = product(placed.axes, to_grid)
+    origin = times(placed.origin, to_grid)
     _pair(problem, kind, axes, origin, _TOLERANCE, False, shell, n_near, members)
     return True, axes
 
@@ -194,7 +201,7 @@ def _fit_from_two_bonds(
     problem: _Problem, kind: int, shell: Shell, n_near: int, members: np.ndarray
 ) -> tuple[bool, Matrix]:
     """Lay the ideal pairs of bonds on a few real ones, and keep the best fit in which every point has a partner."""
-    best = _Fit((_MOST_MISFIT * problem.bond_length) ** 2, (_ZERO, _ZERO, _ZERO), _ZERO)
+    best = _Fit((_MOST_MISFIT * problem.bond_length) ** 2, ZERO_MATRIX, ZERO)
     is_fitted = False
     n_tried = 0
     for one in range(n_near):
@@ -202,10 +209,12 @@ def _fit_from_two_bonds(
             if n_tried == _MOST_STARTS or not _can_start(problem, shell, one, other):
                 continue
             n_tried += 1
+            first = bond_to(shell, one)
+            second = bond_to(shell, other)
             for start in range(len(problem.starts)):
                 if problem.starts[start, 0] != kind:
                     continue
-                fit = _fit_from_start(problem, start, _bond(shell, one), _bond(shell, other), shell, n_near, members)
+                fit = _fit_from_start(problem, start, first, second, shell, n_near, members)
                 if fit.misfit2 < (_SURE_MISFIT * problem.bond_length) ** 2:
                     return True, fit.axes
                 if fit.misfit2 < best.misfit2:
@@ -221,7 +230,7 @@ def _fit_from_start(
     problem: _Problem, start: int, first: Vector, second: Vector, shell: Shell, n_near: int, members: np.ndarray
 ) -> _Fit:
     """The fit that follows from laying one ideal pair on two real bonds. Its misfit is infinite if it fails."""
-    failure = _Fit(np.inf, (_ZERO, _ZERO, _ZERO), _ZERO)
+    failure = _Fit(np.inf, ZERO_MATRIX, ZERO)
     kind = problem.starts[start, 0]
     ideal_first = ideal_vector(problem.shells, kind, problem.starts[start, 1])
     ideal_second = ideal_vector(problem.shells, kind, problem.starts[start, 2])
@@ -232,8 +241,8 @@ def _fit_from_start(
     if abs(first_scale - second_scale) > _RATIO_TOLERANCE * (first_scale + second_scale):
         return failure
     ideal_axes = axes_of_two_bonds(ideal_first, ideal_second, 1.0)
-    axes = _turning(ideal_axes, axes_of_two_bonds(first, second, 1.0), problem.bond_length)
-    if not _pair(problem, kind, axes, _ZERO, _FIRST_TOLERANCE, True, shell, n_near, members):
+    axes = rotation_between(ideal_axes, axes_of_two_bonds(first, second, 1.0), problem.bond_length)
+    if not _pair(problem, kind, axes, ZERO, _FIRST_TOLERANCE, True, shell, n_near, members):
         return failure
     fit = _least_squares(problem.shells, kind, shell, members)
     if fit.misfit2 >= (_SURE_MISFIT * problem.bond_length) ** 2:
@@ -277,20 +286,20 @@ def _least_squares(shells: Shells, kind: int, shell: Shell, members: np.ndarray)
 
     The ideal vectors of a standard structure sum to zero, so the two do not affect each other.
     """
-    moments = (_ZERO, _ZERO, _ZERO)
-    correlation = (_ZERO, _ZERO, _ZERO)
-    total = _ZERO
+    moments = ZERO_MATRIX
+    correlation = ZERO_MATRIX
+    total = ZERO
     for point in range(shells.sizes[kind]):
         ideal = ideal_vector(shells, kind, point)
-        real = _bond(shell, members[point])
-        moments = _plus_outer_product(moments, ideal, ideal)
-        correlation = _plus_outer_product(correlation, ideal, real)
+        real = bond_to(shell, members[point])
+        moments = plus_outer_product(moments, ideal, ideal)
+        correlation = plus_outer_product(correlation, ideal, real)
         total = plus(total, real)
     axes = solve(moments, correlation)
     centre = scaled(1 / shells.sizes[kind], total)
     squares = 0.0
     for point in range(shells.sizes[kind]):
-        error = minus(_bond(shell, members[point]), plus(times(ideal_vector(shells, kind, point), axes), centre))
+        error = minus(bond_to(shell, members[point]), plus(times(ideal_vector(shells, kind, point), axes), centre))
         squares += inner(error, error)
     return _Fit(squares / shells.sizes[kind], axes, centre)
 
@@ -298,12 +307,7 @@ def _least_squares(shells: Shells, kind: int, shell: Shell, members: np.ndarray)
 @step
 def ideal_vector(shells: Shells, kind: int, point: int) -> Vector:
     """The vector from a site to one of its ideal neighbours."""
-    return shells.vectors[kind, point, 0], shells.vectors[kind, point, 1], shells.vectors[kind, point, 2]
-
-
-@step
-def _bond(shell: Shell, member: int) -> Vector:
-    return np.float64(shell.x[member]), np.float64(shell.y[member]), np.float64(shell.z[member])
+    return row_at(shells.vectors, kind, point)
 
 
 @step
@@ -312,18 +316,4 @@ def _can_start(problem: _Problem, shell: Shell, one: int, other: int) -> bool:
     for member in (one, other):
         if not _SHORTEST_START**2 < shell.r2[member] / problem.bond_length**2 < _LONGEST_START**2:
             return False
-    return _LOWEST_COSINE < cosine_between(_bond(shell, one), _bond(shell, other)) < _HIGHEST_COSINE
-
-
-@step
-def _turning(start: Matrix, goal: Matrix, scale: float) -> Matrix:
-    """The rotation that takes one set of unit rows to another, times a scale."""
-    matrix = (_ZERO, _ZERO, _ZERO)
-    for row in range(3):
-        matrix = _plus_outer_product(matrix, start[row], scaled(scale, goal[row]))
-    return matrix
-
-
-@step
-def _plus_outer_product(matrix: Matrix, u: Vector, v: Vector) -> Matrix:
-    return plus(matrix[0], scaled(u[0], v)), plus(matrix[1], scaled(u[1], v)), plus(matrix[2], scaled(u[2], v))
+    return _LOWEST_COSINE < cosine_between(bond_to(shell, one), bond_to(shell, other)) < _HIGHEST_COSINE

@@ -54,7 +54,7 @@ class Host(NamedTuple):
     @property
     def spacing(self) -> float:
         """The cube root of the volume per atom."""
-        return self.bond_length * float(np.cbrt(self.ideal.volume_per_atom))
+        return self.bond_length * float(np.cbrt(self.ideal.motif.volume_per_atom))
 
 
 def lattices_by_amount(labelled: LabelledFrame) -> list[Definition]:
@@ -92,7 +92,8 @@ def standard_host(labelled: LabelledFrame, structure: Definition) -> Host:
     crystal = labelled.crystal
     slots = home_slots(crystal.grid)
     slots = slots[crystal.labels[slots] == structure.label]
-    measured = mean_bond_lengths(crystal, slots[:: len(slots) // _N_MEASURED + 1].copy()).mean() * crystal.grid.unit
+    stride = len(slots) // _N_MEASURED + 1
+    measured = mean_bond_lengths(crystal, slots[::stride].copy()).mean() * crystal.grid.unit
     in_ideal_crystal = np.linalg.norm(ideal.shells.vectors[OWN_SITE, : ideal.n_bonds], axis=1).mean()
     return Host(labelled.analysed_frame, ideal, kinds, float(measured / in_ideal_crystal))
 
@@ -107,11 +108,17 @@ def template_host(frame: Frame, structure: Definition, selected: np.ndarray | No
     kinds[match.atoms] = match.place
     placements = np.zeros((frame.n_atoms, 4, 3), np.float32)
     placements[match.atoms] = match.placement
-    measured_axes = match.placement[:: len(match.atoms) // _N_MEASURED + 1, :3].astype(float)
+    stride = len(match.atoms) // _N_MEASURED + 1
+    measured_axes = match.placement[::stride, :3].astype(float)
     bond_length = float(np.cbrt(np.abs(np.linalg.det(measured_axes)).mean()))
-    occupants = list(found.species.values())
-    groups = tuple(occupants.index(species) for species in occupants)
-    return Host(frame, template_crystal(structure, found.form, groups), kinds, bond_length, placements, found.species)
+    ideal = template_crystal(structure, found.form, sublattice_groups(found.species))
+    return Host(frame, ideal, kinds, bond_length, placements, found.species)
+
+
+def sublattice_groups(species: dict[str, list[str]]) -> tuple[int, ...]:
+    """For each sublattice, the number of the first that holds the same species."""
+    occupants = list(species.values())
+    return tuple(occupants.index(own) for own in occupants)
 
 
 def _best_form(frame: Frame, structure: Definition, selected: np.ndarray | None, n_threads: int) -> "Found | None":
@@ -131,7 +138,7 @@ def _best_form(frame: Frame, structure: Definition, selected: np.ndarray | None,
 
 def template_in_library(frame: Frame, selected: np.ndarray | None, n_threads: int) -> Definition | None:
     """The built-in template that suits a few samples of the frame best, if any suits them."""
-    from rlsanalysis.matching.contest import recognise
+    from rlsanalysis.matching.contest import commonest_template
     from rlsanalysis.matching.sampling import balls_around
 
     candidates = np.arange(frame.n_atoms) if selected is None else np.flatnonzero(selected)
@@ -139,11 +146,8 @@ def template_in_library(frame: Frame, selected: np.ndarray | None, n_threads: in
         return None
     middles_of_parts = (2 * np.arange(_N_BALLS) + 1) * len(candidates) // (2 * _N_BALLS)
     atoms, is_core = balls_around(frame, candidates[middles_of_parts], largest_whole=0)
-    piece = frame.subset(atoms)
     templates = tuple(row for row in BUILT_IN if row.is_template and row.name not in _SHEETS)
-    labels = recognise(piece, templates, None, n_threads).labels[is_core]
-    best = max(templates, key=lambda row: np.count_nonzero(labels == row.label))
-    return best if np.mean(labels == best.label) >= _LEAST_FRACTION_OF_BALLS else None
+    return commonest_template(frame.subset(atoms), is_core, templates, _LEAST_FRACTION_OF_BALLS, n_threads)
 
 
 def repeated(host: Host, repeats: tuple[int, int, int]) -> Host:

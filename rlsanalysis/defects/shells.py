@@ -9,12 +9,12 @@ fault or a twin plane are on the partner's sites, and so count as crystalline.
 import functools
 import itertools
 import math
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from rlsanalysis.domains.symmetry import without_repeats
 from rlsanalysis.structures import Definition, checked_structures
 
 if TYPE_CHECKING:
@@ -47,8 +47,8 @@ STANDARD_LATTICES = checked_structures(_STANDARD)
 
 # The axes of a hexagonal crystal in those of the cubic one that has the same layers: a is [1-10] and c is [111].
 _HEXAGONAL_IN_CUBIC = np.array([[1, -1, 0], [1, 1, -2], [1, 1, 1]]) / np.sqrt([[2], [6], [3]])
-# In shortest bonds: positions that differ by less are equivalent, as they are for the matcher.
-_SYMMETRY_TOLERANCE = 0.02
+# The space groups up to this number have several settings, which differ in the order of their axes.
+_LAST_ORTHORHOMBIC_GROUP = 74
 # This many points along each edge of the cell take in the holes at its halves, thirds, quarters and eighths.
 _PROBES_PER_EDGE = 24
 
@@ -80,10 +80,6 @@ class IdealCrystal:
     @property
     def name(self) -> str:
         return self.structure.name
-
-    @property
-    def volume_per_atom(self) -> float:
-        return abs(float(np.linalg.det(self.motif.cell))) / len(self.motif.positions)
 
     @property
     def shell_radius(self) -> float:
@@ -131,7 +127,7 @@ def standard_crystal(structure: Definition) -> IdealCrystal:
         structure=structure,
         motif=motif,
         shells=_tabulated(shells),
-        conventional_cell=_conventional_cell(motif),
+        conventional_cell=motif.standard_cell,
         symmetry=_with_inversion(motif.point_group),
         partner=partner,
         partner_symmetry=partner_symmetry,
@@ -148,8 +144,7 @@ def template_crystal(structure: Definition, form: "Form", groups: tuple[int, ...
     blueprint = blueprint_of(structure)
     given = blueprint.cells[blueprint.forms.index(form)]
     given_volume_per_atom = abs(np.linalg.det(given.cell)) / len(given.positions)
-    volume_per_atom = abs(np.linalg.det(motif.cell)) / len(motif.positions)
-    given_cell = np.asarray(given.cell) * np.cbrt(volume_per_atom / given_volume_per_atom)
+    given_cell = np.asarray(given.cell) * np.cbrt(motif.volume_per_atom / given_volume_per_atom)
     # The matcher may lay the motif on neighbouring atoms in any of the ways that heat does not let it tell apart.
     _, symmetry = motif.blurred_symmetry(groups)
     return IdealCrystal(
@@ -163,9 +158,7 @@ def template_crystal(structure: Definition, form: "Form", groups: tuple[int, ...
 
 def distinct_matrices(matrices: np.ndarray) -> np.ndarray:
     """One of each of some rotations or reflections, in order of falling trace, so that the identity leads."""
-    # Distinct operations are at least 30° apart, so their components differ by far more than this.
-    is_same = np.abs(matrices[:, None] - matrices).max(axis=(2, 3)) < 0.1
-    distinct = matrices[~np.tril(is_same, k=-1).any(axis=1)]
+    distinct = without_repeats(matrices)
     return distinct[np.argsort(-np.trace(distinct, axis1=1, axis2=2).round(6), kind="stable")]
 
 
@@ -181,19 +174,10 @@ def _tabulated(shells: list[np.ndarray]) -> Shells:
     return Shells(vectors, sizes)
 
 
-def _conventional_cell(motif: "Motif", given: np.ndarray | None = None) -> np.ndarray:
+def _conventional_cell(motif: "Motif", given: np.ndarray) -> np.ndarray:
     """The standard cell of the International Tables, unless the given cell is the same one in another setting."""
-    import spglib
-
-    crystal = (motif.cell, motif.positions @ np.linalg.inv(motif.cell), motif.sublattice_of)
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-        symmetry = spglib.get_symmetry_dataset(crystal, symprec=_SYMMETRY_TOLERANCE)
-    assert symmetry is not None  # the motif has been through the same call
-    standard = np.linalg.inv(symmetry.transformation_matrix).T @ motif.cell
-    if given is None:
-        return standard
     given_lengths = np.sort(np.linalg.norm(given, axis=1))
-    standard_lengths = np.sort(np.linalg.norm(standard, axis=1))
-    is_orthorhombic_or_lower = symmetry.number <= 74
-    is_other_setting = is_orthorhombic_or_lower and np.allclose(given_lengths, standard_lengths, rtol=0.01)
-    return given if is_other_setting else standard
+    standard_lengths = np.sort(np.linalg.norm(motif.standard_cell, axis=1))
+    has_settings = motif.space_group_number <= _LAST_ORTHORHOMBIC_GROUP
+    is_other_setting = has_settings and np.allclose(given_lengths, standard_lengths, rtol=0.01)
+    return given if is_other_setting else motif.standard_cell

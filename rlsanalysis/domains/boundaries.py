@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from rlsanalysis.display import html_table
+from rlsanalysis.display import counted, html_table
 from rlsanalysis.domains.disorientation import degrees_of, disorientations
 from rlsanalysis.domains.dividing_faces import Faces, Radii, dividing_faces
 from rlsanalysis.domains.grains import GrainResult
+from rlsanalysis.domains.grouping import members_by_group
 from rlsanalysis.domains.kept import KeepsAtoms
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.domains.lattice_lengths import axial_ratios, crystal_spacing
@@ -111,7 +112,8 @@ class BoundaryResult(KeepsAtoms):
 
     def __repr__(self) -> str:
         noun = "boundary" if len(self) == 1 else "boundaries"
-        return f"<{len(self)} {noun} among {len(self.grains)} grains, with an area of {self.areas.sum():.5g}>"
+        grains = counted(len(self.grains), "grain")
+        return f"<{len(self)} {noun} among {grains}, with an area of {self.areas.sum():.5g}>"
 
     def _repr_html_(self) -> str:
         return html_table(repr(self)[1:-1], {"boundary": range(1, len(self) + 1), **boundary_columns(self._tables())})
@@ -174,6 +176,7 @@ def find_boundaries(labelled: LabelledFrame, grains: GrainResult, is_wanted: np.
 
 
 def _surfaces(labelled: LabelledFrame, grains: GrainResult, is_wanted: np.ndarray) -> Surfaces:
+    """Extend the wanted grains over the disordered atoms between them, and measure where they meet."""
     if np.count_nonzero(is_wanted) < 2:
         no_faces = Faces(np.empty((0, 2), np.int64), np.empty((0, 3)))
         return measure_surfaces(no_faces, Territories(grains.ids, np.empty(0)), 0.0)
@@ -186,27 +189,31 @@ def _surfaces(labelled: LabelledFrame, grains: GrainResult, is_wanted: np.ndarra
     territories = find_territories(
         frame, ids, labelled.labels > 0, labelled.selected, _REACH_PER_GAP * gap, labelled.n_threads
     )
-    territories.owners[~np.append(False, is_wanted)[territories.owners]] = 0
+    is_wanted_by_id = np.append(False, is_wanted)
+    territories.owners[~is_wanted_by_id[territories.owners]] = 0
     return measure_surfaces(dividing_faces(frame, territories.owners, radii, labelled.n_threads), territories, gap)
 
 
 def _characters(
     labelled: LabelledFrame, grains: GrainResult, surfaces: Surfaces, angles: np.ndarray
 ) -> list[Character]:
+    """The name of each boundary, with what goes with that. `angles` are the misorientations."""
     from scipy.spatial.transform import Rotation
 
     settings = standard_settings(labelled.legend)
     ratios = axial_ratios(labelled, grains.ids, len(grains)) if HCP in grains.structures else np.empty(0)
-    faces_of_each = np.split(np.argsort(surfaces.face_rows, kind="stable"), np.cumsum(np.bincount(surfaces.face_rows)))
+    faces_by_boundary = members_by_group(surfaces.face_rows, len(angles))
     characters = []
-    for rows, angle, normal, faces in zip(surfaces.pairs - 1, angles, surfaces.normals, faces_of_each, strict=False):
+    for boundary, angle in enumerate(angles):
+        rows = surfaces.pairs[boundary] - 1
         label = grains.structures[rows[0]]
         character = low_angle(angle)
         if character is None and np.isfinite(angle) and label in settings:
             setting = settings[label]
             right_handed = setting.axes * np.sign(np.linalg.det(setting.axes))
             orientations = Rotation.from_quat(grains.orientations[rows]) * Rotation.from_matrix(right_handed.T)
-            shape = Shape(normal, surfaces.face_normals[faces], surfaces.face_areas[faces])
+            faces = faces_by_boundary.of(boundary)
+            shape = Shape(surfaces.normals[boundary], surfaces.face_normals[faces], surfaces.face_areas[faces])
             if setting.system == "cubic":
                 character = cubic_character(orientations[0], orientations[1], shape, is_bcc=label == BCC)
             elif label == HCP:
@@ -241,7 +248,9 @@ def _standard_directions(directions: np.ndarray, rows: np.ndarray, grains: Grain
 
 
 def _ids_of_atoms(surfaces: Surfaces, n_atoms: int) -> np.ndarray:
+    """The lowest id of the boundaries in which each atom has a face, or 0."""
     beyond_last = len(surfaces.areas) + 1
     ids = np.full(n_atoms, beyond_last, np.int32)
     np.minimum.at(ids, surfaces.face_atoms, surfaces.face_rows[:, None].astype(np.int32) + 1)
-    return ids % beyond_last
+    ids[ids == beyond_last] = 0
+    return ids

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsanalysis.domains.crystal import Crystal
+from rlsanalysis.domains.grouping import Members, members_by_group
 from rlsanalysis.domains.rotations import Symmetries, chord, nearest_equivalent, overlap, row, set_row, unit
 from rlsanalysis.runtime.jit import int64, kernel, step
 
@@ -42,13 +43,6 @@ class Contacts(NamedTuple):
     first: np.ndarray
     others: np.ndarray
     n_bonds: np.ndarray
-
-
-class _Members(NamedTuple):
-    """The members of group g are items[first[g] : first[g + 1]]."""
-
-    first: np.ndarray
-    items: np.ndarray
 
 
 def with_rows(sets: Sets, change: Callable[[np.ndarray], np.ndarray]) -> Sets:
@@ -83,7 +77,7 @@ def contact_entries(contacts: Contacts, one: int) -> range:
 def find_contacts(crystal: Crystal, owners: np.ndarray, sets: Sets) -> tuple[Sets, Contacts]:
     """The sets with their atoms and inner bonds counted, and the bonds between them."""
     n_sets = len(sets.labels)
-    members = _members(owners, n_sets)
+    members = members_by_group(owners, n_sets)
     sets = sets._replace(n_atoms=np.diff(members.first), n_inner_bonds=np.zeros(n_sets, np.int64))
     n_bonds = int(crystal.bonds.size.sum(where=owners != NONE))
     contacts = _empty_contacts(n_sets, n_bonds)
@@ -95,39 +89,13 @@ def find_contacts(crystal: Crystal, owners: np.ndarray, sets: Sets) -> tuple[Set
 
 def combine(sets: Sets, contacts: Contacts, groups: np.ndarray, n_groups: int) -> tuple[Sets, Contacts]:
     """Make one set of each group of sets. `groups` holds the group of each set."""
-    members = _members(groups, n_groups)
+    members = members_by_group(groups, n_groups)
     new_sets = with_rows(sets, lambda values: np.zeros((n_groups, *values.shape[1:]), values.dtype))
     _add_up(sets, members, new_sets)
     new_contacts = _empty_contacts(n_groups, contacts.first[-1])
     latest_entry = np.full(n_groups, NONE)
     _list_contacts(contacts, groups, members, latest_entry, new_sets, new_contacts)
     return new_sets, new_contacts
-
-
-def _members(groups: np.ndarray, n_groups: int) -> _Members:
-    """Sort items by their group, and leave out those of group NONE."""
-    first = np.zeros(n_groups + 2, np.int32)
-    items = np.empty(len(groups), np.uint32)
-    _sort_by_group(groups, first, items)
-    return _Members(first[:-1], items)
-
-
-@kernel
-def _sort_by_group(groups: np.ndarray, first: np.ndarray, items: np.ndarray) -> None:
-    """A counting sort that needs no second array of counters.
-
-    The size of group g is counted at first[g + 2], so that the running sum leaves the group's start at first[g + 1].
-    That element then advances as the group is filled, and ends as the start of group g + 1.
-    """
-    for group in groups:
-        if group != NONE:
-            first[group + 2] += 1
-    for index in range(1, len(first)):
-        first[index] += first[index - 1]
-    for item, group in enumerate(groups):
-        if group != NONE:
-            items[first[group + 1]] = item
-            first[group + 1] += 1
 
 
 def _empty_contacts(n_sets: int, n_entries: int) -> Contacts:
@@ -164,7 +132,7 @@ def _add_contact(contacts: Contacts, latest_entry: np.ndarray, one: int, other: 
 
 @kernel
 def _list_bonds(
-    crystal: Crystal, owners: np.ndarray, members: _Members, latest_entry: np.ndarray, sets: Sets, contacts: Contacts
+    crystal: Crystal, owners: np.ndarray, members: Members, latest_entry: np.ndarray, sets: Sets, contacts: Contacts
 ) -> None:
     """Count each bond as an inner bond of its set, or as a contact. Here `owners` also holds the set of each image."""
     bonds = crystal.bonds
@@ -183,7 +151,7 @@ def _list_bonds(
 
 
 @kernel
-def _add_up(sets: Sets, members: _Members, new_sets: Sets) -> None:
+def _add_up(sets: Sets, members: Members, new_sets: Sets) -> None:
     """Sum each group's atoms and bonds, and average its orientations in the description nearest its heaviest set."""
     for group in range(len(new_sets.labels)):
         parts = members.items[members.first[group] : members.first[group + 1]]
@@ -209,7 +177,7 @@ def _add_up(sets: Sets, members: _Members, new_sets: Sets) -> None:
 def _list_contacts(
     contacts: Contacts,
     groups: np.ndarray,
-    members: _Members,
+    members: Members,
     latest_entry: np.ndarray,
     new_sets: Sets,
     new_contacts: Contacts,

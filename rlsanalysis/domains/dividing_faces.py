@@ -13,9 +13,9 @@ import numpy as np
 
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.batches import Batch, within_cutoff
+from rlsanalysis.geometry.matrices import bond_to
 from rlsanalysis.geometry.search import Shell, measure, new_shell
 from rlsanalysis.geometry.vectors import cross, inner, normalised
-from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
 
 # A face of less than this times its bond's squared length is an edge or a corner of a lattice, opened up by rounding.
@@ -79,7 +79,7 @@ def _find_faces(
                 is_measured = True
             area = _area_of_face(shell, int64(n_neighbors), bond, in_grid_units, polygons)
             if area > _SMALLEST_AREA * shell.r2[bond]:
-                normal = normalised(_vector(shell, bond))
+                normal = normalised(bond_to(shell, bond))
                 found.atoms[n_faces, 0] = grid.atom[slot]
                 found.atoms[n_faces, 1] = other
                 for axis in range(3):
@@ -88,15 +88,10 @@ def _find_faces(
     return n_faces
 
 
-@step
-def _vector(shell: Shell, bond: int) -> Vector:
-    return np.float64(shell.x[bond]), np.float64(shell.y[bond]), np.float64(shell.z[bond])
-
-
 @routine
 def _area_of_face(shell: Shell, n_neighbors: int, bond: int, radii: Radii, polygons: np.ndarray) -> float:
     """The area of a bond's face, or 0. `polygons` is scratch space for the corners before and after a cut."""
-    vector = _vector(shell, bond)
+    vector = bond_to(shell, bond)
     height2 = inner(vector, vector) / 4
     if height2 == 0:
         return 0.0
@@ -115,7 +110,7 @@ def _area_of_face(shell: Shell, n_neighbors: int, bond: int, radii: Radii, polyg
     for other in range(n_neighbors):
         if other == bond:
             continue
-        rival = _vector(shell, other)
+        rival = bond_to(shell, other)
         limit = (inner(rival, rival) - inner(rival, vector)) / 2
         n_corners = _cut(polygon, n_corners, inner(rival, u_axis), inner(rival, v_axis), limit, spare)
         polygon, spare = spare, polygon

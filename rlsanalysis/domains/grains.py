@@ -92,8 +92,7 @@ class GrainResult(KeepsAtoms):
         return f"<{len(self)} grains that hold {self.sizes.sum()} of {len(self.ids)} atoms>"
 
     def _repr_html_(self) -> str:
-        table = self.to_dataframe().reset_index()
-        return html_table(repr(self)[1:-1], {name: column.to_numpy() for name, column in table.items()})
+        return html_table(repr(self)[1:-1], self.to_dataframe().reset_index().to_dict("list"))
 
     def to_dataframe(self) -> Any:
         """Put the grains into a table.

@@ -20,9 +20,8 @@ def crystal_spacing(labelled: LabelledFrame, ids: np.ndarray) -> float:
     """The cube root of the volume per atom in the crystals of some grains, of which there must be one."""
     if labelled.recognised is not None and labelled.recognised.found:
         found = max(labelled.recognised.found, key=lambda found: len(found.match.atoms))
-        motif = found.form.motif
-        scales = np.abs(np.linalg.det(found.match.placement[:, :3].astype(float)))
-        return float(np.cbrt(scales.mean() * abs(np.linalg.det(motif.cell)) / len(motif.positions)))
+        volume_ratios = np.abs(np.linalg.det(found.match.placement[:, :3].astype(float)))
+        return float(np.cbrt(volume_ratios.mean() * found.form.motif.volume_per_atom))
     crystal = labelled.crystal
     slots = home_slots(crystal.grid)
     slots = slots[(crystal.labels[slots] > 0) & (ids[crystal.grid.atom[slots]] > 0)]
@@ -34,7 +33,8 @@ def axial_ratios(labelled: LabelledFrame, ids: np.ndarray, n_grains: int) -> np.
     sums = np.zeros((n_grains + 1, 2))
     counts = np.zeros((n_grains + 1, 2))
     _add_lengths(Layers(labelled.crystal, labelled.slot_orientations), ids, sums, counts)
-    a, half_c = np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)[1:].T
+    means = np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
+    a, half_c = means[1:].T  # the first row is for the atoms of no grain
     return 2 * half_c / a
 
 

@@ -13,7 +13,8 @@ import numpy as np
 from rlsanalysis.domains.ideal import IN_CRYSTAL_AXES, IN_TRIANGLE_AXES
 from rlsanalysis.domains.rotations import BCC, FCC, HCP, nearest_rotation, set_row, smallest_equivalent
 from rlsanalysis.geometry.grid import Grid
-from rlsanalysis.geometry.images import times
+from rlsanalysis.geometry.images import as_rows
+from rlsanalysis.geometry.matrices import ZERO_MATRIX, bond_to, plus_outer_product, product, row_at, transposed
 from rlsanalysis.geometry.search import Shell, new_shell
 from rlsanalysis.geometry.vectors import Matrix, cross, inner, minus, normalised, plus, scaled
 from rlsanalysis.graph.labels import build_graph
@@ -26,7 +27,6 @@ from rlsanalysis.voronoi.relevant import Relevant
 # The number of edges at the first corner of the ideal triangle. Every node of fcc and hcp has that many, and in bcc
 # only those along the cube's axes do.
 _EDGES_AT_FIRST_CORNER = 4
-_ZERO = (0.0, 0.0, 0.0)
 _NO_ROTATION = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
@@ -66,7 +66,8 @@ def _orient(
             continue
         n_nodes = build_graph(grid, relevant, slot, True, shell, edges)
         correlation = _correlate(shell, edges, n_nodes, label)
-        rotation = nearest_rotation(_to_user_axes(correlation, axes))
+        in_user_axes = product(transposed(as_rows(axes)), correlation)
+        rotation = nearest_rotation(in_user_axes)
         set_row(quaternions, slot, smallest_equivalent(rotation, label))
 
 
@@ -133,29 +134,25 @@ def _pair_bonds(shell: Shell, n_nodes: int, label: int, a: int, b: int, c: int) 
     Returns the correlation matrix, the sum of the pairs' cosines, and whether each ideal bond was used.
     """
     axes = _triangle_axes(_direction(shell, a), _direction(shell, b), _direction(shell, c))
-    row_x = _ZERO
-    row_y = _ZERO
-    row_z = _ZERO
+    correlation = ZERO_MATRIX
     fit = 0.0
     used = 0
     for node in range(n_nodes):
         bond = _direction(shell, node)
         in_triangle_axes = (inner(axes[0], bond), inner(axes[1], bond), inner(axes[2], bond))
         partner, cosine = _nearest_ideal_bond(label, n_nodes, in_triangle_axes)
-        ideal = _ideal_bond(IN_CRYSTAL_AXES, label, partner)
-        row_x = plus(row_x, scaled(bond[0], ideal))
-        row_y = plus(row_y, scaled(bond[1], ideal))
-        row_z = plus(row_z, scaled(bond[2], ideal))
+        ideal = row_at(IN_CRYSTAL_AXES, label, partner)
+        correlation = plus_outer_product(correlation, bond, ideal)
         fit += cosine
         used = _with(used, partner)
     one_to_one = used == first_lanes(n_nodes)
-    return (row_x, row_y, row_z), fit, one_to_one
+    return correlation, fit, one_to_one
 
 
 @step
 def _direction(shell: Shell, node: int) -> Vector:
     """The unit vector of a bond, in the grid's axes."""
-    return normalised((np.float64(shell.x[node]), np.float64(shell.y[node]), np.float64(shell.z[node])))
+    return normalised(bond_to(shell, node))
 
 
 @step
@@ -169,29 +166,13 @@ def _triangle_axes(a: Vector, b: Vector, c: Vector) -> Matrix:
 
 
 @step
-def _ideal_bond(table: np.ndarray, label: int, index: int) -> Vector:
-    """One unit vector of a table of ideal shells."""
-    return table[label, index, 0], table[label, index, 1], table[label, index, 2]
-
-
-@step
 def _nearest_ideal_bond(label: int, n_nodes: int, bond: Vector) -> tuple[int, float]:
     """The ideal bond nearest one that is given in the triangle's axes, and the cosine between them."""
     best = 0
     best_cosine = -1.0
     for index in range(n_nodes):
-        cosine = inner(bond, _ideal_bond(IN_TRIANGLE_AXES, label, index))
+        cosine = inner(bond, row_at(IN_TRIANGLE_AXES, label, index))
         if cosine > best_cosine:
             best = index
             best_cosine = cosine
     return best, best_cosine
-
-
-@step
-def _to_user_axes(correlation: Matrix, axes: np.ndarray) -> Matrix:
-    """Turn the real bonds of a correlation matrix from the grid's axes into the user's: axes.T @ correlation."""
-    return (
-        times((axes[0, 0], axes[1, 0], axes[2, 0]), correlation),
-        times((axes[0, 1], axes[1, 1], axes[2, 1]), correlation),
-        times((axes[0, 2], axes[1, 2], axes[2, 2]), correlation),
-    )

@@ -13,7 +13,7 @@ import numpy as np
 N_REMEMBERED = 6
 
 
-class Members(NamedTuple):
+class Membership(NamedTuple):
     """The atoms of one frame's grains."""
 
     grains: np.ndarray
@@ -36,8 +36,8 @@ class Overlaps:
     def __init__(self) -> None:
         self.waiting: deque[list[Overlap]] = deque()
         """For each frame that has not been taken away: its overlap with the frame before, the one before that, ..."""
-        self._first: list[Members] = []
-        self._last: deque[Members] = deque(maxlen=N_REMEMBERED)
+        self._first: list[Membership] = []
+        self._last: deque[Membership] = deque(maxlen=N_REMEMBERED)
 
     def add(self, grains: np.ndarray, atom_ids: np.ndarray | None) -> None:
         """Go on with one more frame."""
@@ -45,26 +45,24 @@ class Overlaps:
             latest_ids = self._last[-1].atom_ids if self._last else None
             is_unchanged = latest_ids is not None and np.array_equal(atom_ids, latest_ids)
             atom_ids = latest_ids if is_unchanged else atom_ids.copy()
-        members = Members(grains.astype(np.min_scalar_type(grains.max(initial=0))), atom_ids)
-        self.waiting.append([_overlap(earlier, members) for earlier in reversed(self._last)])
-        self._remember(members)
+        membership = Membership(grains.astype(np.min_scalar_type(grains.max(initial=0))), atom_ids)
+        self.waiting.append([_overlap(earlier, membership) for earlier in reversed(self._last)])
+        self._last.append(membership)
+        if len(self._first) < N_REMEMBERED:
+            self._first.append(membership)
 
     def extend(self, later: Self) -> None:
         """Go on with the frames of the next part, whose first ones have yet to be compared with the last ones here."""
-        for members, overlaps in zip(later._first, later.waiting, strict=False):
+        for membership, overlaps in zip(later._first, later.waiting, strict=False):
             missing = list(reversed(self._last))[: N_REMEMBERED - len(overlaps)]
-            overlaps.extend(_overlap(earlier, members) for earlier in missing)
+            overlaps.extend(_overlap(earlier, membership) for earlier in missing)
         self.waiting.extend(later.waiting)
-        for members in later._last:
-            self._remember(members)
-
-    def _remember(self, members: Members) -> None:
-        self._last.append(members)
-        if len(self._first) < N_REMEMBERED:
-            self._first.append(members)
+        self._first = [*self._first, *later._first][:N_REMEMBERED]
+        self._last.extend(later._last)
 
 
-def _overlap(earlier: Members, later: Members) -> Overlap:
+def _overlap(earlier: Membership, later: Membership) -> Overlap:
+    """Count the atoms that each earlier grain shares with each later one."""
     from scipy.sparse import coo_array
 
     before, after = _of_common_atoms(earlier, later)
@@ -74,7 +72,7 @@ def _overlap(earlier: Members, later: Members) -> Overlap:
     return Overlap(in_grains.row, in_grains.col, in_grains.data)
 
 
-def _of_common_atoms(earlier: Members, later: Members) -> tuple[np.ndarray, np.ndarray]:
+def _of_common_atoms(earlier: Membership, later: Membership) -> tuple[np.ndarray, np.ndarray]:
     """The grains, in both frames, of the atoms that both have."""
     if earlier.atom_ids is None or later.atom_ids is None or earlier.atom_ids is later.atom_ids:
         n_common = min(len(earlier.grains), len(later.grains))

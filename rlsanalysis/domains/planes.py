@@ -11,6 +11,7 @@ import numpy as np
 from rlsanalysis.domains.basal_faults import is_basal, with_basal_faults
 from rlsanalysis.domains.crystal import entries, mean_bond_lengths, neighbor
 from rlsanalysis.domains.faults import PlanarFault, fault_kinds, is_planar
+from rlsanalysis.domains.grouping import members_by_group
 from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.domains.stacking import Layers, is_along, layer_normal
 from rlsanalysis.geometry.vectors import with_fixed_sign
@@ -79,16 +80,9 @@ def find_faults(labelled: LabelledFrame, min_size: int) -> Faults:
     tie_breakers = (kinds[planar], mean_bond_lengths(crystal, planar_slots))
     ids, sizes = ranked_by_size(sets, planar, tie_breakers, min_size)
 
-    planes = [_plane_of(layers, kinds, slots) for slots in _slots_of_each(ids, sizes)]
+    slots = members_by_group(ids - 1, len(sizes))
+    planes = [_plane_of(layers, kinds, slots.of(plane)) for plane in range(len(sizes))]
     return Faults(labelled.to_atom_order(kinds), planes)
-
-
-def _slots_of_each(ids: np.ndarray, sizes: np.ndarray) -> list[np.ndarray]:
-    """The slots that have id 1, those that have id 2, and so on."""
-    slots = np.flatnonzero(ids)
-    slots = slots[np.argsort(ids[slots], kind="stable")]
-    ends = np.cumsum(sizes)
-    return [slots[end - size : end] for size, end in zip(sizes, ends, strict=True)]
 
 
 def _plane_of(layers: Layers, kinds: np.ndarray, slots: np.ndarray) -> FaultPlane:

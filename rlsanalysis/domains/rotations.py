@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlsanalysis.geometry.vectors import Matrix, cross, inner, plus, scaled
+from rlsanalysis.geometry.matrices import cofactors, determinant, matrix_at, matrix_sum, scaled_matrix, transposed
+from rlsanalysis.geometry.vectors import Matrix, inner
 from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
 from rlsanalysis.structures import N_LABELS, Structure
@@ -187,17 +188,11 @@ def nearest_rotation(matrix: Matrix) -> Quaternion:
 @step
 def _towards_rotation(matrix: Matrix) -> Matrix:
     """One step of Newton's iteration: the mean of a matrix, scaled to a determinant of 1, and its inverse transpose."""
-    a, b, c = matrix
-    determinant = inner(a, cross(b, c))
-    scale = abs(determinant) ** (-1 / 3)
-    own_weight = 0.5 * scale
-    # The inverse transpose has the cross products of the rows, over the determinant.
-    inverse_weight = 0.5 / (determinant * scale)
-    return (
-        plus(scaled(own_weight, a), scaled(inverse_weight, cross(b, c))),
-        plus(scaled(own_weight, b), scaled(inverse_weight, cross(c, a))),
-        plus(scaled(own_weight, c), scaled(inverse_weight, cross(a, b))),
-    )
+    volume = determinant(matrix)
+    scale = abs(volume) ** (-1 / 3)
+    half_of_own = scaled_matrix(0.5 * scale, matrix)
+    half_of_inverse = scaled_matrix(0.5 / (volume * scale), cofactors(matrix))
+    return matrix_sum(half_of_own, half_of_inverse)
 
 
 @step
@@ -234,17 +229,10 @@ def nearest_orientations(placed_axes: np.ndarray, label: int, symmetries: Symmet
 @kernel
 def _nearest_orientations(placed_axes: np.ndarray, label: int, symmetries: Symmetries, quaternions: np.ndarray) -> None:
     for index in range(len(placed_axes)):
-        a = _column(placed_axes, index, 0)
-        b = _column(placed_axes, index, 1)
-        c = _column(placed_axes, index, 2)
-        hand = math.copysign(1.0, inner(a, cross(b, c)))
-        rotation = nearest_rotation((scaled(hand, a), scaled(hand, b), scaled(hand, c)))
+        axes_as_columns = transposed(matrix_at(placed_axes, index))
+        hand = math.copysign(1.0, determinant(axes_as_columns))
+        rotation = nearest_rotation(scaled_matrix(hand, axes_as_columns))
         set_row(quaternions, index, nearest_equivalent(rotation, _IDENTITY, symmetries, label))
-
-
-@step
-def _column(matrices: np.ndarray, index: int, k: int) -> Vector:
-    return np.float64(matrices[index, 0, k]), np.float64(matrices[index, 1, k]), np.float64(matrices[index, 2, k])
 
 
 def smallest_equivalents(quaternions: np.ndarray, labels: np.ndarray, symmetries: Symmetries) -> np.ndarray:

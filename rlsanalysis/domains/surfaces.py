@@ -42,10 +42,6 @@ class Surfaces(NamedTuple):
     face_normals: np.ndarray
     """The normal of the smooth surface at each face."""
 
-    def fractions(self, weights: np.ndarray) -> np.ndarray:
-        """For each boundary, the mean over its area of a number between 0 and 1 that each face has."""
-        return (np.bincount(self.face_rows, self.face_areas * weights, len(self.areas)) / self.areas).clip(0, 1)
-
 
 def measure_surfaces(faces: Faces, territories: Territories, widest_gap: float) -> Surfaces:
     """The parts of the surfaces where the two sides' depths add up to no more than `widest_gap`, on a local average."""
@@ -58,32 +54,36 @@ def measure_surfaces(faces: Faces, territories: Territories, widest_gap: float) 
     raw_areas = np.linalg.norm(faces.vectors, axis=1)
     gaps = territories.depths[faces.atoms].sum(axis=1)
     spread = _smoothed(np.column_stack([faces.vectors / raw_areas[:, None], gaps]), raw_areas, sides)
-    lengths = np.linalg.norm(spread[:, :3], axis=1, keepdims=True)
-    normals = np.divide(spread[:, :3], lengths, out=np.zeros_like(faces.vectors), where=lengths > 0)
+    normals = _unit_or_zero(spread[:, :3])
+    mean_gaps = spread[:, 3]
     areas = np.einsum("ij,ij->i", faces.vectors, normals)
 
-    is_kept = spread[:, 3] <= widest_gap
+    is_kept = mean_gaps <= widest_gap
     _, rows = np.unique(pair_keys, return_inverse=True)
     # Grains that meet only along a junction, as those across the axis of a fivefold twin do, have no boundary.
     is_inner = is_kept & ~is_at_junction
-    is_kept &= ((np.bincount(rows, is_inner) > 0) & (np.bincount(rows, areas * is_kept) > 0))[rows]
+    has_inner_face = np.bincount(rows, is_inner) > 0
+    has_area = np.bincount(rows, areas * is_kept) > 0
+    is_kept &= (has_inner_face & has_area)[rows]
     _, first_faces, rows = np.unique(pair_keys[is_kept], return_index=True, return_inverse=True)
     sides = sides[is_kept]
     _, pieces = connected_components(sides @ sides.T, directed=False)
     areas = areas[is_kept]
     normals = normals[is_kept]
     mean_normals = _mean_normals(rows, pieces, faces.vectors[is_kept], areas, normals)
-    surfaces = Surfaces(
+    total_areas = _sums(rows, areas[:, None])[:, 0]
+    cosines = np.abs(np.einsum("ij,ij->i", normals, mean_normals[rows]))
+    mean_cosines = np.bincount(rows, areas * cosines, len(total_areas)) / total_areas
+    return Surfaces(
         pairs=grains[is_kept][first_faces].astype(np.int32),
-        areas=_sums(rows, areas[:, None])[:, 0],
+        areas=total_areas,
         normals=mean_normals,
-        flatness=np.empty(0),
+        flatness=mean_cosines.clip(0, 1),
         face_rows=rows,
         face_atoms=faces.atoms[is_kept],
         face_areas=areas,
         face_normals=normals,
     )
-    return surfaces._replace(flatness=surfaces.fractions(np.abs(np.einsum("ij,ij->i", normals, mean_normals[rows]))))
 
 
 def _sides(atoms: np.ndarray, grains: np.ndarray, n_atoms: int) -> "csr_array":
@@ -123,12 +123,17 @@ def _mean_normals(
     piece_vectors = _sums(pieces, vectors)
     piece_rows = rows[np.unique(pieces, return_index=True)[1]]
     sizes = np.linalg.norm(piece_vectors, axis=1, keepdims=True)
-    directions = np.divide(piece_vectors, sizes, out=np.zeros_like(piece_vectors), where=sizes > 0)
+    directions = _unit_or_zero(piece_vectors)
     of_pieces = _sums(piece_rows, (piece_vectors[:, :, None] * directions[:, None]).reshape(-1, 9))
     of_faces = _sums(rows, (areas[:, None, None] * normals[:, :, None] * normals[:, None]).reshape(-1, 9))
     is_open = _sums(piece_rows, sizes) >= _LEAST_OPENNESS * _sums(rows, areas[:, None])
     _, axes = np.linalg.eigh(np.where(is_open, of_pieces, of_faces).reshape(-1, 3, 3))
     return with_fixed_sign(axes[:, :, -1])
+
+
+def _unit_or_zero(vectors: np.ndarray) -> np.ndarray:
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    return np.divide(vectors, lengths, out=np.zeros_like(vectors), where=lengths > 0)
 
 
 def _sums(groups: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from rlsanalysis.matching.contest import Found
     from rlsanalysis.matching.motif import Motif
 
-# Distinct rotations of a crystal are at least 60° apart, so their matrices differ by far more than this.
+# Distinct operations of a crystal are at least 30° apart, so their matrices differ by far more than this.
 _SAME_MATRIX = 0.1
 # A cell may be slightly distorted, so angles in radians and cosines are compared to within this.
 _TOLERANCE = 0.05
@@ -68,6 +68,13 @@ def standard_settings(legend: Legend) -> dict[int, StandardSetting]:
     return settings
 
 
+def without_repeats(matrices: np.ndarray) -> np.ndarray:
+    """The first of each of some rotations or reflections, of which several may be nearly the same."""
+    is_same = np.abs(matrices[:, None] - matrices).max(axis=(2, 3)) < _SAME_MATRIX
+    is_repeat = np.tril(is_same, k=-1).any(axis=1)
+    return matrices[~is_repeat]
+
+
 def _templates_in(legend: Legend) -> list[Definition]:
     return [row for row in legend.rows if row.is_template]
 
@@ -84,10 +91,8 @@ def _laue_rotations(motif: "Motif") -> np.ndarray:
     from scipy.spatial.transform import Rotation
 
     proper = motif.point_group * np.sign(np.linalg.det(motif.point_group))[:, None, None]
-    is_same = np.abs(proper[:, None] - proper).max(axis=(2, 3)) < _SAME_MATRIX
-    is_repeat = np.tril(is_same, k=-1).any(axis=1)
     # The motif's matrices act on rows, and SciPy's on columns.
-    return Rotation.from_matrix(proper[~is_repeat].transpose(0, 2, 1)).as_quat()
+    return Rotation.from_matrix(without_repeats(proper).transpose(0, 2, 1)).as_quat()
 
 
 def _standard_setting(motif: "Motif") -> StandardSetting | None:

@@ -24,6 +24,8 @@ _MOST_PARTITIONED = 4
 # lattice parameters are uncertain.
 _SAME_MISFIT = 0.02
 _SAME_STRAIN = 0.015
+# They are compared for this many orders of their sublattices, which is all orders of five.
+_MOST_PERMUTATIONS = 120
 # A lattice resembles a crystal if it fits at least this fraction of its atoms.
 _LEAST_RESEMBLANCE = 0.3
 
@@ -36,6 +38,7 @@ class Form:
         self._patterns: dict[Groups, Pattern] = {}
 
     def pattern(self, groups: Groups) -> Pattern:
+        """The pattern for one way to group the sublattices. It is made when it is first needed."""
         if groups not in self._patterns:
             self._patterns[groups] = pattern_of(self.motif, groups)
         return self._patterns[groups]
@@ -55,9 +58,11 @@ class Form:
 
         ω is bcc with two thirds of its atoms displaced, so hot bcc fits it too. L1₂ has its atoms on fcc.
         """
+        if self.motif.is_sheet:
+            return {}
         frame = self.motif.frame
         found = {}
-        for name in () if self.motif.is_sheet else _LATTICES:
+        for name in _LATTICES:
             fitted = match(frame, np.zeros(frame.n_atoms, int), simple_lattice(name).pattern((0,)), 1)
             if len(fitted.atoms) >= _LEAST_RESEMBLANCE * frame.n_atoms:
                 found[name] = bool(fitted.misfit.max() > _SAME_MISFIT or len(fitted.atoms) < frame.n_atoms)
@@ -72,7 +77,7 @@ class Form:
         if mine.is_sheet != theirs.is_sheet or sorted(counts) != sorted(their_counts):
             return False
         pattern = self.pattern(self.groupings[0])
-        for order in itertools.islice(itertools.permutations(range(len(counts))), math.factorial(5)):
+        for order in itertools.islice(itertools.permutations(range(len(counts))), _MOST_PERMUTATIONS):
             if not np.array_equal(counts[list(order)], their_counts):
                 continue
             fitted = match(theirs.frame, np.array(order)[theirs.sublattice_of], pattern, 1)
@@ -103,18 +108,20 @@ def built_in(name: str) -> Blueprint:
 
 
 def blueprint_of(structure: Definition) -> Blueprint:
+    """The blueprint of a template, whether it is the user's or one of the library."""
     return structure.blueprint or built_in(structure.name)
 
 
 @functools.lru_cache(maxsize=16)
-def refuse_twins(structures: tuple[Definition, ...]) -> None:
+def refuse_duplicates(structures: tuple[Definition, ...]) -> None:
     """Refuse a template of the user's that is the same crystal as another structure. The built-in ones differ."""
     for one, other in itertools.permutations(structures, 2):
         if one.blueprint is None or not (other.is_template or other.name in _LATTICES):
             continue
-        if other.is_template and blueprint_of(other).species != one.blueprint.species:
-            if blueprint_of(other).species and one.blueprint.species:  # the species tell them apart
-                continue
+        own_species = one.blueprint.species
+        other_species = blueprint_of(other).species if other.is_template else None
+        if own_species and other_species and own_species != other_species:  # which tells them apart
+            continue
         forms = blueprint_of(other).forms if other.is_template else [simple_lattice(other.name)]
         if any(mine.is_same_as(theirs) for mine in one.blueprint.forms for theirs in forms):
             raise InputError(

@@ -12,6 +12,7 @@ from rlsanalysis.structures import Definition
 
 #: The site of an atom that no template has labelled.
 NO_SITE = -1
+_NO_WINNER = -1
 
 # An atom goes to the lowest score, which is the logarithm of the mean cost around it, with these terms.
 _WEIGHT_OF_SUPPORT = 1.5
@@ -59,7 +60,7 @@ def recognise(
     mixture = Mixture(frame, n_threads)
     lattices_asked_for = {structure.name for structure in structures if not structure.is_template}
     lowest = np.full(frame.n_atoms, np.inf, np.float32)
-    winner = np.full(frame.n_atoms, -1, np.int16)
+    winner = np.full(frame.n_atoms, _NO_WINNER, np.int16)
     entrants: list[Found] = []
     for structure in (structure for structure in structures if structure.is_template):
         blueprint = blueprint_of(structure)
@@ -76,16 +77,27 @@ def recognise(
             if assignment is None or not has_atoms(frame, found):
                 continue
             scores = _scores(form, assignment, found)
-            wins = scores < np.minimum(lowest, _lookalikes(mixture, form, assignment, lattices_asked_for))[found.atoms]
+            to_beat = np.minimum(lowest, _lookalikes(mixture, form, assignment, lattices_asked_for))[found.atoms]
+            wins = scores < to_beat
             lowest[found.atoms[wins]] = scores[wins]
             winner[found.atoms[wins]] = len(entrants)
             entrants.append(_described(structure, form, assignment, found, mixture.names))
     if selected is not None:
-        winner[~selected] = -1
+        winner[~selected] = _NO_WINNER
     return _collected(entrants, winner)
 
 
+def commonest_template(
+    piece: Frame, is_judged: np.ndarray, templates: tuple[Definition, ...], least_fraction: float, n_threads: int
+) -> Definition | None:
+    """The template that wins most of some atoms in a piece of a frame, or None if it wins too small a fraction."""
+    labels = recognise(piece, templates, None, n_threads).labels[is_judged]
+    best = max(templates, key=lambda template: np.count_nonzero(labels == template.label))
+    return best if np.mean(labels == best.label) >= least_fraction else None
+
+
 def _scores(form: Form, assignment: Assignment, found: Match) -> np.ndarray:
+    """The score of each atom of a match. The lowest wins."""
     n_hosts = sum(group != FOREIGN for group in assignment.of_species)
     gain = _GAIN_PER_GROUP * assignment.n_groups + _GAIN_PER_HOST_SPECIES * n_hosts
     complexity = _COST_PER_DOUBLING_OF_SITES * np.log2(len(form.motif.representatives))
@@ -99,7 +111,7 @@ def _lookalikes(mixture: Mixture, form: Form, assignment: Assignment, asked_for:
     the form differs only by a strain does so if it was asked for.
     """
     lowest = np.full(mixture.frame.n_atoms, np.inf)
-    alike = Assignment((0,), tuple(min(group, 0) for group in assignment.of_species))
+    alike = Assignment((0,), tuple(FOREIGN if group == FOREIGN else 0 for group in assignment.of_species))
     for name, is_displaced in form.lookalikes.items():
         if is_displaced or (name in asked_for and assignment.n_groups == 1):
             lattice = simple_lattice(name)
@@ -109,6 +121,8 @@ def _lookalikes(mixture: Mixture, form: Form, assignment: Assignment, asked_for:
 
 
 def _described(structure: Definition, form: Form, assignment: Assignment, found: Match, names: list[str]) -> Found:
+    """A match with the names of the species on each sublattice."""
+
     def in_group(group: int) -> list[str]:
         return [name for name, own in zip(names, assignment.of_species, strict=True) if own == group]
 

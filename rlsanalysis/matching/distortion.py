@@ -13,9 +13,9 @@ import numpy as np
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.bonds import Bonds, offset
 from rlsanalysis.geometry.grid import Grid
-from rlsanalysis.geometry.vectors import inner, minus, plus, scaled
-from rlsanalysis.lattice import Vector
-from rlsanalysis.runtime.jit import int64, kernel, step
+from rlsanalysis.geometry.matrices import ZERO, ZERO_MATRIX, plus_outer_product, vector_at
+from rlsanalysis.geometry.vectors import inner, minus, opposite, plus, scaled
+from rlsanalysis.runtime.jit import int64, kernel
 from rlsanalysis.structures import Structure
 
 #: The built-in templates that denoising turns into a standard structure.
@@ -24,7 +24,6 @@ DISTORTED_PHASES = ("omega", "b19p")
 _BCC = int(Structure.BCC)
 _HCP = int(Structure.HCP)
 _FCC = int(Structure.FCC)
-_ZERO = (0.0, 0.0, 0.0)
 _N_PROBES = 512
 # Each neighbour of a probed atom must have this many bonds. Surfaces move along one line too, outwards.
 _FEWEST_BONDS = 11
@@ -72,11 +71,6 @@ def suspect_distortion(raw: Frame, denoised: Frame, grid: Grid, bonds: Bonds, la
     return Suspicion(grid.atom[suspects * stride], n_probed >= _FEWEST_FOR_CERTAINTY and 2 * n_clear > n_probed)
 
 
-@step
-def _displacement(raw: np.ndarray, denoised: np.ndarray, atom: int) -> Vector:
-    return raw[atom, 0] - denoised[atom, 0], raw[atom, 1] - denoised[atom, 1], raw[atom, 2] - denoised[atom, 2]
-
-
 @kernel
 def _probe(
     raw: np.ndarray, denoised: np.ndarray, grid: Grid, bonds: Bonds, labels: np.ndarray, stride: int, signs: _Signs
@@ -86,11 +80,9 @@ def _probe(
         if grid.home[slot] != slot or labels[slot] not in (_FCC, _HCP, _BCC):
             continue
         count = int64(bonds.size[slot])
-        mean = _ZERO
-        row_x = _ZERO
-        row_y = _ZERO
-        row_z = _ZERO
-        centre = _ZERO
+        mean = ZERO
+        moments = ZERO_MATRIX
+        centre = ZERO
         bond2 = 0.0
         is_inside = True
         for entry in range(bonds.first[slot], bonds.first[slot] + count):
@@ -100,20 +92,16 @@ def _probe(
             bond = (x * grid.unit, y * grid.unit, z * grid.unit)
             centre = plus(centre, scaled(1 / count, bond))
             bond2 += inner(bond, bond) / count
-            move = _displacement(raw, denoised, int64(grid.atom[other]))
+            atom = int64(grid.atom[other])
+            move = minus(vector_at(raw, atom), vector_at(denoised, atom))
             mean = plus(mean, scaled(1 / count, move))
-            row_x = plus(row_x, scaled(move[0] / count, move))
-            row_y = plus(row_y, scaled(move[1] / count, move))
-            row_z = plus(row_z, scaled(move[2] / count, move))
+            moments = plus_outer_product(moments, scaled(1 / count, move), move)
         if not is_inside:
             continue
-        signs.off_centre[slot // stride] = math.sqrt(inner(centre, centre) / bond2)
-        row_x = minus(row_x, scaled(mean[0], mean))
-        row_y = minus(row_y, scaled(mean[1], mean))
-        row_z = minus(row_z, scaled(mean[2], mean))
+        probe = slot // stride
+        signs.off_centre[probe] = math.sqrt(inner(centre, centre) / bond2)
+        row_x, row_y, row_z = plus_outer_product(moments, opposite(mean), mean)  # the covariance of the displacements
         variance = row_x[0] + row_y[1] + row_z[2]
-        signs.anisotropy[slot // stride] = 0
-        if variance > _LEAST_DISPLACEMENT**2 * bond2:
-            signs.anisotropy[slot // stride] = (
-                inner(row_x, row_x) + inner(row_y, row_y) + inner(row_z, row_z)
-            ) / variance**2
+        squares = inner(row_x, row_x) + inner(row_y, row_y) + inner(row_z, row_z)
+        is_displaced = variance > _LEAST_DISPLACEMENT**2 * bond2
+        signs.anisotropy[probe] = squares / variance**2 if is_displaced else 0.0

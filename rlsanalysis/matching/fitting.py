@@ -15,12 +15,13 @@ import numpy as np
 
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.images import times
+from rlsanalysis.geometry.matrices import ZERO, ZERO_MATRIX, bond_to, matrix_sum, plus_outer_product, solve
 from rlsanalysis.geometry.search import REACH_SQUARED, Shell, fill_shell, new_shell
 from rlsanalysis.geometry.vectors import Matrix, inner, minus, plus, scaled
 from rlsanalysis.lattice import Vector
 from rlsanalysis.matching.motif import MOST_POINTS
 from rlsanalysis.matching.pattern import Pattern, Points
-from rlsanalysis.matching.placement import Placement, position_of, scale_of, solve, strain_squared, with_normal
+from rlsanalysis.matching.placement import Placement, position_of, scale_of, strain_squared, with_normal
 from rlsanalysis.runtime.jit import int64, routine, step
 from rlsanalysis.runtime.lanes import (
     WIDTH,
@@ -108,6 +109,7 @@ def new_scratch(grid: Grid) -> Scratch:
 
 @step
 def point_at(points: Points, entry: int) -> Vector:
+    """One point of a pattern, in the motif's axes and lengths."""
     return np.float64(points.x[entry]), np.float64(points.y[entry]), np.float64(points.z[entry])
 
 
@@ -163,7 +165,7 @@ def fit(pattern: Pattern, place: int, placement: Placement, n_members: int, scra
     n_paired = count_bits(pairs.paired)
     first_shell = pattern.places.first_shell[place]
     strain2 = strain_squared(placement.axes)
-    is_complete = scratch.partners[0] == n_members - 1 and pairs.paired & first_shell == first_shell
+    is_complete = scratch.partners[0] == n_members - 1 and (pairs.paired & first_shell) == first_shell
     is_close = strain2 < _MOST_STRAIN**2 and pairs.scatter < _MOST_SCATTER**2 * n_paired
     if not (is_complete and is_close and n_paired >= _FEWEST_PARTNERS * n_points):
         return failure
@@ -206,16 +208,6 @@ def _pair(pattern: Pattern, place: int, placement: Placement, n_members: int, sc
 
 
 @step
-def _outer(u: Vector, v: Vector) -> Matrix:
-    return scaled(u[0], v), scaled(u[1], v), scaled(u[2], v)
-
-
-@step
-def _sum(one: Matrix, other: Matrix) -> Matrix:
-    return plus(one[0], other[0]), plus(one[1], other[1]), plus(one[2], other[2])
-
-
-@step
 def _totals(factors: Any, vectors: tuple[Any, Any, Any]) -> Vector:
     """The sum of 16 vectors, each times a factor."""
     x, y, z = vectors
@@ -233,12 +225,11 @@ def _least_squares(pattern: Pattern, place: int, before: Placement, scratch: Scr
     """The placement that brings the points nearest their partners. Points with a wide tolerance weigh less."""
     points = pattern.points
     shell = scratch.shell
-    zero = (0.0, 0.0, 0.0)
     weights = 0.0
-    point_sum = zero
-    atom_sum = zero
-    point_moments = (zero, zero, zero)
-    mixed_moments = (zero, zero, zero)
+    point_sum = ZERO
+    atom_sum = ZERO
+    point_moments = ZERO_MATRIX
+    mixed_moments = ZERO_MATRIX
     for block in range(0, pattern.places.n_points[place], WIDTH):
         entry = place * MOST_POINTS + block
         partners = load(scratch.partners, block)
@@ -251,17 +242,17 @@ def _least_squares(pattern: Pattern, place: int, before: Placement, scratch: Scr
         weights += total(weight)
         point_sum = plus(point_sum, _totals(weight, point))
         atom_sum = plus(atom_sum, _totals(weight, atom))
-        point_moments = _sum(point_moments, _moments(weighted, point))
-        mixed_moments = _sum(mixed_moments, _moments(weighted, atom))
+        point_moments = matrix_sum(point_moments, _moments(weighted, point))
+        mixed_moments = matrix_sum(mixed_moments, _moments(weighted, atom))
 
     # The moments about the centres give the axes, and the centres the origin.
     centre = scaled(1 / weights, point_sum)
-    point_moments = _sum(point_moments, _outer(centre, scaled(-1.0, point_sum)))
-    mixed_moments = _sum(mixed_moments, _outer(centre, scaled(-1.0, atom_sum)))
+    point_moments = plus_outer_product(point_moments, centre, scaled(-1.0, point_sum))
+    mixed_moments = plus_outer_product(mixed_moments, centre, scaled(-1.0, atom_sum))
     if pattern.is_sheet:
         held = (0.0, 0.0, _NORMAL_WEIGHT * weights)
-        point_moments = _sum(point_moments, _outer(held, (0.0, 0.0, 1.0)))
-        mixed_moments = _sum(mixed_moments, _outer(held, before.axes[2]))
+        point_moments = plus_outer_product(point_moments, held, (0.0, 0.0, 1.0))
+        mixed_moments = plus_outer_product(mixed_moments, held, before.axes[2])
     axes = solve(point_moments, mixed_moments)
     if pattern.is_sheet:
         axes = with_normal(axes, before.axes[2])
@@ -292,7 +283,7 @@ def _count_conflicts(pattern: Pattern, place: int, placement: Placement, n_membe
     for member in range(n_members):
         if scratch.has_point[member]:
             continue
-        atom = (np.float64(shell.x[member]), np.float64(shell.y[member]), np.float64(shell.z[member]))
+        atom = bond_to(shell, member)
         apart = minus(atom, placement.origin)
         distance2 = inner(apart, apart) / scale2
         if distance2 < places.core_radius[place] ** 2:
@@ -308,6 +299,7 @@ def _count_conflicts(pattern: Pattern, place: int, placement: Placement, n_membe
 def _crowds_an_empty_point(
     points: Points, place: int, n_points: int, placement: Placement, atom: Vector, scratch: Scratch
 ) -> bool:
+    """Whether an atom is too near a point without a partner for that point to be a vacancy."""
     scale2 = scale_of(placement.axes) ** 2
     for block in range(0, n_points, WIDTH):
         entry = place * MOST_POINTS + block

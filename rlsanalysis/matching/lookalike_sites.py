@@ -4,6 +4,7 @@ That is so in a long polytype, or in a layered crystal, whose stacking only show
 """
 
 import numpy as np
+from scipy.linalg import orthogonal_procrustes
 
 from rlsanalysis.matching.motif import MOST_POINTS, Motif
 
@@ -48,21 +49,17 @@ def _congruences(motif: Motif, group_of: np.ndarray, place: int, other: int) -> 
     lengths = np.linalg.norm(mine, axis=1)
     may_pair = are_alike & (np.abs(lengths[:, None] - np.linalg.norm(theirs, axis=1)) < _SAME_POINT)
     cosines = mine[1:] @ mine[1] / (lengths[1:] * lengths[1])
+    # The first bond, and the first that is at an angle to it, are laid on each similar pair p and q of the other place.
     second = 1 + int(np.argmax(np.abs(cosines) < _MOST_COSINE))
     apart = np.linalg.norm(mine[1] - mine[second])
+    pair_and_normal = np.array([mine[1], mine[second], np.cross(mine[1], mine[second])])
     found = []
     for p in theirs[may_pair[1]]:
         candidates = theirs[may_pair[second]]
         for q in candidates[np.abs(np.linalg.norm(candidates - p, axis=1) - apart) < _SAME_POINT]:
             for hand in (1, -1):
-                matrix = _frame_of(mine[1], mine[second], 1).T @ _frame_of(p, q, hand)
+                matrix, _ = orthogonal_procrustes(pair_and_normal, np.array([p, q, hand * np.cross(p, q)]))
                 is_near = np.linalg.norm((mine @ matrix)[:, None] - theirs, axis=2) < _SAME_POINT
                 if (is_near & are_alike).any(axis=1).all():
                     found.append(matrix)
     return found
-
-
-def _frame_of(one: np.ndarray, other: np.ndarray, hand: int) -> np.ndarray:
-    normal = np.cross(one, other)
-    axes = np.array([one, np.cross(normal, one), hand * normal])
-    return axes / np.linalg.norm(axes, axis=1, keepdims=True)

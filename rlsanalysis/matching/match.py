@@ -50,9 +50,14 @@ class Match(NamedTuple):
 
 
 def no_match() -> Match:
-    empty = np.empty(0, np.float32)
+    """A match without any atom."""
     return Match(
-        np.empty(0, np.int64), np.empty(0, np.int32), np.empty((0, N_ROWS, 3), np.float32), empty, empty, empty
+        atoms=np.empty(0, np.int64),
+        place=np.empty(0, np.int32),
+        placement=np.empty((0, N_ROWS, 3), np.float32),
+        misfit=np.empty(0, np.float32),
+        support=np.empty(0, np.float32),
+        cost=np.empty(0, np.float32),
     )
 
 

@@ -61,6 +61,9 @@ class Motif:
             f"{self.sublattices[numbers[atom]]} {symmetry.wyckoffs[atom]}" for atom in self.representatives
         )
         self.space_group: str = symmetry.international
+        self.space_group_number: int = symmetry.number
+        #: The conventional cell of the International Tables, in the axes of the primitive one.
+        self.standard_cell = np.linalg.inv(symmetry.transformation_matrix).T @ self.cell
         self._operations = (symmetry.rotations, symmetry.translations)
         #: The point group as Cartesian matrices, which act on rows: vector @ matrix.
         self.point_group = self._in_cartesian_axes(symmetry.rotations)
@@ -72,7 +75,13 @@ class Motif:
         frame = make_frame(self.positions, self.cell, (True, True, not self.is_sheet))
         return frame._replace(species=np.array(self.sublattices)[self.sublattice_of])
 
+    @property
+    def volume_per_atom(self) -> float:
+        """In cubed shortest bonds."""
+        return abs(float(np.linalg.det(self.cell))) / len(self.positions)
+
     def _symmetry(self, numbers: np.ndarray, tolerance: float = _SYMMETRY_TOLERANCE) -> Any:
+        """The symmetry as spglib describes it, if the atoms with equal numbers are alike."""
         import spglib
 
         fractions = self.positions @ np.linalg.inv(self.cell)
@@ -111,6 +120,7 @@ class Motif:
         return float(np.linalg.norm(allowed[0])) if len(allowed) else np.inf
 
     def _find_surroundings(self) -> list[Surroundings]:
+        """Each atom's neighbours, up to a gap between two shells."""
         fewest, most = _NEIGHBORS_IN_SHEET if self.is_sheet else _NEIGHBORS_IN_BULK
         vectors, atoms = _nearest_points(self.cell, self.positions, self.is_sheet, most + 2)
         distances = np.linalg.norm(vectors, axis=2)
@@ -168,7 +178,8 @@ def _checked_geometry(given: UnitCell, name: str) -> tuple[np.ndarray, np.ndarra
         cell = lattice.vectors @ lattice.axes
     fractions = positions @ np.linalg.inv(cell) % 1
     positions = fractions @ cell
-    nearest = np.linalg.norm(_nearest_points(cell, positions, is_sheet, 2)[0][:, 1], axis=1)
+    to_self_and_nearest, _ = _nearest_points(cell, positions, is_sheet, 2)
+    nearest = np.linalg.norm(to_self_and_nearest[:, 1], axis=1)
     _refuse_overlaps(nearest, cell, name)
     sheet = None if is_sheet else _sheet_in(cell, fractions, nearest.max())
     if sheet is not None:
@@ -177,9 +188,11 @@ def _checked_geometry(given: UnitCell, name: str) -> tuple[np.ndarray, np.ndarra
 
 
 def _refuse_overlaps(nearest: np.ndarray, cell: np.ndarray, name: str) -> None:
-    """If every site is split, the median distance is small too, so the density has a say."""
-    by_density = 0.5 * (np.linalg.norm(np.cross(cell[0], cell[1])) / len(nearest)) ** 0.5
-    by_density = min(by_density, 0.5 * (abs(np.linalg.det(cell)) / len(nearest)) ** (1 / 3))
+    """Refuse sites that are far closer than usual. `nearest` has each atom's distance from its nearest neighbour."""
+    # If every site is split, the median distance is small too, so the density also sets a least distance.
+    area_per_atom = np.linalg.norm(np.cross(cell[0], cell[1])) / len(nearest)
+    volume_per_atom = abs(np.linalg.det(cell)) / len(nearest)
+    by_density = 0.5 * min(np.sqrt(area_per_atom), np.cbrt(volume_per_atom))
     atom = int(nearest.argmin())
     if nearest[atom] < _OVERLAP * max(np.median(nearest), by_density):
         raise InputError(
@@ -217,6 +230,7 @@ def _in_the_xy_plane(vectors: np.ndarray, positions: np.ndarray) -> tuple[np.nda
     lattice = reduced_lattice(np.vstack([vectors @ axes.T, np.zeros(3)]), (True, True, False))
     cell = lattice.vectors @ lattice.axes
     positions = positions @ axes.T
+    # This makes the third vector the longest, and keeps the sheet's images out of every atom's surroundings.
     height = 3 * np.ptp(positions[:, 2]) + 3.3 * np.linalg.norm(cell, axis=1).max()
     cell[2] = 0, 0, height
     positions[:, 2] += height / 2 - positions[:, 2].mean()

@@ -27,12 +27,16 @@ MOST_ANCHOR_COSINE = 0.8
 _MOST_TOLERANCE = 0.8
 # Two sites are nearest neighbours if their distance is within this factor of the shortest bond of either.
 _FIRST_SHELL = 1.2
+# Every atom within this fraction of a site's shortest bond must have a point.
+_CORE = 0.9
 # Heat hardly ever moves an atom by this many of its bond lengths.
 _MARGIN = 0.45
 # An atom this many bond lengths from an empty point shows that the point is in the wrong place, and is no vacancy.
 _CROWDING = 0.72
 # A seed's first bond is to one of its nearest three, which may be this much further in the motif than the third.
 _FIRST_ANCHOR_RANGE = 1.15
+# Its second is to any of the compared neighbours, or to another that is within this factor of the last one's distance.
+_SAME_SHELL = 1.02
 
 
 class Points(NamedTuple):
@@ -121,7 +125,7 @@ def pattern_of(motif: Motif, groups: tuple[int, ...]) -> Pattern:
         places.n_points[place] = n_points
         places.first_shell[place] = sum(1 << int(point) for point in np.flatnonzero(is_nearest))
         places.inner_radius[place] = distances[-1] - _MARGIN * bond[atoms].max()
-        places.core_radius[place] = min(0.9 * bond[place], places.inner_radius[place])
+        places.core_radius[place] = min(_CORE * bond[place], places.inner_radius[place])
         places.outer_radius[place] = (distances + tolerance[atoms]).max()
 
     x, y, z = coordinates.reshape(3, -1)
@@ -139,6 +143,7 @@ def pattern_of(motif: Motif, groups: tuple[int, ...]) -> Pattern:
 
 
 def _anchors_of(motif: Motif) -> Anchors:
+    """The tables with which seeds are compared."""
     distances = np.ones((len(motif.representatives), WIDTH), np.float32)
     pairs = []
     for site, place in enumerate(motif.representatives):
@@ -153,7 +158,7 @@ def _distinct_pairs(vectors: np.ndarray, symmetry: np.ndarray) -> np.ndarray:
     """Pairs of points and a hand, one from each set that the site's symmetry maps onto each other."""
     distances = np.linalg.norm(vectors, axis=1)
     n_first = np.count_nonzero(distances <= _FIRST_ANCHOR_RANGE * distances[3])
-    n_second = max(n_first, np.count_nonzero(distances <= 1.02 * distances[N_COMPARED]))
+    n_second = max(n_first, np.count_nonzero(distances <= _SAME_SHELL * distances[N_COMPARED]))
     first, second, hand = (grid.ravel() for grid in np.mgrid[1:n_first, 1:n_second, 0:2])
     cosines = (vectors[first] * vectors[second]).sum(axis=1) / (distances[first] * distances[second])
     is_kept = np.abs(cosines) < (1 + MOST_ANCHOR_COSINE) / 2

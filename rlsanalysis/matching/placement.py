@@ -1,4 +1,4 @@
-"""Where a crystal lies around one atom, and the 3 x 3 algebra for it.
+"""Where a crystal lies around one atom.
 
 A *placement* takes a point p of a pattern to ``p @ axes + origin``, in grid units and relative to the atom. Its axes
 hold the rotation, the mirror image, the scale and the strain together.
@@ -10,52 +10,41 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsanalysis.geometry.images import times
+from rlsanalysis.geometry.matrices import matrix_at, row_at, set_matrix
 from rlsanalysis.geometry.vectors import Matrix, cross, inner, plus, scaled
 from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import step
 
 #: A stored placement has the three rows of its axes, and then its origin.
 N_ROWS = 4
+_ORIGIN_ROW = 3
 
 
 class Placement(NamedTuple):
+    """The affine map from a pattern to the surroundings of one atom."""
+
     axes: Matrix
     origin: Vector
 
 
 @step
-def _row(stored: np.ndarray, index: int, row: int) -> Vector:
-    return np.float64(stored[index, row, 0]), np.float64(stored[index, row, 1]), np.float64(stored[index, row, 2])
-
-
-@step
-def read_axes(stored: np.ndarray, index: int) -> Matrix:
-    """The axes of one stored placement, or one matrix from an array of the shape (n, 3, 3)."""
-    return _row(stored, index, 0), _row(stored, index, 1), _row(stored, index, 2)
-
-
-@step
 def read_placement(stored: np.ndarray, index: int) -> Placement:
     """One placement from an array of the shape (n, N_ROWS, 3)."""
-    return Placement(read_axes(stored, index), _row(stored, index, 3))
+    return Placement(matrix_at(stored, index), row_at(stored, index, _ORIGIN_ROW))
 
 
 @step
 def write_placement(stored: np.ndarray, index: int, placement: Placement) -> None:
+    """Store what `read_placement` reads."""
+    set_matrix(stored, index, placement.axes)
     for axis in range(3):
-        for row in range(3):
-            stored[index, row, axis] = placement.axes[row][axis]
-        stored[index, 3, axis] = placement.origin[axis]
+        stored[index, _ORIGIN_ROW, axis] = placement.origin[axis]
 
 
 @step
 def position_of(point: Vector, placement: Placement) -> Vector:
+    """Where a placement puts a point of the pattern."""
     return plus(times(point, placement.axes), placement.origin)
-
-
-@step
-def determinant(matrix: Matrix) -> float:
-    return inner(matrix[0], cross(matrix[1], matrix[2]))
 
 
 @step
@@ -72,29 +61,6 @@ def strain_squared(axes: Matrix) -> float:
     normal = (inner(a, a) - scale2) ** 2 + (inner(b, b) - scale2) ** 2 + (inner(c, c) - scale2) ** 2
     shear = inner(a, b) ** 2 + inner(a, c) ** 2 + inner(b, c) ** 2
     return (normal + 2 * shear) / (2 * scale2) ** 2
-
-
-@step
-def solve(symmetric: Matrix, right: Matrix) -> Matrix:
-    """The matrix X with symmetric @ X = right."""
-    a, b, c = symmetric
-    factor = 1 / determinant(symmetric)
-    return (
-        times(scaled(factor, cross(b, c)), right),
-        times(scaled(factor, cross(c, a)), right),
-        times(scaled(factor, cross(a, b)), right),
-    )
-
-
-@step
-def relative_to(axes: Matrix, reference: Matrix) -> Matrix:
-    """The scalar products of some axes with others: the matrix of the rotation between them, times their scales."""
-    a, b, c = reference
-    return (
-        (inner(axes[0], a), inner(axes[0], b), inner(axes[0], c)),
-        (inner(axes[1], a), inner(axes[1], b), inner(axes[1], c)),
-        (inner(axes[2], a), inner(axes[2], b), inner(axes[2], c)),
-    )
 
 
 @step

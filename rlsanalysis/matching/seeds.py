@@ -4,20 +4,19 @@ A seed is an atom whose distances to its nearest neighbours suit a site of the c
 around it do. That choice depends on geometry alone. Two of its bonds are then laid on each similar pair of the site's.
 """
 
-import math
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from rlsanalysis.geometry.bonds import offset
-from rlsanalysis.geometry.images import times
+from rlsanalysis.geometry.matrices import ZERO, ZERO_MATRIX, axes_of_two_bonds, cosine_between, rotation_between
 from rlsanalysis.geometry.nearest import Nearest
-from rlsanalysis.geometry.vectors import Matrix, cross, inner, minus, normalised, plus, scaled
+from rlsanalysis.geometry.vectors import inner, normalised
 from rlsanalysis.lattice import Vector
 from rlsanalysis.matching.fitting import Fit, Sample, Scratch, fit, gather, placed_points, point_at, search_radius
 from rlsanalysis.matching.motif import MOST_POINTS
-from rlsanalysis.matching.pattern import MOST_ANCHOR_COSINE, N_COMPARED, Pattern
+from rlsanalysis.matching.pattern import MOST_ANCHOR_COSINE, N_COMPARED, Pattern, Points
 from rlsanalysis.matching.placement import Placement
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
 from rlsanalysis.runtime.lanes import WIDTH, dot, first_lanes, load, minimum, repeat, square_root, total, where
@@ -35,6 +34,8 @@ _MOST_LENGTH_RATIO = 1.25
 _MOST_COSINE_DIFFERENCE = 0.3
 # A rough placement is refined if its first points have atoms within this mean square fraction of their tolerance.
 _MOST_ROUGHNESS = 0.5
+# Its scale is rough too, so partners are sought this much further than it would need.
+_ROUGH_MARGIN = 1.1
 
 
 def find_mismatches(sample: Sample, nearest: Nearest, pattern: Pattern, n_threads: int) -> np.ndarray:
@@ -86,6 +87,7 @@ def _next_best_site(pattern: Pattern, group: int, distances: Any, after: tuple[f
 def _find_mismatches(
     sample: Sample, nearest: Nearest, pattern: Pattern, values: np.ndarray, begin: int, end: int
 ) -> None:
+    """Set the squared mismatch of each atom in a range of slots with the site that suits it best."""
     for slot in range(max(begin, 0), end):
         if sample.grid.home[slot] == slot:
             distances = square_root(load(nearest.r2, slot * WIDTH))
@@ -113,8 +115,7 @@ def _spread_best(
 def search(sample: Sample, nearest: Nearest, pattern: Pattern, slot: int, scratch: Scratch) -> tuple[int, Fit]:
     """The place and the fit with the least cost that can be found for a seed. The cost is infinite if there is none."""
     distances = square_root(load(nearest.r2, slot * WIDTH))
-    zero = (0.0, 0.0, 0.0)
-    best = Fit(Placement((zero, zero, zero), zero), np.inf, np.inf)
+    best = Fit(Placement(ZERO_MATRIX, ZERO), np.inf, np.inf)
     best_place = int64(0)
     for first in range(_N_FIRST_BONDS):
         second = _second_bond(sample, nearest, slot, first)
@@ -159,24 +160,10 @@ def _second_bond(sample: Sample, nearest: Nearest, slot: int, first: int) -> int
 
 
 @step
-def axes_of_two_bonds(one: Vector, other: Vector, hand: float) -> Matrix:
-    """Orthonormal axes that treat two bonds alike."""
-    u = normalised(one)
-    v = normalised(other)
-    between = normalised(plus(u, v))
-    across = normalised(minus(u, v))
-    return between, across, scaled(hand, cross(between, across))
-
-
-@step
 def _are_alike(bond: Vector, point: Vector, scale: float) -> bool:
+    """Whether a real bond and a scaled ideal one have about the same length."""
     ratio2 = inner(bond, bond) / (inner(point, point) * scale**2)
     return _MOST_LENGTH_RATIO**-2 < ratio2 < _MOST_LENGTH_RATIO**2
-
-
-@step
-def cosine_between(u: Vector, v: Vector) -> float:
-    return inner(u, v) / math.sqrt(inner(u, u) * inner(v, v))
 
 
 @routine
@@ -199,8 +186,7 @@ def _try_site(
     second_bond = _bond(sample, nearest, slot, second)
     cosine = cosine_between(first_bond, second_bond)
     actual = axes_of_two_bonds(first_bond, second_bond, 1.0)
-    zero = (0.0, 0.0, 0.0)
-    best = Fit(Placement(actual, zero), np.inf, np.inf)
+    best = Fit(Placement(actual, ZERO), np.inf, np.inf)
     n_members = int64(0)
     for pair in range(anchors.first[site], anchors.first[site + 1]):
         one = place * MOST_POINTS + anchors.pairs[pair, 0]
@@ -215,17 +201,12 @@ def _try_site(
             continue
         if abs(cosine_between(p, q) - cosine) > _MOST_COSINE_DIFFERENCE:
             continue
-        a, b, c = axes_of_two_bonds(p, q, np.float64(anchors.pairs[pair, 2]))
-        axes = (
-            scaled(scale, times((a[0], b[0], c[0]), actual)),
-            scaled(scale, times((a[1], b[1], c[1]), actual)),
-            scaled(scale, times((a[2], b[2], c[2]), actual)),
-        )
-        rough = Placement(axes, zero)
+        ideal = axes_of_two_bonds(p, q, np.float64(anchors.pairs[pair, 2]))
+        rough = Placement(rotation_between(ideal, actual, scale), ZERO)
         if _roughness(sample, nearest, points, slot, place, rough, scale) > _MOST_ROUGHNESS:
             continue
         if n_members == 0:
-            n_members = gather(sample, slot, 1.1 * search_radius(pattern, place, rough), scratch)
+            n_members = gather(sample, slot, _ROUGH_MARGIN * search_radius(pattern, place, rough), scratch)
         found = fit(pattern, place, rough, n_members, scratch)
         if found.cost < best.cost:
             best = found
@@ -234,7 +215,7 @@ def _try_site(
 
 @step
 def _roughness(
-    sample: Sample, nearest: Nearest, points: Any, slot: int, place: int, rough: Placement, scale: float
+    sample: Sample, nearest: Nearest, points: Points, slot: int, place: int, rough: Placement, scale: float
 ) -> float:
     """The mean square distance from the first points to the nearest atoms of their groups, in tolerances, up to 1."""
     entry = place * MOST_POINTS + 1

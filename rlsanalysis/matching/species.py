@@ -82,6 +82,7 @@ class Mixture:
             return [frame.positions[atoms[lowest(keys[atoms], n_turns)]] for atoms in members]
 
         def in_turn(tiles: list[list[np.ndarray]]) -> np.ndarray:
+            """The centres of the balls: the first atom of each species, then the second of each, and so on."""
             joined = map(np.concatenate, zip(*tiles, strict=True))
             ranked = [positions[lowest(hashes(positions), n_turns)] for positions in joined]
             turns = (divmod(turn, n_species) for turn in range(n_turns))
@@ -91,6 +92,7 @@ class Mixture:
 
     @on_first_use
     def sample_frame(self) -> Frame:
+        """The sample as a frame of its own, in the same cell."""
         return self.frame.moved_to(self.sample.positions)._replace(part=None)
 
     @property
@@ -141,9 +143,14 @@ def _numbered(frame: Frame) -> tuple[list[str], np.ndarray]:
         remaining = remaining[~is_same]
 
     def present() -> set[str]:
-        return {names[number] for number in np.flatnonzero(np.bincount(numbers[own(frame, numbers >= 0)]))}
+        counts = np.bincount(numbers[own(frame, np.ones(len(numbers), bool))])
+        return {names[number] for number in np.flatnonzero(counts)}
 
-    in_order = combined(frame, present, lambda tiles: sorted(set().union(*tiles), key=lambda name: (len(name), name)))
+    def of_all_tiles(tiles: list[set[str]]) -> list[str]:
+        """Shorter names come first, which puts numbered types in numerical order."""
+        return sorted(set().union(*tiles), key=lambda name: (len(name), name))
+
+    in_order = combined(frame, present, of_all_tiles)
     return in_order, np.array([in_order.index(name) for name in names])[numbers]
 
 
@@ -186,6 +193,7 @@ def _best_on_sample(
 
 
 def _first_that_fits(mixture: Mixture, form: Form, candidates: list[Assignment]) -> tuple[Assignment | None, Match]:
+    """The first assignment that labels any atom of the whole frame, if there is one, and its match."""
     for assignment in candidates:
         found = mixture.match(form, assignment)
         if has_atoms(mixture.frame, found):
@@ -201,10 +209,12 @@ def _is_ordered_as(assignment: Assignment, mixture: Mixture, form: Form, found: 
 
 
 def _is_convincing(mixture: Mixture, assignment: Assignment, found: Match) -> bool:
+    """Whether a match on the sample labels most atoms of every species, so that no other need be tried."""
     is_core = mixture.sample.is_core
     n_species = len(mixture.names)
     n_in_core = np.bincount(mixture.sample_species[is_core], minlength=n_species)
-    n_labelled = np.bincount(mixture.sample_species[found.atoms[is_core[found.atoms]]], minlength=n_species)
+    labelled_in_core = found.atoms[is_core[found.atoms]]
+    n_labelled = np.bincount(mixture.sample_species[labelled_in_core], minlength=n_species)
     return FOREIGN not in assignment.of_species and bool((n_labelled >= _CONVINCING * n_in_core).all())
 
 

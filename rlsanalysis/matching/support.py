@@ -11,12 +11,13 @@ import numpy as np
 
 from rlsanalysis.geometry.bonds import offset
 from rlsanalysis.geometry.grid import Grid
+from rlsanalysis.geometry.matrices import matrix_at, product, transposed
 from rlsanalysis.geometry.nearest import Nearest
 from rlsanalysis.matching.fitting import Sample, placed_points
 from rlsanalysis.matching.growth import Fits
 from rlsanalysis.matching.motif import MOST_POINTS
 from rlsanalysis.matching.pattern import N_COMPARED, N_SYMMETRIES, Pattern
-from rlsanalysis.matching.placement import read_placement, relative_to, scale_of
+from rlsanalysis.matching.placement import read_placement, scale_of
 from rlsanalysis.runtime.jit import int64, kernel, step
 from rlsanalysis.runtime.lanes import WIDTH, dot, first_lanes, load, lowest_bit, repeat
 from rlsanalysis.runtime.threads import over_range
@@ -122,17 +123,16 @@ def _find_agreement(
 @step
 def _are_aligned(pattern: Pattern, fits: Fits, one: int, other: int) -> bool:
     """Whether the axes of two fits differ by little more than a symmetry of the crystal."""
-    mine = read_placement(fits.placement, one).axes
-    theirs = read_placement(fits.placement, other).axes
-    turn = relative_to(theirs, mine)
+    mine = matrix_at(fits.placement, one)
+    theirs = matrix_at(fits.placement, other)
+    turn = product(theirs, transposed(mine))  # the rotation between them, times their scales
     least_trace = _LEAST_TRACE * scale_of(mine) * scale_of(theirs)
     for block in range(0, N_SYMMETRIES, WIDTH):
         traces = repeat(0.0)
         for row in range(3):
             for column in range(3):
-                traces = (
-                    traces + load(pattern.point_group, (3 * row + column) * N_SYMMETRIES + block) * turn[row][column]
-                )
+                elements = load(pattern.point_group, (3 * row + column) * N_SYMMETRIES + block)
+                traces = traces + elements * turn[row][column]
         if traces > least_trace:
             return True
     return False

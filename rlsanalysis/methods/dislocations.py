@@ -149,10 +149,10 @@ def _without_invented_faults(host: Host, frame: Frame, n_threads: int) -> Host:
     partner = host.ideal.partner
     if partner is None or not is_faulted.any():
         return host
-    every = frame.n_atoms // _N_MEASURED + 1
-    moves = np.linalg.norm(host.frame.positions[::every] - frame.positions[::every], axis=1)
-    is_cold = np.median(moves[host.kinds[::every] != NO_SITE]) < _LARGEST_COLD_MOVE * host.bond_length
-    if not (moves.any() and is_cold):
+    stride = frame.n_atoms // _N_MEASURED + 1
+    moves = np.linalg.norm(host.frame.positions[::stride] - frame.positions[::stride], axis=1)
+    moves = moves[host.kinds[::stride] != NO_SITE]
+    if not moves.any() or np.median(moves) >= _LARGEST_COLD_MOVE * host.bond_length:  # not denoised, or hot
         return host
     labels = Rls(structures=(partner,), cutoff="adaptive").label(frame, is_faulted, n_threads).labels
     kinds = host.kinds.copy()

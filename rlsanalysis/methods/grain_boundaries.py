@@ -28,9 +28,16 @@ if TYPE_CHECKING:
 
 # Beyond this fraction of labelled atoms, a frame without grains is no liquid.
 _MOSTLY_CRYSTALLINE = 0.2
-# What stands for each name in the time series, whose keys become the headings of columns.
-_KEYS = {name: name.replace("Σ", "sigma").replace("low-", "low_") for name in NAMES if "twin" not in name}
-_KEYS |= {name: "twin_" + name.split()[0].strip("{}") for name in NAMES if "twin" in name} | {"": "general"}
+
+
+def _key_of(name: str) -> str:
+    """What stands for a boundary's name in the time series, and heads a column: "sigma3", "twin_112" and so on."""
+    if name.endswith(" twin"):
+        return "twin_" + name.removesuffix(" twin").strip("{}")
+    return name.replace("Σ", "sigma").replace("-", "_") or "general"
+
+
+_KEYS = {name: _key_of(name) for name in (*NAMES, "")}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -71,9 +71,9 @@ class OnLabels(Method[Result]):
 
     def check_together(self) -> dict[str, Any]:
         if any(structure.blueprint for structure in self.structures):
-            from rlsanalysis.matching.blueprint import refuse_twins
+            from rlsanalysis.matching.blueprint import refuse_duplicates
 
-            refuse_twins(self.structures)
+            refuse_duplicates(self.structures)
         # A compound has no one length that suits all of its bonds.
         if self.cutoff == "auto" and (self.denoise or self.has_templates):
             return {"cutoff": "adaptive"}

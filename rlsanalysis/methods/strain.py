@@ -10,7 +10,14 @@ from rlsanalysis.analysis.base import TrajectoryAnalysis
 from rlsanalysis.analysis.single import apply
 from rlsanalysis.defects.deformation.atomic import fit_deformations, spanning_cutoff
 from rlsanalysis.defects.deformation.elastic import elastic_strain
-from rlsanalysis.defects.deformation.result import COMPONENTS, StrainResult, named_values, per_atom_results, without_nan
+from rlsanalysis.defects.deformation.result import (
+    COMPONENTS,
+    StrainResult,
+    green_lagrange,
+    named_values,
+    per_atom_results,
+    without_nan,
+)
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame, PbcOption
 from rlsanalysis.method import length_for
@@ -103,11 +110,9 @@ class LocalStrain(OnReference[StrainResult]):
     def _since_reference(self, frame: Frame, selected: np.ndarray | None, n_threads: int) -> StrainResult:
         cutoff = self._cutoff_for(frame, n_threads)
         gradients, d2min = fit_deformations(frame, self.loaded_reference, cutoff, selected, n_threads)
-        tensor = gradients.transpose(0, 2, 1) @ gradients
-        tensor -= np.eye(3)
-        tensor /= 2
-        found = StrainResult(tensor, d2min, gradients, cutoff, _dimensions=frame.dimensions)
-        if 2 * np.count_nonzero(found.valid) < (frame.n_atoms if selected is None else np.count_nonzero(selected)):
+        found = StrainResult(green_lagrange(gradients), d2min, gradients, cutoff, _dimensions=frame.dimensions)
+        n_selected = frame.n_atoms if selected is None else np.count_nonzero(selected)
+        if np.count_nonzero(found.valid) < n_selected / 2:
             warn_caller(
                 f"Most atoms have no strain, because their neighbours within {cutoff:g} are too few or lie in a plane. "
                 "Give a longer cutoff or, for a flat layer, dimensions=2."

@@ -7,6 +7,7 @@ import numpy as np
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.whole import n_atoms_in_all
+from rlsanalysis.geometry.wrapping import in_reduced_cell
 
 # A cluster of up to this many atoms has no neighbour distance, even if they are all in different places.
 _TOO_FEW_FOR_A_SPACING = 3
@@ -23,10 +24,8 @@ def refuse_coincident(frame: Frame, atoms: np.ndarray) -> NoReturn:
 
 def _nearest_of(frame: Frame, others: np.ndarray, atom: int) -> int:
     """Which of the other atoms is nearest to an atom, or has the nearest periodic image."""
-    vectors = frame.positions[others] - frame.positions[atom]
-    periodic_vectors = frame.cell * np.array(frame.pbc)[:, None]
-    n_periods = np.rint(vectors @ np.linalg.pinv(periodic_vectors))
-    distances = np.linalg.norm(vectors - n_periods @ frame.cell, axis=1)
+    vectors = in_reduced_cell(frame, frame.positions[others] - frame.positions[atom])
+    distances = np.linalg.norm(vectors, axis=1)
     return others[np.argmin(distances)]
 
 

@@ -8,9 +8,21 @@ from rlsanalysis.defects.reference import Reference, mapped_to
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.batches import Batch, bundled, nearest_n, within_cutoff
 from rlsanalysis.geometry.exact import Exact, exact_frame, exact_vector
-from rlsanalysis.geometry.images import as_rows, rounded, times
+from rlsanalysis.geometry.images import as_rows, times
+from rlsanalysis.geometry.matrices import (
+    ZERO_MATRIX,
+    cofactors,
+    determinant,
+    plus_outer_product,
+    product,
+    row_at,
+    scaled_matrix,
+    set_matrix,
+    vector_at,
+)
 from rlsanalysis.geometry.picking import sample_of_atoms
-from rlsanalysis.geometry.vectors import Matrix, cross, inner, minus, plus, scaled
+from rlsanalysis.geometry.vectors import inner, minus, plus
+from rlsanalysis.geometry.wrapping import nearest_translation
 from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import int64, kernel, step
 from rlsanalysis.runtime.messages import warn_caller
@@ -25,7 +37,6 @@ _COORDINATIONS = np.linspace(8, 16, 17)
 _N_MEASURED = 24
 # No solid swells or shrinks by this factor along two axes. The bohr is 0.53 Å.
 _MOST_STRETCH = 1.8
-_ZERO = (0.0, 0.0, 0.0)
 
 
 class Fitted(NamedTuple):
@@ -78,7 +89,7 @@ def fit_deformations(
     before = reference.with_boundaries_of(frame)
     mapped = mapped_to(before, frame, partners)
     stretches = np.linalg.svd(mapped.deformation, compute_uv=False)
-    if np.median(stretches) > _MOST_STRETCH or np.median(stretches) < 1 / _MOST_STRETCH:
+    if not 1 / _MOST_STRETCH <= np.median(stretches) <= _MOST_STRETCH:
         warn_caller("The reference's cell is of quite another size. Check that it is in the same unit of length.")
     if mapped.is_scrambled:
         warn_caller(
@@ -100,21 +111,10 @@ def fit_deformations(
 
 
 @step
-def _row(array: np.ndarray, row: int) -> Vector:
-    return array[row, 0], array[row, 1], array[row, 2]
-
-
-@step
-def _plus_outer(total: Matrix, u: Vector, v: Vector) -> Matrix:
-    """A matrix plus the outer product of two vectors."""
-    return plus(total[0], scaled(u[0], v)), plus(total[1], scaled(u[1], v)), plus(total[2], scaled(u[2], v))
-
-
-@step
 def _bond_now(exact: Exact, moves: _Moves, centre: int, other: int, bond: Vector) -> Vector:
     """What has become of a bond of the reference. Its ends have moved by less than half a cell against each other."""
-    change = minus(_row(moves.displacements, other), _row(moves.displacements, centre))
-    change = minus(change, times(rounded(times(change, as_rows(exact.dual))), as_rows(exact.translations)))
+    change = minus(vector_at(moves.displacements, other), vector_at(moves.displacements, centre))
+    change = minus(change, nearest_translation(exact, change))
     return times(plus(bond, change), as_rows(moves.deformation))
 
 
@@ -125,32 +125,32 @@ def _fit(batch: Batch, exact: Exact, moves: _Moves, bonds: np.ndarray, fitted: F
     for row, slot in enumerate(batch.centres):
         centre = int64(grid.atom[slot])
         n_bonds = batch.first[row + 1] - batch.first[row]
-        moments = (_ZERO, _ZERO, _ZERO)
-        mixed = (_ZERO, _ZERO, _ZERO)
+        moments = ZERO_MATRIX
+        mixed = ZERO_MATRIX
         for k in range(n_bonds):
             neighbor = int64(batch.slots[batch.first[row] + k])
             before = exact_vector(grid, exact, slot, neighbor)
             now = _bond_now(exact, moves, centre, int64(grid.atom[neighbor]), before)
-            moments = _plus_outer(moments, before, before)
-            mixed = _plus_outer(mixed, now, before)
+            moments = plus_outer_product(moments, before, before)
+            mixed = plus_outer_product(mixed, now, before)
             for axis in range(3):
                 bonds[k, 0, axis] = before[axis]
                 bonds[k, 1, axis] = now[axis]
         if moves.is_planar:  # a bond along z that does not change
-            upright = (0.0, 0.0, np.sqrt((moments[0][0] + moments[1][1]) / 2))
-            moments = _plus_outer(moments, upright, upright)
-            mixed = _plus_outer(mixed, upright, upright)
+            along_z = (0.0, 0.0, np.sqrt((moments[0][0] + moments[1][1]) / 2))
+            moments = plus_outer_product(moments, along_z, along_z)
+            mixed = plus_outer_product(mixed, along_z, along_z)
 
-        # The moments are symmetric, so these are the rows of their inverse, times their determinant.
-        cofactors = (cross(moments[1], moments[2]), cross(moments[2], moments[0]), cross(moments[0], moments[1]))
-        determinant = inner(moments[0], cofactors[0])
-        if not determinant > _FLATTEST * ((moments[0][0] + moments[1][1] + moments[2][2]) / 3) ** 3:
+        spread = determinant(moments)
+        spread_if_isotropic = ((moments[0][0] + moments[1][1] + moments[2][2]) / 3) ** 3
+        if not spread > _FLATTEST * spread_if_isotropic:
             continue
+        # The moments are symmetric, so their cofactors over their determinant are their inverse.
+        gradient = scaled_matrix(1 / spread, product(mixed, cofactors(moments)))
         atom = moves.atom[centre]
-        fitted.d2min[atom] = 0.0
+        set_matrix(fitted.gradients, atom, gradient)
+        d2min = 0.0
         for axis in range(3):
-            gradient = scaled(1 / determinant, times(mixed[axis], cofactors))
-            for column in range(3):
-                fitted.gradients[atom, axis, column] = gradient[column]
             for k in range(n_bonds):
-                fitted.d2min[atom] += (bonds[k, 1, axis] - inner(gradient, _row(bonds[k], 0))) ** 2
+                d2min += (bonds[k, 1, axis] - inner(gradient[axis], row_at(bonds, k, 0))) ** 2
+        fitted.d2min[atom] = d2min

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rlsanalysis.defects.deformation.result import green_lagrange
 from rlsanalysis.defects.fits import fit_all
 from rlsanalysis.defects.host import Host
 from rlsanalysis.defects.shells import PARTNER_SITE, IdealCrystal
@@ -40,11 +41,7 @@ def elastic_strain(
     # Each atom's crystal axes are arbitrary up to a symmetry, so the tensor is turned with the atom's lattice into the
     # axes of the sample. With F = R U, that is R (U U - 1) R' / 2 = (F F' - 1) / 2.
     axes = np.linalg.inv(unstrained) @ axes
-    strains = axes.transpose(0, 2, 1) @ axes
-    del axes
-    strains -= np.eye(3)
-    strains /= 2
-    tensors[has_strain] = strains
+    tensors[has_strain] = green_lagrange(axes)  # these act on rows, and so are F'
     return tensors, np.linalg.norm(ideal.conventional_cell @ unstrained, axis=1)
 
 
@@ -57,6 +54,7 @@ def _mean_crystal(ideal: IdealCrystal, axes: np.ndarray) -> np.ndarray:
 
 
 def _symmetrised(ideal: IdealCrystal, metric: np.ndarray) -> np.ndarray:
+    """The mean of a metric tensor over the crystal's symmetry operations."""
     return (ideal.symmetry @ metric @ ideal.symmetry.transpose(0, 2, 1)).mean(axis=0)
 
 
@@ -66,8 +64,11 @@ def _with_constants(ideal: IdealCrystal, mean: np.ndarray, constants: Sequence[f
     lengths = np.linalg.norm(cell, axis=1)
     if len(constants) == 1:
         wanted = lengths * constants[0] / lengths[0]
+    elif len(constants) == 2:
+        a, c = constants
+        wanted = np.array([a, a, c])
     else:
-        wanted = np.array([constants[0], constants[-2], constants[-1]])
+        wanted = np.array(constants)
     unstrained = np.linalg.solve(ideal.conventional_cell, cell * (wanted / lengths)[:, None])
     metric = unstrained @ unstrained.T
     breaks_symmetry = np.abs(metric - _symmetrised(ideal, metric)).max() > _SAME_LENGTH * metric.max()

@@ -96,6 +96,14 @@ class StrainResult(KeepsAtoms):
         return html_table(repr(self)[1:-1], {"quantity": list(named), **columns})
 
 
+def green_lagrange(gradients: np.ndarray) -> np.ndarray:
+    """The tensor (F' F - 1) / 2 of each deformation gradient F."""
+    tensors = gradients.transpose(0, 2, 1) @ gradients
+    tensors -= np.eye(3)
+    tensors /= 2
+    return tensors
+
+
 def per_atom_results(found: StrainResult) -> dict[str, np.ndarray]:
     """The arrays that a run keeps of each frame."""
     per_atom = {"tensor": found.tensor, "shear": found.shear, "volumetric": found.volumetric}

@@ -14,10 +14,10 @@ from rlsanalysis.defects.correspondence import NOBODY, ideal_vector
 from rlsanalysis.defects.host import NO_SITE
 from rlsanalysis.defects.lines.band import Band
 from rlsanalysis.defects.shells import IdealCrystal, distinct_matrices
-from rlsanalysis.geometry.images import as_rows, times
-from rlsanalysis.geometry.vectors import Matrix, cross, inner, minus, plus, scaled
+from rlsanalysis.geometry.images import times
+from rlsanalysis.geometry.matrices import inverse, matrix_at, product, set_matrix
+from rlsanalysis.geometry.vectors import Matrix, inner, minus, plus
 from rlsanalysis.lattice import Vector
-from rlsanalysis.matching.placement import determinant, read_axes
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
 from rlsanalysis.runtime.threads import over_range
 
@@ -135,21 +135,18 @@ def _adopt(band: Band, turns: _Turns, patches: Patches, row: int, point: int, on
     if only_close and turns.has_partner and band.kinds[other] != band.kinds[row]:
         return False
     group = 2 * band.kinds[other] + band.kinds[row] if turns.has_partner else 0
-    measured = _product(read_axes(band.axes, other), _inverse(read_axes(band.axes, row)))
+    measured = product(matrix_at(band.axes, other), inverse(matrix_at(band.axes, row)))
     index = _matching_turn(turns, int64(group), measured, _CLOSE_MISMATCH if only_close else _MOST_MISMATCH)
     way_back = _point_of(band, other, row)
     if index == _NO_TURN or way_back == NOBODY:
         return False
-    turn = as_rows(turns.matrices[index])
+    turn = matrix_at(turns.matrices, index)
     there = ideal_vector(band.shells, band.kinds[row], point)
     back = times(ideal_vector(band.shells, band.kinds[other], way_back), turn)
     if not is_zero(plus(there, back), patches):
         return False
     patches.patch[other] = patches.patch[row]
-    for axis in range(3):
-        to_patch = times(turn[axis], read_axes(patches.to_patch, row))
-        for component in range(3):
-            patches.to_patch[other, axis, component] = to_patch[component]
+    set_matrix(patches.to_patch, other, product(turn, matrix_at(patches.to_patch, row)))
     return True
 
 
@@ -157,7 +154,7 @@ def _adopt(band: Band, turns: _Turns, patches: Patches, row: int, point: int, on
 def _matching_turn(turns: _Turns, group: int, measured: Matrix, most_mismatch: float) -> int:
     """The turn of a group that is near a measured one. The turns are too far apart for two to be."""
     for index in range(turns.first[group], turns.first[group + 1]):
-        turn = as_rows(turns.matrices[index])
+        turn = matrix_at(turns.matrices, index)
         mismatch = 0.0
         for axis in range(3):
             difference = minus(turn[axis], measured[axis])
@@ -186,13 +183,13 @@ def _find_disputed(band: Band, patches: Patches, is_disputed: np.ndarray, begin:
 @step
 def ideal_bond(band: Band, patches: Patches, row: int, point: int) -> Vector:
     """The vector from a crystalline atom to one of its ideal neighbours, in the axes of its patch."""
-    return times(ideal_vector(band.shells, band.kinds[row], point), read_axes(patches.to_patch, row))
+    return times(ideal_vector(band.shells, band.kinds[row], point), matrix_at(patches.to_patch, row))
 
 
 @step
 def patch_to_sample(band: Band, patches: Patches, row: int) -> Matrix:
     """The map from ideal vectors in the axes of a patch to real ones, near one of its atoms."""
-    return _product(_inverse(read_axes(patches.to_patch, row)), read_axes(band.axes, row))
+    return product(inverse(matrix_at(patches.to_patch, row)), matrix_at(band.axes, row))
 
 
 @step
@@ -208,17 +205,3 @@ def _point_of(band: Band, row: int, partner: int) -> int:
         if band.partners[row, point] == partner:
             return point
     return NOBODY
-
-
-@step
-def _product(left: Matrix, right: Matrix) -> Matrix:
-    return times(left[0], right), times(left[1], right), times(left[2], right)
-
-
-@step
-def _inverse(matrix: Matrix) -> Matrix:
-    factor = 1 / determinant(matrix)
-    x = scaled(factor, cross(matrix[1], matrix[2]))
-    y = scaled(factor, cross(matrix[2], matrix[0]))
-    z = scaled(factor, cross(matrix[0], matrix[1]))
-    return (x[0], y[0], z[0]), (x[1], y[1], z[1]), (x[2], y[2], z[2])

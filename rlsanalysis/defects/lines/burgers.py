@@ -58,9 +58,7 @@ def burgers_vectors(
     distinct, which = np.unique(_exact_fractions(seen @ to_cell), axis=0, return_inverse=True)
     names, family = np.unique([family_of(vector, ideal) for vector in distinct], return_inverse=True)
     family = family[which.ravel()]
-    _, vote, n_votes = np.unique(witnesses.lines * len(names) + family, return_inverse=True, return_counts=True)
-    best_last = np.lexsort((family, n_votes[vote], names[family] != OTHER, witnesses.is_own, witnesses.lines))
-    chosen = best_last[np.cumsum(np.bincount(witnesses.lines)) - 1]
+    chosen = _best_witnesses(witnesses, family, names != OTHER)
 
     to_patch = witnesses.to_patch[chosen].astype(float)
     exact_in_patch = np.einsum("ij,ijk->ik", seen[chosen], to_patch)
@@ -72,17 +70,31 @@ def burgers_vectors(
     )
 
 
+def _best_witnesses(witnesses: Witnesses, family: np.ndarray, has_name: np.ndarray) -> np.ndarray:
+    """One witness for each line, given the number of the family that each sees, and which families have names.
+
+    The crystal's own stacking counts most, then a family with a name, and then how many of the line's witnesses agree.
+    """
+    line_and_family = witnesses.lines * len(has_name) + family
+    _, vote, n_votes = np.unique(line_and_family, return_inverse=True, return_counts=True)
+    best_last = np.lexsort((family, n_votes[vote], has_name[family], witnesses.is_own, witnesses.lines))
+    last_of_each_line = np.cumsum(np.bincount(witnesses.lines)) - 1
+    return best_last[last_of_each_line]
+
+
 def _in_own_axes(in_patch: np.ndarray, to_patch: np.ndarray) -> np.ndarray:
+    """Take each vector from the axes of its patch back to those of a crystalline atom."""
     return np.linalg.solve(to_patch.transpose(0, 2, 1), in_patch[:, :, None])[:, :, 0]
 
 
 def _nearest_possible(vectors: np.ndarray, ideal: IdealCrystal) -> np.ndarray:
+    """The nearest lattice vectors or, in a crystal that can have stacking faults, the nearest fractions of them."""
     steps = ideal.conventional_cell / FINEST_DIVISION if ideal.partner else ideal.motif.cell
     return np.rint(vectors @ np.linalg.inv(steps)) @ steps
 
 
 def _exact_fractions(coordinates: np.ndarray) -> np.ndarray:
-    """Without rounding errors. Adding zero turns -0 into 0."""
+    """Coordinates in the conventional cell without their rounding errors. Adding zero turns -0 into 0."""
     return np.rint(coordinates * FINEST_DIVISION) / FINEST_DIVISION + 0.0
 
 
@@ -95,10 +107,10 @@ def _axes_of_grains(
     about as near, so the choice for the first patch of a grain is kept for its other patches.
     """
     equivalents = ideal.symmetry @ to_patch[:, None]
-    to_patch = equivalents[
-        np.arange(len(patches)), np.einsum("ijkl,kl->ij", equivalents, _ARBITRARY_WEIGHTS).argmax(axis=1)
-    ]
-    identities = np.column_stack([patches, np.einsum("ikl,kl->i", to_patch, _ARBITRARY_WEIGHTS).round(1)])
+    weighted_sums = np.einsum("ijkl,kl->ij", equivalents, _ARBITRARY_WEIGHTS)
+    to_patch = equivalents[np.arange(len(patches)), weighted_sums.argmax(axis=1)]
+    # A patch holds several crystals if it spans twins. Lines in the same one now have the same largest sum.
+    identities = np.column_stack([patches, weighted_sums.max(axis=1).round(1)])
     _, firsts, crystal_of = np.unique(identities, axis=0, return_index=True, return_inverse=True)
 
     a, b, _ = ideal.conventional_cell
@@ -110,7 +122,7 @@ def _axes_of_grains(
         candidates = ideal.symmetry @ to_patch[firsts[crystal]]
         orientations = candidates @ patch_to_sample[firsts[crystal]]
         determinants = np.linalg.det(orientations)
-        # Left-handed axes become zero, and so are never chosen.
+        # This takes out the scale. Left-handed axes become zero, and so are never chosen.
         orientations *= (np.maximum(determinants, 0) / np.abs(determinants) ** (4 / 3))[:, None, None]
         cosines = np.einsum("ijk,ljk->il", orientations, grains)
         is_known = cosines.max(axis=0) > _SAME_GRAIN

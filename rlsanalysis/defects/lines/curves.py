@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlsanalysis.geometry.exact import Exact
 from rlsanalysis.runtime.jit import kernel, step
 
 # The points of a line are less than a spacing apart. This many passes of a (1, 2, 1) filter average over about one.
@@ -31,6 +30,7 @@ class Ends(NamedTuple):
 
 
 def ends_of(lines: list[np.ndarray]) -> Ends:
+    """The ends of some lines, each of which is an array of points."""
     points = np.concatenate([np.empty((0, 3)), *lines])
     sizes = np.array([len(line) for line in lines], int)
     last = np.cumsum(sizes) - 1
@@ -40,12 +40,8 @@ def ends_of(lines: list[np.ndarray]) -> Ends:
     return Ends(tips, points[np.array([first + n_steps, last - n_steps])] - tips)
 
 
-def image_near(points: np.ndarray, targets: np.ndarray, exact: Exact) -> np.ndarray:
-    """The periodic images of some points that are nearest to others."""
-    return points - np.rint((points - targets) @ exact.dual) @ exact.translations
-
-
 def length_of(points: np.ndarray) -> float:
+    """The length of the polygon through some points."""
     steps = points[1:] - points[:-1]
     return float(np.sqrt((steps * steps).sum(axis=1)).sum())
 
@@ -66,6 +62,7 @@ def smoothed(points: np.ndarray, is_closed: bool) -> np.ndarray:
 
 @kernel
 def _average(points: np.ndarray, n_passes: int, is_closed: bool) -> None:
+    """Filter each coordinate of a line several times, in place."""
     for axis in range(3):
         for _ in range(n_passes):
             _filter_once(points[:, axis], is_closed)
@@ -73,6 +70,7 @@ def _average(points: np.ndarray, n_passes: int, is_closed: bool) -> None:
 
 @step
 def _filter_once(values: np.ndarray, is_closed: bool) -> None:
+    """One pass of the (1, 2, 1) filter. A closed line continues into its periodic image."""
     period = values[-1] - values[0]
     new_first = (values[-2] - period + 2 * values[0] + values[1]) / 4
     before = values[0]

@@ -60,7 +60,7 @@ def find_dislocations(host: Host, selected: np.ndarray | None, n_threads: int) -
     if not (host.kinds == NO_SITE).any():
         found = _Found(Finished([], [], []), np.full(n_atoms, NO_LINE, np.int32), np.zeros(n_atoms, bool))
     elif repeats == (1, 1, 1):
-        found = _extract(host, False, n_threads)
+        found = _extract(host, n_threads, is_repeated=False)
     else:
         found = _in_thin_cell(host, repeats, n_threads)
 
@@ -79,6 +79,7 @@ def find_dislocations(host: Host, selected: np.ndarray | None, n_threads: int) -
 
 
 def _void_radius(host: Host) -> float:
+    """The radius of the largest empty sphere that still counts as a part of the material."""
     return host.ideal.largest_hole * host.bond_length + _VOID_MARGIN * host.spacing
 
 
@@ -90,7 +91,7 @@ def _reach(host: Host) -> float:
 def _in_thin_cell(host: Host, repeats: tuple[int, int, int], n_threads: int) -> _Found:
     """Work in a supercell. Only the lines that run along the thin direction are far enough from their images."""
     n_atoms = host.frame.n_atoms
-    found = _extract(repeated(host, repeats), True, n_threads)
+    found = _extract(repeated(host, repeats), n_threads, is_repeated=True)
     finished, new_index = folded(found.finished, host.frame, repeats, host.spacing)
     cores = np.append(new_index, NO_LINE)[found.cores[:n_atoms]].astype(np.int32)
     is_in_lost_core = (found.cores[:n_atoms] != NO_LINE) & (cores == NO_LINE)
@@ -98,15 +99,16 @@ def _in_thin_cell(host: Host, repeats: tuple[int, int, int], n_threads: int) -> 
 
 
 def _volume(host: Host, selected: np.ndarray | None) -> float:
-    n_atoms = host.frame.n_atoms if selected is None else int(selected.sum())
-    of_atoms = n_atoms * host.spacing**3
+    """The selected atoms' part of the cell or, if there is a vacuum, the volume that they have in the crystal."""
+    n_atoms = host.frame.n_atoms
+    n_selected = n_atoms if selected is None else int(selected.sum())
     of_cell = host.frame.lattice.volume
-    if of_cell > 0 and host.frame.n_atoms * host.spacing**3 >= _LEAST_FILLING * of_cell:
-        return of_cell * n_atoms / host.frame.n_atoms
-    return of_atoms
+    is_filled = of_cell > 0 and n_atoms * host.spacing**3 >= _LEAST_FILLING * of_cell
+    return of_cell * n_selected / n_atoms if is_filled else n_selected * host.spacing**3
 
 
-def _extract(host: Host, is_repeated: bool, n_threads: int) -> _Found:
+def _extract(host: Host, n_threads: int, *, is_repeated: bool) -> _Found:
+    """Take a cell that is not thin, or a supercell of one that is, through all steps."""
     paths, cores, is_exposed = _find_cores(host, n_threads)
     band = paths.band
     slices = with_columns(cores, find_slices(cores, find_levels(cores)), host.spacing, is_repeated)
@@ -143,6 +145,7 @@ def _find_cores(host: Host, n_threads: int) -> tuple[Paths, Cores, np.ndarray]:
 
 
 def _network(sections: Sections, verdicts: Verdicts, paths: Paths, exact: Exact, host: Host) -> Network:
+    """The simplified graph of the sections that carry a Burgers vector."""
     tolerance2 = paths.patches.tolerance2
     patches = paths.patches.patch[np.maximum(sections.witnesses, 0)]
     strands = trace_strands(sections, np.flatnonzero(verdicts.is_carrier), patches, verdicts.is_leaky)

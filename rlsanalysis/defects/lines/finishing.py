@@ -6,7 +6,7 @@ import numpy as np
 
 from rlsanalysis.defects.host import Host
 from rlsanalysis.defects.lines.burgers import Burgers, Witnesses, burgers_vectors
-from rlsanalysis.defects.lines.curves import POINTS_PER_TANGENT, Ends, ends_of, image_near, length_of, smoothed
+from rlsanalysis.defects.lines.curves import POINTS_PER_TANGENT, Ends, ends_of, length_of, smoothed
 from rlsanalysis.defects.lines.families import spelt
 from rlsanalysis.defects.lines.network import Network
 from rlsanalysis.defects.lines.paths import Paths
@@ -14,9 +14,9 @@ from rlsanalysis.defects.lines.result import DislocationLine, Junction
 from rlsanalysis.defects.lines.sections import Sections
 from rlsanalysis.defects.lines.strands import Strand
 from rlsanalysis.defects.shells import OWN_SITE
-from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.exact import Exact
 from rlsanalysis.geometry.vectors import with_fixed_sign
+from rlsanalysis.geometry.wrapping import image_near, shifts_into_cell
 from rlsanalysis.runtime.sets import flatten, join_pairs
 
 # In spacings: how far the last section of a line is from the surface or the boundary on which it ends.
@@ -25,10 +25,13 @@ _BEYOND_LAST_SECTION = 0.7
 # arm's weight, and moves by at most this many spacings.
 _HOLD_ON_JUNCTION = 0.1
 _FURTHEST_JUNCTION_MOVE = 3.0
+# In place of the junction at a loose end. An array called `junctions` has the shape (2, n_lines), like those of `Ends`.
 _LOOSE = -1
 
 
 class Finished(NamedTuple):
+    """The lines of a frame, longest first, and their junctions."""
+
     lines: list[DislocationLine]
     junctions: list[Junction]
     sections: list[np.ndarray]
@@ -54,7 +57,8 @@ def finish_lines(network: Network, sections: Sections, paths: Paths, host: Host)
 
     tips = ends_of(curves).tips
     senses = _usual_senses(tips[1] - tips[0], burgers.in_sample, host.spacing)
-    shifts = into_cell(np.where(senses[:, None] > 0, tips[0], tips[1]), host.frame)
+    starts = np.where(senses[:, None] > 0, tips[0], tips[1])
+    shifts = shifts_into_cell(host.frame, starts)
     in_lattice = senses[:, None] * burgers.in_lattice + 0.0  # which turns -0 into 0
     lines = [
         DislocationLine(
@@ -67,14 +71,8 @@ def finish_lines(network: Network, sections: Sections, paths: Paths, host: Host)
         )
         for index, sense in enumerate(senses.tolist())
     ]
-    positions += into_cell(positions, host.frame)
+    positions += shifts_into_cell(host.frame, positions)
     return Finished(lines, _junctions(junctions, senses, positions), [strand.sections for strand in strands])
-
-
-def into_cell(points: np.ndarray, frame: Frame) -> np.ndarray:
-    """The periodic translations that take some points into the cell."""
-    vectors = frame.cell[list(frame.pbc)]
-    return -np.floor((points - frame.origin) @ np.linalg.pinv(vectors)) @ vectors
 
 
 def _meeting_points(ends: Ends, junctions: np.ndarray, exact: Exact, spacing: float) -> np.ndarray:
@@ -119,8 +117,10 @@ def _curves(
         points = strand.points
         for side, sense in enumerate((1, -1)):
             if has_moved_up[side, index]:
-                is_passed = (points[::sense][:POINTS_PER_TANGENT] - tips[side, index]) @ directions[side, index] < 0
-                points = points[::sense][np.count_nonzero(is_passed) :][::sense]
+                from_tip = points[::sense]
+                heights = (from_tip[:POINTS_PER_TANGENT] - tips[side, index]) @ directions[side, index]
+                n_passed = np.count_nonzero(heights < 0)
+                points = from_tip[n_passed:][::sense]
         if not strand.is_closed:
             points = np.concatenate([tips[0, index, None], points, tips[1, index, None]])
         curves.append(smoothed(points, strand.is_closed))
@@ -128,13 +128,18 @@ def _curves(
 
 
 def _burgers_of(strands: list[Strand], junctions: np.ndarray, sections: Sections, paths: Paths, host: Host) -> Burgers:
-    """With one map to the sample for all the lines that are joined, junctions balance in its coordinates too."""
+    """The Burgers vectors of the strands.
+
+    All lines that are joined get the same map to the sample, so that junctions balance in its coordinates too.
+    """
     numbers = np.concatenate([strand.sections for strand in strands])
     line_of = np.repeat(np.arange(len(strands)), [len(strand.sections) for strand in strands])
     # The items of these sets are the lines, and after them the junctions.
     links = np.arange(len(strands) + junctions.max() + 1, dtype=np.int32)
     is_arm = junctions != _LOOSE
-    join_pairs(links, is_arm.nonzero()[1].astype(np.int32), (len(strands) + junctions[is_arm]).astype(np.int32))
+    _, line_of_arm = is_arm.nonzero()
+    junction_of_arm = len(strands) + junctions[is_arm]
+    join_pairs(links, line_of_arm.astype(np.int32), junction_of_arm.astype(np.int32))
     flatten(links)
     sums = np.zeros((len(strands), 3, 3))
     np.add.at(sums, links[line_of], sections.to_sample[numbers])
@@ -163,6 +168,7 @@ def _usual_senses(spans: np.ndarray, burgers: np.ndarray, spacing: float) -> np.
 
 
 def _junctions(junctions: np.ndarray, senses: np.ndarray, positions: np.ndarray) -> list[Junction]:
+    """The junctions with their arms, after the lines with a negative sense have been reversed."""
     arms: list[list[tuple[int, int]]] = [[] for _ in positions]
     for line, (start, end, sense) in enumerate(zip(*junctions.tolist(), senses.tolist(), strict=True)):
         if start != _LOOSE:

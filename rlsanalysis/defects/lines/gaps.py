@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsanalysis.defects.lines.curves import ends_of
-from rlsanalysis.defects.lines.slices import vector_at
 from rlsanalysis.defects.lines.strands import Strand
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.grid import Grid, build_grid
+from rlsanalysis.geometry.matrices import bond_to, vector_at
 from rlsanalysis.geometry.search import REACH_SQUARED, Shell, fill_shell, new_shell
 from rlsanalysis.geometry.vectors import inner, normalised, plus
 from rlsanalysis.runtime.jit import kernel
@@ -48,7 +48,8 @@ def facing_ends(
     partners = np.full(len(indices), _NO_PARTNER)
     _find_partners(grid, loose, tolerance2, new_shell(grid), partners)
     own = np.arange(len(partners))
-    firsts = np.flatnonzero((partners > own) & (partners[partners] == own))
+    is_mutual = partners[partners] == own
+    firsts = np.flatnonzero(is_mutual & (partners > own))
     return [[(strands[indices[end]], int(senses[end])) for end in (first, partners[first])] for first in firsts]
 
 
@@ -65,7 +66,7 @@ def _find_partners(grid: Grid, loose: _LooseEnds, tolerance2: float, shell: Shel
             imbalance = plus(vector_at(loose.outflows, end), vector_at(loose.outflows, other))
             if loose.patches[other] != loose.patches[end] or inner(imbalance, imbalance) >= tolerance2:
                 continue
-            across = normalised((np.float64(shell.x[member]), np.float64(shell.y[member]), np.float64(shell.z[member])))
+            across = normalised(bond_to(shell, member))
             own_cosine = -inner(vector_at(loose.directions, end), across)
             other_cosine = inner(vector_at(loose.directions, other), across)
             if own_cosine > _LEAST_COSINE and other_cosine > _LEAST_COSINE and shell.r2[member] < least2:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsanalysis.defects.lines.tetrahedra import EDGES, FACETS, Tetrahedra, is_bad_edge
+from rlsanalysis.domains.grouping import members_by_group
 from rlsanalysis.runtime.jit import int64, kernel, step
 from rlsanalysis.runtime.threads import over_range
 
@@ -27,26 +28,12 @@ class Incidence(NamedTuple):
 
 def link(tetrahedra: Tetrahedra, n_rows: int, n_threads: int) -> Incidence:
     """Fill in the bad tetrahedron behind each facet, count the bare edges as bad, and index all by corner."""
-    incidence = Incidence(np.zeros(n_rows + 2, np.int64), np.empty(tetrahedra.corners.size, np.int32))
-    _index_by_corner(tetrahedra.corners, incidence)
+    first, corners = members_by_group(tetrahedra.corners.ravel(), n_rows)
+    corners //= 4  # which turns each into the index of its tetrahedron
+    incidence = Incidence(first, corners.view(np.int32))
     over_range(functools.partial(_find_across, tetrahedra, incidence), len(tetrahedra.corners), n_threads)
     over_range(functools.partial(_mark_bare_edges, tetrahedra), len(tetrahedra.corners), n_threads)
     return incidence
-
-
-@kernel
-def _index_by_corner(corners: np.ndarray, incidence: Incidence) -> None:
-    """A counting sort. Each row is counted two places on, so that its cursor ends as the first of the next row."""
-    first = incidence.first
-    for index in range(len(corners)):
-        for row in corners[index]:
-            first[row + 2] += 1
-    for place in range(1, len(first)):
-        first[place] += first[place - 1]
-    for index in range(len(corners)):
-        for row in corners[index]:
-            incidence.tetrahedra[first[row + 1]] = index
-            first[row + 1] += 1
 
 
 @step
@@ -57,6 +44,7 @@ def touching(incidence: Incidence, row: int) -> range:
 
 @kernel
 def _find_across(tetrahedra: Tetrahedra, incidence: Incidence, begin: int, end: int) -> None:
+    """For each facet of a range of tetrahedra, find the other bad one that has its three corners."""
     corners = tetrahedra.corners
     for index in range(max(begin, 0), end):
         for facet in range(4):
@@ -117,6 +105,7 @@ def _next_around(tetrahedra: Tetrahedra, index: int, edge: int, previous: int, c
     corners = tetrahedra.corners
     a = corners[index, EDGES[edge, 0]]
     b = corners[index, EDGES[edge, 1]]
+    # Of the two facets that hold the edge, one leads back. Adding up the tests finds the other without a branch.
     leaving = 0
     for facet in range(4):
         row = corners[current, facet]

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlsanalysis.defects.lines.curves import ends_of, image_near
+from rlsanalysis.defects.lines.curves import ends_of
 from rlsanalysis.defects.lines.strands import Strand
 from rlsanalysis.geometry.exact import Exact
+from rlsanalysis.geometry.wrapping import image_near
 
 # All lengths are in spacings, which is the cube root of the volume per atom.
 # Two junctions are one if the strand between them is shorter than this.

@@ -16,6 +16,7 @@ from rlsanalysis.defects.host import NO_SITE
 from rlsanalysis.defects.lines.axes import Patches, ideal_bond, is_zero
 from rlsanalysis.defects.lines.band import Band
 from rlsanalysis.defects.shells import OWN_SITE
+from rlsanalysis.geometry.matrices import ZERO, vector_at
 from rlsanalysis.geometry.vectors import minus, opposite, plus
 from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import int64, routine, step
@@ -25,14 +26,14 @@ DISPUTED = -2
 # The same, if the paths are in different patches.
 _BETWEEN_PATCHES = -3
 
-# Neighbouring tetrahedra ask for the same edges, so the latest answers are kept. This must be a power of two.
+# Neighbouring tetrahedra ask for the same edges, so the latest answers are kept in a hash table of this size, which
+# must be a power of two. The factor is that of Knuth's multiplicative hash.
 _N_REMEMBERED = 8192
-_SCATTERING_FACTOR = 2_654_435_761
+_HASH_FACTOR = 2_654_435_761
 # The rows of the scratch lists: the bonds of a path's first atom, of its last, and of one on the way.
 _START = 0
 _GOAL = 1
 _ON_THE_WAY = 2
-_ZERO = (0.0, 0.0, 0.0)
 
 
 class Paths(NamedTuple):
@@ -74,6 +75,7 @@ def paths_in(band: Band, patches: Patches) -> Paths:
 
 
 def new_path_scratch(paths: Paths) -> PathScratch:
+    """Scratch space that is large enough for any path in a band."""
     most_bonds = max(paths.band.partners.shape[1], int(np.diff(paths.first).max(initial=0)))
     return PathScratch(
         ends=np.empty((3, most_bonds), np.int32),
@@ -90,7 +92,7 @@ def ideal_edge(paths: Paths, scratch: PathScratch, start: int, goal: int) -> Edg
     low = min(start, goal)
     high = max(start, goal)
     pair = low * len(paths.first) + high
-    place = (low * _SCATTERING_FACTOR + high) & (_N_REMEMBERED - 1)
+    place = (low * _HASH_FACTOR + high) & (_N_REMEMBERED - 1)
     vectors = scratch.remembered_vectors
     if scratch.remembered_pairs[place] != pair:
         found = _search(paths, scratch, low, high)
@@ -98,7 +100,7 @@ def ideal_edge(paths: Paths, scratch: PathScratch, start: int, goal: int) -> Edg
         scratch.remembered_witnesses[place] = found.witness
         for axis in range(3):
             vectors[place, axis] = found.vector[axis]
-    vector = (vectors[place, 0], vectors[place, 1], vectors[place, 2])
+    vector = vector_at(vectors, place)
     return Edge(scratch.remembered_witnesses[place], vector if start == low else opposite(vector))
 
 
@@ -112,7 +114,7 @@ def _search(paths: Paths, scratch: PathScratch, start: int, goal: int) -> Edge:
         if ends[_START, out] == goal:
             return _along(paths, entries[_START, out], start)
 
-    found = Edge(int64(NOBODY), _ZERO)
+    found = Edge(int64(NOBODY), ZERO)
     n_from_goal = _list_bonds(paths, scratch, _GOAL, goal)
     for out in range(n_from_start):
         for back in range(n_from_goal):
@@ -177,7 +179,7 @@ def _with_path(paths: Paths, found: Edge, outward: Edge, from_goal: Edge) -> Edg
     if found.witness == NOBODY:
         return path
     if not _share_axes(paths, found, path):
-        return Edge(int64(_BETWEEN_PATCHES), _ZERO)
+        return Edge(int64(_BETWEEN_PATCHES), ZERO)
     if not is_zero(minus(found.vector, path.vector), paths.patches):
-        return Edge(int64(DISPUTED), _ZERO)
+        return Edge(int64(DISPUTED), ZERO)
     return path if paths.band.kinds[path.witness] == OWN_SITE else found

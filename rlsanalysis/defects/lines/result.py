@@ -162,8 +162,7 @@ class DislocationResult(KeepsAtoms):
         return f"<{counted(len(self), 'dislocation')} in {self.structure}, with a total length of {self.length:.5g}>"
 
     def _repr_html_(self) -> str:
-        table = self.to_dataframe().reset_index()
-        return html_table(repr(self)[1:-1], {name: column.to_numpy() for name, column in table.items()})
+        return html_table(repr(self)[1:-1], self.to_dataframe().reset_index().to_dict("list"))
 
     def to_dataframe(self) -> Any:
         """Put the lines into a table.

@@ -12,10 +12,12 @@ import numpy as np
 from rlsanalysis.defects.correspondence import NOBODY
 from rlsanalysis.defects.lines.axes import patch_to_sample
 from rlsanalysis.defects.lines.paths import Paths, PathScratch, new_path_scratch
-from rlsanalysis.defects.lines.slices import Cores, Slices, centroid, nearest_translation, step_between, vector_at
+from rlsanalysis.defects.lines.slices import Cores, Slices, centroid, step_between
 from rlsanalysis.defects.lines.tetrahedra import edge_of, is_bad_edge, side_of
 from rlsanalysis.defects.shells import OWN_SITE
+from rlsanalysis.geometry.matrices import ZERO, vector_at
 from rlsanalysis.geometry.vectors import inner, minus, plus, scaled
+from rlsanalysis.geometry.wrapping import nearest_translation
 from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import int64, kernel, step
 
@@ -26,7 +28,6 @@ WIDEST_SECTION = 4.5
 
 _NO_SECTION = -1
 _TETRAHEDRA_PER_SECTION = 16
-_ZERO = (0.0, 0.0, 0.0)
 
 
 class Sections(NamedTuple):
@@ -122,9 +123,10 @@ def _sum_facets(
                     here = minus(vector_at(slices.offsets, other), across)
                 to_ahead = minus(plus(here, across), vector_at(slices.offsets, other))
                 if ahead != behind and slices.periods[ahead] < np.inf:
-                    to_ahead = _ZERO
-                # The seam is met forwards and backwards, through the same facets.
-                if ahead == behind and not nearest_translation(cores.exact, to_ahead) > _ZERO:
+                    to_ahead = ZERO
+                # The seam is met forwards and backwards, through the same facets. Tuples compare by their first
+                # component that differs, so this keeps one of the two directions.
+                if ahead == behind and not nearest_translation(cores.exact, to_ahead) > ZERO:
                     continue
 
                 section = _existing_section(cores, sums, first_of_slice, latest_into[ahead], ahead, to_ahead)
@@ -151,7 +153,7 @@ def _existing_section(cores: Cores, sums: Sections, first: int, latest: int, ahe
     """The section from `first` to `latest` that leads to a given image of a slice, if there is one."""
     for section in range(latest, first - 1, -1):
         if sums.ahead[section] == ahead:
-            if nearest_translation(cores.exact, minus(vector_at(sums.to_ahead, section), to_ahead)) == _ZERO:
+            if nearest_translation(cores.exact, minus(vector_at(sums.to_ahead, section), to_ahead)) == ZERO:
                 return section
     return _NO_SECTION
 

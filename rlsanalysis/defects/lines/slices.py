@@ -18,8 +18,9 @@ import numpy as np
 from rlsanalysis.defects.lines.linking import Incidence, append_around_if_bad, touching
 from rlsanalysis.defects.lines.tetrahedra import EDGES, OPEN, Tetrahedra
 from rlsanalysis.geometry.exact import Exact
-from rlsanalysis.geometry.images import as_rows, rounded, times
+from rlsanalysis.geometry.matrices import ZERO, vector_at
 from rlsanalysis.geometry.vectors import inner, minus, plus
+from rlsanalysis.geometry.wrapping import nearest_translation
 from rlsanalysis.lattice import Vector
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
 
@@ -73,7 +74,7 @@ def find_levels(cores: Cores) -> np.ndarray:
 
 def _new_neighbors(cores: Cores) -> np.ndarray:
     """Room for a list of a tetrahedron's neighbours. Each is listed at most once for each of the six edges."""
-    return np.empty(4 + 6 * int(np.diff(cores.incidence.first).max()), np.int32)
+    return np.empty(4 + 6 * int(np.diff(cores.incidence.first).max(initial=0)), np.int32)
 
 
 def find_slices(cores: Cores, levels: np.ndarray) -> Slices:
@@ -178,7 +179,7 @@ def _flood(cores: Cores, neighbors: np.ndarray, slices: Slices) -> int:
         slices.first[n_slices] = n_members
         slices.periods[n_slices] = np.inf
         n_done = n_members
-        _add_member(slices, n_members, seed, n_slices, (0.0, 0.0, 0.0))
+        _add_member(slices, n_members, seed, n_slices, ZERO)
         n_members += 1
         while n_done < n_members:
             index = int64(slices.members[n_done])
@@ -221,21 +222,11 @@ def _list_neighbors(cores: Cores, index: int, neighbors: np.ndarray) -> int:
 
 @step
 def _add_member(slices: Slices, place: int, index: int, number: int, offset: Vector) -> None:
+    """Put a tetrahedron into the slice with some number, at a place in the list of members."""
     slices.members[place] = index
     slices.slice_of[index] = number
-    _set_vector(slices.offsets, index, offset)
-
-
-@step
-def vector_at(vectors: np.ndarray, index: int) -> Vector:
-    """One row of an array of vectors."""
-    return np.float64(vectors[index, 0]), np.float64(vectors[index, 1]), np.float64(vectors[index, 2])
-
-
-@step
-def _set_vector(vectors: np.ndarray, index: int, vector: Vector) -> None:
     for axis in range(3):
-        vectors[index, axis] = vector[axis]
+        slices.offsets[index, axis] = offset[axis]
 
 
 @step
@@ -250,9 +241,3 @@ def step_between(cores: Cores, index: int, other: int) -> Vector:
     """The vector between the centroids of two tetrahedra that touch."""
     difference = minus(centroid(cores, other), centroid(cores, index))
     return minus(difference, nearest_translation(cores.exact, difference))
-
-
-@step
-def nearest_translation(exact: Exact, vector: Vector) -> Vector:
-    """The periodic translation from which a vector differs by little."""
-    return times(rounded(times(vector, as_rows(exact.dual))), as_rows(exact.translations))

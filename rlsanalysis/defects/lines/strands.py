@@ -28,6 +28,7 @@ class Strand:
     is_closed: bool
 
     def reverse(self) -> None:
+        """Turn the strand round, which reverses its Burgers vector too."""
         x, y, z = self.burgers
         self.burgers = (-x, -y, -z)
         self.points = self.points[::-1]
@@ -84,6 +85,7 @@ def _chains(
 
     The sense is +1 from the slice behind a section to the one ahead, and -1 the other way.
     """
+    # The ways out of each slice: a section, the sense in which it is crossed, and the slice that it leads to.
     leaving: dict[int, list[tuple[int, int, int]]] = defaultdict(list)
     behind_and_ahead = zip(sections.behind[carriers].tolist(), sections.ahead[carriers].tolist(), strict=True)
     for section, (behind, ahead) in zip(carriers.tolist(), behind_and_ahead, strict=True):
@@ -96,7 +98,7 @@ def _chains(
     sense_of: dict[int, int] = {}
     chains = []
     # What is left when all ends have been started from is closed.
-    for start in sorted(leaving, key=on_the_way.__contains__):
+    for start in sorted(leaving, key=lambda number: number in on_the_way):
         for section, sense, reached in leaving[start]:
             if section in sense_of:
                 continue

@@ -21,6 +21,7 @@ from rlsanalysis.defects.lines.axes import is_zero, patch_to_sample
 from rlsanalysis.defects.lines.paths import DISPUTED, Edge, Paths, PathScratch, ideal_edge, new_path_scratch
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.images import REACH, as_rows, times
+from rlsanalysis.geometry.matrices import ZERO, bond_to
 from rlsanalysis.geometry.search import Shell, fill_shell
 from rlsanalysis.geometry.vectors import inner, minus, plus, scaled
 from rlsanalysis.lattice import Vector
@@ -46,7 +47,7 @@ _MOST_EDGE_ERROR = 0.6
 # A perfect lattice has five or more atoms on one sphere. Tiny squared radii, of up to this many squared reaches, decide
 # between its tetrahedra in the same way for every cell.
 _LARGEST_WEIGHT = 1e-6
-_SCATTERING_FACTOR = 0x2545F4914F6CDD1D
+_HASH_FACTOR = 0x2545F4914F6CDD1D
 _MOST_ROUNDS = 6
 # The round of a row whose cell is not built.
 _NEVER = 127
@@ -175,7 +176,7 @@ def _tessellate(
             if not is_first:
                 continue
             offsets = (
-                (0.0, 0.0, 0.0),
+                ZERO,
                 _offset(scratch.shell, cell.planes[vertex, 0], problem.to_user),
                 _offset(scratch.shell, cell.planes[vertex, 1], problem.to_user),
                 _offset(scratch.shell, cell.planes[vertex, 2], problem.to_user),
@@ -211,7 +212,7 @@ def _build_cell(grid: Grid, paths: Paths, row: int, largest_radius: float, scrat
         other_slot = shell.slots[candidate]
         if band.row_of[other_slot] != NOBODY and band.is_guest[band.row_of[other_slot]]:
             continue
-        bond = scaled(1 / REACH, _in_shell(shell, candidate))
+        bond = scaled(1 / REACH, bond_to(shell, candidate))
         length = math.sqrt(inner(bond, bond))
         if length == 0:
             continue
@@ -226,20 +227,15 @@ def _build_cell(grid: Grid, paths: Paths, row: int, largest_radius: float, scrat
 @step
 def _weight(atom: int) -> float:
     """A number that depends on nothing but the atom's index, and looks random."""
-    mixed = np.uint64(atom + 1) * np.uint64(_SCATTERING_FACTOR)
-    mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(_SCATTERING_FACTOR)
+    mixed = np.uint64(atom + 1) * np.uint64(_HASH_FACTOR)
+    mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(_HASH_FACTOR)
     return _LARGEST_WEIGHT * float(mixed) / 2.0**64
-
-
-@step
-def _in_shell(shell: Shell, candidate: np.uint32) -> Vector:
-    return np.float64(shell.x[candidate]), np.float64(shell.y[candidate]), np.float64(shell.z[candidate])
 
 
 @step
 def _offset(shell: Shell, plane: int, to_user: np.ndarray) -> Vector:
     """The vector to the atom behind one of the cell's planes."""
-    return times(_in_shell(shell, candidate_of(plane)), as_rows(to_user))
+    return times(bond_to(shell, candidate_of(plane)), as_rows(to_user))
 
 
 @routine
@@ -281,7 +277,7 @@ def _judge(
 @step
 def _circuit(paths: Paths, scratch: PathScratch, tetrahedra: Tetrahedra, index: int, facet: int) -> tuple[bool, Vector]:
     """Whether the edges of a facet have ideal vectors in one patch, and if so their sum."""
-    circuit = (0.0, 0.0, 0.0)
+    circuit = ZERO
     patch = 0
     for side in range(3):
         start, goal = side_of(facet, side)
@@ -303,6 +299,7 @@ def side_of(facet: int, side: int) -> tuple[int, int]:
 
 @step
 def is_bad_edge(tetrahedra: Tetrahedra, index: int, corner: int, other_corner: int) -> bool:
+    """Whether the edge between two corners of a tetrahedron has no ideal vector."""
     return (tetrahedra.bad_edges[index] >> EDGE_BETWEEN[corner, other_corner]) & 1 == 1
 
 

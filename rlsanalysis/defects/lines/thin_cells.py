@@ -10,11 +10,12 @@ import math
 
 import numpy as np
 
-from rlsanalysis.defects.lines.finishing import Finished, into_cell
+from rlsanalysis.defects.lines.finishing import Finished
 from rlsanalysis.defects.lines.result import NO_LINE, DislocationLine
 from rlsanalysis.defects.lines.sections import WIDEST_SECTION
 from rlsanalysis.defects.lines.slices import AT_SEED, AT_SURFACE, Cores, Slices, find_slices
 from rlsanalysis.frame import Frame
+from rlsanalysis.geometry.wrapping import in_reduced_cell, shifts_into_cell
 
 # In spacings. A longer core can always be cut.
 _LONGEST_COLUMN = 20.0
@@ -64,8 +65,8 @@ def folded(
     to_fractions = np.linalg.pinv(translations)
 
     def is_copy(point: np.ndarray, line: DislocationLine) -> bool:
-        offset = point - line.points[0]
-        offset -= np.rint(offset @ to_fractions) @ translations
+        """Whether a point lies on a periodic image of a straight line."""
+        offset = in_reduced_cell(frame, point - line.points[0])
         period = line.points[1] - line.points[0]
         return bool(np.linalg.norm(np.cross(offset, period)) < _SAME_LINE * spacing * np.linalg.norm(period))
 
@@ -78,7 +79,7 @@ def folded(
         start = line.points[:-1].mean(axis=0)
         new_index[index] = next((number for number, kept in enumerate(lines) if is_copy(start, kept)), len(lines))
         if new_index[index] == len(lines):
-            start += into_cell(start, frame)
+            start += shifts_into_cell(frame, start)
             period = n_cells // np.gcd.reduce(n_cells) @ translations
             lines.append(dataclasses.replace(line, points=np.array([start, start + period])))
     return Finished(lines, [], []), new_index

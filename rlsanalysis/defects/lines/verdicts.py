@@ -16,6 +16,8 @@ from rlsanalysis.runtime.sets import flatten, join_pairs
 
 
 class Verdicts(NamedTuple):
+    """Where the sections show a dislocation, and where they can show nothing."""
+
     is_carrier: np.ndarray
     """For each section, whether its rim is a Burgers circuit that does not close."""
     is_leaky: np.ndarray
@@ -23,6 +25,7 @@ class Verdicts(NamedTuple):
 
 
 def judge(sections: Sections, slices: Slices, paths: Paths, host: Host) -> Verdicts:
+    """Trust the sections whose rim is a short circuit in one patch, with a vector that a dislocation can have."""
     is_seam = sections.behind == sections.ahead
     wraps_round = np.isfinite(slices.periods)
     is_at_surface = slices.levels[slices.members[slices.first[:-1]]] == AT_SURFACE

@@ -10,14 +10,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from rlsanalysis.defects.points.growth import Loose, Setting, Sites
-from rlsanalysis.defects.points.proximity import (
-    NOWHERE,
-    Closest,
-    closest_within,
-    groups_within,
-    in_reduced_cell,
-    spanning_groups,
-)
+from rlsanalysis.defects.points.proximity import NOWHERE, Closest, closest_within, groups_within, spanning_groups
+from rlsanalysis.domains.grouping import members_by_group
+from rlsanalysis.geometry.wrapping import in_reduced_cell
 
 # Lengths are in spacings. No hole of a metal, or of diamond, is further from a site than this.
 _REACH = 0.9
@@ -48,6 +43,8 @@ _MOST_VACANCIES_ACROSS = 12
 # More antisites than this, each within this distance of the next, are another phase or a disordered zone.
 _MOST_ANTISITES = 50
 _ANTISITE_LINK = 1.5
+# The patch of a site that is not disturbed.
+_NO_PATCH = -1
 
 
 class Census(NamedTuple):
@@ -62,52 +59,52 @@ class Census(NamedTuple):
     """A mask of the loose atoms."""
 
 
+class _Patches(NamedTuple):
+    """The patches of a lattice."""
+
+    of_site: np.ndarray
+    """The patch of each site, or _NO_PATCH. One more entry at the end has that for NOWHERE."""
+    is_unresolved: np.ndarray
+    is_crowded: np.ndarray
+    """Whether any site of each patch is the nearest one of two atoms."""
+    is_in_margin: np.ndarray
+    """A mask of the sites that are too near an unresolved patch for anything to be counted."""
+
+
 def take_census(setting: Setting, sites: Sites, is_flawed: np.ndarray, loose: Loose) -> Census:
     """Find the defects. The grown sites come first, with `is_flawed` for each. The rest have atoms of their own."""
-    box = setting.box
     n_sites = len(sites.positions)
-    closest = closest_within(box, sites.positions, loose.positions, _REACH * setting.spacing, setting.n_threads)
-    has_site = closest.rows != NOWHERE
-    is_displaced = has_site & ~closest.is_within(_DISPLACED * setting.spacing)
+    closest = closest_within(setting.box, sites.positions, loose.positions, _REACH * setting.spacing, setting.n_threads)
     is_taken = np.arange(n_sites) >= len(is_flawed)
-    surplus = np.bincount(closest.rows[has_site], minlength=n_sites) + is_taken - 1
-    n_displaced = np.bincount(closest.rows[is_displaced], minlength=n_sites)
     is_flawed = np.pad(is_flawed, (0, n_sites - len(is_flawed))) | _is_in_other_phase(setting, sites, loose, closest)
-
-    touching = _TOUCHING * setting.links.radius * setting.bond_length
-    disturbed = np.flatnonzero(is_flawed | (surplus != 0) | (n_displaced > 0))
-    patches = groups_within(box, sites.positions[disturbed], touching, setting.n_threads)
-    is_lost = np.bincount(patches, is_flawed[disturbed]) > 0
-    is_lost |= _is_disordered(patches, surplus[disturbed], n_displaced[disturbed])
-    is_wide = np.bincount(patches, surplus[disturbed]) < -_MOST_VACANCIES_ACROSS
-    is_lost |= is_wide & spanning_groups(box, sites.positions[disturbed], patches, touching)
-    is_in_margin = _is_near(setting, sites.positions, disturbed[is_lost[patches]], _MARGIN * setting.spacing)
-    is_lost |= np.bincount(patches, is_in_margin[disturbed]) > 0
-    lost_sites = disturbed[is_lost[patches]]
+    patches = _find_patches(setting, sites, closest, is_taken, is_flawed)
 
     # Each atom keeps its nearest site, except in the patches where two atoms have the same one.
-    patch_of_site = np.full(n_sites + 1, -1)  # whose last entry is for NOWHERE
-    patch_of_site[disturbed] = patches
     site_of = closest.rows.copy()
-    crowded = np.flatnonzero(~is_lost & (np.bincount(patches, surplus[disturbed] > 0) > 0))
-    atoms_by_patch = _members(patch_of_site[closest.rows], crowded)
-    for atoms, members in zip(atoms_by_patch, _members(patch_of_site[:-1], crowded), strict=True):
-        free = members[~is_taken[members]]
+    atoms_by_patch = members_by_group(patches.of_site[closest.rows], len(patches.is_crowded))
+    sites_by_patch = members_by_group(patches.of_site, len(patches.is_crowded))
+    for patch in np.flatnonzero(patches.is_crowded & ~patches.is_unresolved).tolist():
+        atoms = atoms_by_patch.of(patch)
+        own_sites = sites_by_patch.of(patch)
+        free = own_sites[~is_taken[own_sites]]
         site_of[atoms] = _matched(setting, sites, free, loose.positions[atoms], loose.groups[atoms])
+    is_on_site = site_of != NOWHERE
+    is_taken[site_of[is_on_site]] = True
 
-    is_lost_site = np.zeros(n_sites + 1, bool)
-    is_lost_site[lost_sites] = True
-    is_counted = has_site & ~is_lost_site[closest.rows]
-    is_taken[site_of[site_of != NOWHERE]] = True
-    extra_atoms = np.flatnonzero(is_counted & (site_of == NOWHERE))
-    on_site = np.flatnonzero(is_counted & (site_of != NOWHERE))
-    wrong_atoms = on_site[loose.groups[on_site] != setting.links.groups[sites.places[site_of[on_site]]]]
-    is_beside_lost = np.append(_is_near(setting, sites.positions, lost_sites, touching), True)
-    is_unresolved = is_beside_lost[closest.rows]
-    is_dropped = is_in_margin[site_of[wrong_atoms]]
+    # As indices, _NO_PATCH and NOWHERE pick the entries that are appended here.
+    is_unresolved_site = np.append(patches.is_unresolved, False)[patches.of_site[:-1]]
+    is_counted = ~np.append(is_unresolved_site, True)[closest.rows]
+    is_beside = setting.is_near(sites.positions[is_unresolved_site], sites.positions, _touching_distance(setting))
+    is_unresolved = np.append(is_beside, True)[closest.rows]
+
+    extra_atoms = np.flatnonzero(is_counted & ~is_on_site)
+    on_site = np.flatnonzero(is_counted & is_on_site)
+    right_groups = setting.links.groups[sites.places[site_of[on_site]]]
+    wrong_atoms = on_site[loose.groups[on_site] != right_groups]
+    is_dropped = patches.is_in_margin[site_of[wrong_atoms]]
     is_unresolved[wrong_atoms[is_dropped]] = True
     return Census(
-        empty_sites=np.flatnonzero(~is_taken & ~is_lost_site[:-1]),
+        empty_sites=np.flatnonzero(~is_taken & ~is_unresolved_site),
         extra_atoms=extra_atoms,
         shared_sites=closest.rows[extra_atoms],
         wrong_atoms=wrong_atoms[~is_dropped],
@@ -115,9 +112,35 @@ def take_census(setting: Setting, sites: Sites, is_flawed: np.ndarray, loose: Lo
     )
 
 
-def _is_near(setting: Setting, positions: np.ndarray, chosen: np.ndarray, reach: float) -> np.ndarray:
-    """A mask of the positions that are within reach of any of the chosen ones."""
-    return closest_within(setting.box, positions[chosen], positions, reach, setting.n_threads).rows != NOWHERE
+def _touching_distance(setting: Setting) -> float:
+    return _TOUCHING * setting.links.radius * setting.bond_length
+
+
+def _find_patches(
+    setting: Setting, sites: Sites, closest: Closest, is_taken: np.ndarray, is_flawed: np.ndarray
+) -> _Patches:
+    """Group the disturbed sites into patches, and judge those. `closest` has the nearest site of each loose atom."""
+    n_sites = len(sites.positions)
+    has_site = closest.rows != NOWHERE
+    is_displaced = has_site & ~closest.is_within(_DISPLACED * setting.spacing)
+    n_displaced = np.bincount(closest.rows[is_displaced], minlength=n_sites)
+    surplus = np.bincount(closest.rows[has_site], minlength=n_sites) + is_taken - 1
+    disturbed = np.flatnonzero(is_flawed | (surplus != 0) | (n_displaced > 0))
+    positions = sites.positions[disturbed]
+    touching = _touching_distance(setting)
+    patches = groups_within(setting.box, positions, touching, setting.n_threads)
+
+    def any_in_patch(is_true: np.ndarray) -> np.ndarray:
+        return np.bincount(patches, is_true[disturbed]) > 0
+
+    is_unresolved = any_in_patch(is_flawed) | _is_disordered(patches, surplus[disturbed], n_displaced[disturbed])
+    has_many_vacancies = np.bincount(patches, surplus[disturbed]) < -_MOST_VACANCIES_ACROSS
+    is_unresolved |= has_many_vacancies & spanning_groups(setting.box, positions, patches, touching)
+    is_in_margin = setting.is_near(positions[is_unresolved[patches]], sites.positions, _MARGIN * setting.spacing)
+    is_unresolved |= any_in_patch(is_in_margin)
+    of_site = np.full(n_sites + 1, _NO_PATCH)
+    of_site[disturbed] = patches
+    return _Patches(of_site, is_unresolved, any_in_patch(surplus > 0), is_in_margin)
 
 
 def _is_in_other_phase(setting: Setting, sites: Sites, loose: Loose, closest: Closest) -> np.ndarray:
@@ -139,14 +162,6 @@ def _is_disordered(patches: np.ndarray, surplus: np.ndarray, n_displaced: np.nda
     explained = _DISPLACED_BY_HEAT + np.maximum(_DISPLACED_PER_INTERSTITIAL * net, by_vacancies)
     is_too_large = (np.bincount(patches, surplus + 1) > _MOST_MATCHED) & (np.bincount(patches, surplus > 0) > 0)
     return (np.bincount(patches, n_displaced) > explained) | is_too_large
-
-
-def _members(labels: np.ndarray, wanted: np.ndarray) -> list[np.ndarray]:
-    """For each of some labels, the indices at which it occurs."""
-    order = np.argsort(labels, kind="stable")
-    begins = np.searchsorted(labels[order], wanted)
-    ends = np.searchsorted(labels[order], wanted, side="right")
-    return [order[begin:end] for begin, end in zip(begins, ends, strict=True)]
 
 
 def _matched(setting: Setting, sites: Sites, free: np.ndarray, positions: np.ndarray, groups: np.ndarray) -> np.ndarray:

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsanalysis.defects.host import Host
-from rlsanalysis.defects.points.proximity import NOWHERE, closest_within, groups_within, in_reduced_cell
+from rlsanalysis.defects.points.proximity import NOWHERE, closest_within, groups_within
 from rlsanalysis.frame import Frame
+from rlsanalysis.geometry.wrapping import in_reduced_cell
 
 # A site is linked to those within the distance at which every kind of site has this many.
 _LEAST_LINKS = 12
@@ -73,6 +74,10 @@ class Setting(NamedTuple):
     """The neighbour distance of a close packing of the same density, which is a scale for thermal motion."""
     n_threads: int
 
+    def is_near(self, points: np.ndarray, queries: np.ndarray, reach: float) -> np.ndarray:
+        """A mask of the queries that have any of the points within `reach`."""
+        return closest_within(self.box, points, queries, reach, self.n_threads).rows != NOWHERE
+
 
 def links_of(host: Host, group_of_sublattice: np.ndarray) -> Links:
     """The links of a host's ideal crystal."""
@@ -90,6 +95,7 @@ def links_of(host: Host, group_of_sublattice: np.ndarray) -> Links:
 
 
 def joined(parts: list[Sites]) -> Sites:
+    """The sites of several parts, one after another."""
     return Sites(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 
@@ -107,8 +113,7 @@ def grow(
     while len(front.positions):
         parents, columns = np.nonzero(is_open)
         ends = _link_ends(setting.links, front)[parents, columns]
-        is_new = closest_within(setting.box, known, ends, _LEAST_ROOM * setting.bond_length, setting.n_threads).rows
-        is_new = is_new == NOWHERE
+        is_new = ~setting.is_near(known, ends, _LEAST_ROOM * setting.bond_length)
         parents = parents[is_new]
         predicted = Sites(
             ends[is_new], setting.links.places[front.places[parents], columns[is_new]], front.axes[parents]
@@ -118,7 +123,8 @@ def grow(
         n_new = len(layer.positions)
         least_depths = np.full(n_new, deepest)
         np.minimum.at(least_depths, site_of, depths[parents])
-        has_backing = np.bincount(site_of, is_borne_out[parents], n_new) > np.bincount(site_of, minlength=n_new) / 2
+        n_parents = np.bincount(site_of, minlength=n_new)
+        has_backing = np.bincount(site_of, is_borne_out[parents], n_new) > n_parents / 2
         is_borne_out = np.zeros(n_new, bool) if loose is None else _draw_to_atoms(setting, layer, loose)
         # An atom of a liquid may be near a site by chance, but seldom together with those of the sites before it.
         depths = np.where(is_borne_out & has_backing, np.maximum(least_depths - 1, 0), least_depths + 1)
@@ -191,7 +197,8 @@ def _merged(setting: Setting, predicted: Sites) -> tuple[Sites, np.ndarray]:
     # Two predictions are equally far from their mean, so the distance alone would leave the choice to their order.
     dilations = np.einsum("ijk,ijk->i", predicted.axes, predicted.axes) / (3 * setting.bond_length**2) - 1
     doubts = np.einsum("ij,ij->i", offsets, offsets) / setting.bond_length**2 + dilations**2
-    best = np.lexsort((doubts, site_of))[np.cumsum(counts) - counts]
+    by_site_and_doubt = np.lexsort((doubts, site_of))
+    best = by_site_and_doubt[np.cumsum(counts) - counts]
     return predicted.subset(best)._replace(positions=predicted.positions[first] + means), site_of
 
 

@@ -29,6 +29,4 @@ def guest_atoms(frame: Frame, most_common: float, n_threads: int) -> np.ndarray:
 
 def without(frame: Frame, left_out: np.ndarray) -> Frame:
     """A frame without the atoms in a mask. If that is empty it is the same object, so that work on it is shared."""
-    if not left_out.any():
-        return frame
-    return frame.subset(~left_out)
+    return frame.subset(~left_out) if left_out.any() else frame

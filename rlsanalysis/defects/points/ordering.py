@@ -6,7 +6,7 @@ import numpy as np
 
 from rlsanalysis.frame import Frame
 from rlsanalysis.matching.blueprint import Blueprint, simple_lattice
-from rlsanalysis.matching.contest import recognise
+from rlsanalysis.matching.contest import commonest_template
 from rlsanalysis.matching.species import Mixture
 from rlsanalysis.matching.unit_cell import UnitCell
 from rlsanalysis.structures import FIRST_FREE_LABEL, Definition, checked_structures, color_of_free_label
@@ -33,9 +33,7 @@ def ordered_form(frame: Frame, lattice: Definition, n_threads: int) -> Definitio
         candidates = (_alternating(lattice.name),)
     sample = mixture.sample
     piece = mixture.sample_frame._replace(species=frame.species[sample.atoms])
-    labels = recognise(piece, candidates, None, n_threads).labels[sample.is_core]
-    best = max(candidates, key=lambda row: np.count_nonzero(labels == row.label))
-    return best if np.mean(labels == best.label) >= _LEAST_MATCHED else None
+    return commonest_template(piece, sample.is_core, candidates, _LEAST_MATCHED, n_threads)
 
 
 @functools.cache

@@ -8,7 +8,10 @@ from scipy.spatial import KDTree
 
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.grid import Grid, build_grid
+from rlsanalysis.geometry.images import as_rows, times
+from rlsanalysis.geometry.matrices import bond_to
 from rlsanalysis.geometry.search import REACH_SQUARED, Shell, fill_shell, find_within, new_shell
+from rlsanalysis.geometry.wrapping import in_reduced_cell, reduced_translations
 from rlsanalysis.runtime.jit import int64, kernel
 from rlsanalysis.runtime.sets import join, number_sets
 from rlsanalysis.runtime.threads import over_range
@@ -36,8 +39,10 @@ class Closest(NamedTuple):
 def closest_within(box: Frame, points: np.ndarray, queries: np.ndarray, reach: float, n_threads: int) -> Closest:
     """The nearest point to each query, if there is one within `reach`. Only the cell of `box` is used."""
     found = Closest(np.full(len(queries), NOWHERE, np.int32), np.zeros((len(queries), 3)))
+    if len(points) == 0:
+        return found
     block_size = max(len(points), _LEAST_BLOCK)
-    for first in range(0, len(queries) if len(points) else 0, block_size):
+    for first in range(0, len(queries), block_size):
         block = slice(first, first + block_size)
         _fill(box, points, queries[block], reach, Closest(found.rows[block], found.vectors[block]), n_threads)
     return found
@@ -64,7 +69,7 @@ def closest_anywhere(
         return found
     points = in_reduced_cell(box, points)
     tree = KDTree(points, balanced_tree=False)
-    translations = _translations(box)
+    translations = reduced_translations(box)
     wrapped = in_reduced_cell(box, queries[far])
     shortest = np.full(len(far), np.inf)
     for steps in itertools.product((0, -1, 1), repeat=len(translations)):
@@ -75,19 +80,6 @@ def closest_anywhere(
         found.rows[far[is_nearer]] = index[is_nearer]
         found.vectors[far[is_nearer]] = points[index[is_nearer]] - images[is_nearer]
     return found
-
-
-def in_reduced_cell(box: Frame, vectors: np.ndarray) -> np.ndarray:
-    """The images of some vectors in the reduced cell around zero. That of a short vector is the shortest one."""
-    translations = _translations(box)
-    return vectors - np.rint(vectors @ np.linalg.pinv(translations)) @ translations
-
-
-def in_own_cell(box: Frame, points: np.ndarray) -> np.ndarray:
-    """Points moved into the cell as the user gave it, along its periodic vectors."""
-    vectors = box.cell[list(box.pbc)]
-    # Rounding must not send a site on a face of the cell to the opposite one.
-    return points - np.floor(((points - box.origin) @ np.linalg.pinv(vectors)).round(6)) @ vectors
 
 
 def groups_within(box: Frame, points: np.ndarray, reach: float, n_threads: int) -> np.ndarray:
@@ -102,22 +94,20 @@ def groups_within(box: Frame, points: np.ndarray, reach: float, n_threads: int) 
 
 def spanning_groups(box: Frame, points: np.ndarray, groups: np.ndarray, reach: float) -> np.ndarray:
     """A mask of the groups that, along some periodic direction, leave no slab of the cell wider than `reach` empty."""
+    if len(points) == 0:
+        return np.zeros(0, bool)
     counts = np.bincount(groups)
     lasts = np.cumsum(counts) - 1
     firsts = lasts + 1 - counts
     is_spanning = np.zeros(len(counts), bool)
-    for dual in np.linalg.pinv(_translations(box)).T if len(points) else ():
+    for dual in np.linalg.pinv(reduced_translations(box)).T:
         fractions = points @ dual % 1
         fractions = fractions[np.lexsort((fractions, groups))]
         following = np.roll(fractions, -1)
         following[lasts] = fractions[firsts] + 1
-        is_spanning |= np.maximum.reduceat(following - fractions, firsts) <= reach * np.linalg.norm(dual)
+        widest_gaps = np.maximum.reduceat(following - fractions, firsts)
+        is_spanning |= widest_gaps <= reach * np.linalg.norm(dual)
     return is_spanning
-
-
-def _translations(box: Frame) -> np.ndarray:
-    lattice = box.lattice
-    return lattice.vectors[: lattice.n_periodic] @ lattice.axes
 
 
 @kernel
@@ -136,12 +126,9 @@ def _find_closest(
             continue
         query = int64(grid.atom[slot]) - n_points
         found.rows[query] = grid.atom[shell.slots[best]]
+        vector = times(bond_to(shell, best), as_rows(from_grid))
         for axis in range(3):
-            found.vectors[query, axis] = (
-                shell.x[best] * from_grid[0, axis]
-                + shell.y[best] * from_grid[1, axis]
-                + shell.z[best] * from_grid[2, axis]
-            )
+            found.vectors[query, axis] = vector[axis]
 
 
 @kernel

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlsanalysis.defects.points.proximity import NOWHERE, closest_anywhere, closest_within, groups_within, in_own_cell
+from rlsanalysis.defects.points.proximity import NOWHERE, closest_anywhere, closest_within, groups_within
 from rlsanalysis.display import counted, html_table
 from rlsanalysis.domains.kept import KeepsAtoms
 from rlsanalysis.frame import Frame
+from rlsanalysis.geometry.wrapping import shifts_into_cell
 
 #: The name of each value of `PointDefectResult.kinds`.
 KIND_NAMES = ("none", "interstitial", "antisite", "beside_vacancy", "unresolved")
@@ -189,19 +190,20 @@ def result_of(
         antisite_atoms = antisite_atoms[selected[antisite_atoms]]
     order, vacancy_clusters = _clusters(frame, defects.vacancies[vacant], _VACANCY_LINK * spacing, n_threads)
     vacant = vacant[order]
+    vacancies = defects.vacancies[vacant]
     shared_sites = defects.interstitial_sites[extra]
     order, interstitial_clusters = _clusters(frame, shared_sites, _INTERSTITIAL_LINK * spacing, n_threads)
     interstitial_atoms = defects.interstitial_atoms[extra[order]]
 
     kinds = np.zeros(frame.n_atoms, np.int8)
-    kinds[_beside(frame, defects.vacancies[vacant], spacing, n_threads)] = BESIDE_VACANCY
+    kinds[_beside(frame, vacancies, spacing, n_threads)] = BESIDE_VACANCY
     kinds[defects.unresolved] = UNRESOLVED
     kinds[antisite_atoms] = ANTISITE
     kinds[interstitial_atoms] = INTERSTITIAL
     if selected is not None:
         kinds[~selected] = NONE
     return PointDefectResult(
-        vacancies=in_own_cell(frame, defects.vacancies[vacant]),
+        vacancies=vacancies + shifts_into_cell(frame, vacancies),
         interstitials=frame.positions[interstitial_atoms],
         antisites=frame.positions[antisite_atoms],
         interstitial_atoms=interstitial_atoms,

@@ -10,22 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from rlsanalysis.defects.fits import fit_all
-from rlsanalysis.defects.host import Host
+from rlsanalysis.defects.host import Host, sublattice_groups
 from rlsanalysis.defects.points.census import take_census
 from rlsanalysis.defects.points.growth import Loose, Setting, Sites, grow, joined, links_of, settle
-from rlsanalysis.defects.points.proximity import (
-    NOWHERE,
-    closest_anywhere,
-    closest_within,
-    groups_within,
-    spanning_groups,
-)
+from rlsanalysis.defects.points.proximity import closest_anywhere, groups_within, spanning_groups
 from rlsanalysis.defects.points.result import Defects, nearest_atoms
 from rlsanalysis.defects.shells import OWN_SITE
 from rlsanalysis.frame import Frame
 
 # The group of a species that has no sublattice.
 _FOREIGN = -1
+# The region of an atom that is not tried again.
+_NO_REGION = -1
 # The neighbour distance of a close packing, over the cube root of its volume per atom.
 _CLOSE_PACKED = 2 ** (1 / 6)
 # The layers of sites that are grown beyond the last atoms on the first try, and beyond the seeds on later ones.
@@ -105,7 +101,7 @@ def _groups(host: Host) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     if host.species is None or host.frame.species is None:
         return groups, np.zeros(len(host.ideal.motif.sublattices), np.int16), None
     occupants = list(host.species.values())
-    group_of_sublattice = np.array([occupants.index(species) for species in occupants], np.int16)
+    group_of_sublattice = np.array(sublattice_groups(host.species), np.int16)
     groups[:] = _FOREIGN
     for group, species in zip(group_of_sublattice, occupants, strict=True):
         groups[np.isin(host.frame.species, species)] = group
@@ -144,12 +140,12 @@ def _try(setting: Setting, crystal: _Crystal, is_loose: np.ndarray, regions: np.
     loose = Loose(crystal.atoms.positions[loose_atoms], crystal.atoms.groups[loose_atoms])
     reach = _GAP * setting.links.radius * setting.bond_length
     around = np.concatenate([loose.positions, seeds.positions])
-    fixed = crystal.sites.subset(is_fixed & _is_near(setting, crystal, around, reach))
+    fixed = crystal.sites.subset(is_fixed & setting.is_near(around, crystal.atoms.positions, reach))
 
     if regions is None:
         grown = grow(setting, fixed.positions, seeds, leads_on[seed_atoms], loose, _FIRST_DEPTH)
     else:
-        region_of_seed = np.append(regions, -1)[crystal.partners[seed_atoms]].max(axis=1)
+        region_of_seed = np.append(regions, _NO_REGION)[crystal.partners[seed_atoms]].max(axis=1)
         seeds = seeds._replace(axes=_mean_axes(seeds.axes, region_of_seed, crystal.symmetry))
         grown = grow(setting, fixed.positions, seeds, leads_on[seed_atoms], None, _LATER_DEPTH)
     grown, is_flawed = settle(setting, grown, fixed)
@@ -179,15 +175,16 @@ def _try_again(setting: Setting, crystal: _Crystal, found: _Found, retreat: floa
     is_small = ((sizes <= _ALWAYS_RETRIED) | ~is_extended)[groups]
     if not is_small.any():
         return found
-    is_given_up = _is_near(setting, crystal, positions[unresolved[is_small]], retreat * setting.spacing)
+    is_given_up = setting.is_near(positions[unresolved[is_small]], positions, retreat * setting.spacing)
     candidates = np.flatnonzero((is_given_up | ~crystal.is_crystalline) & ~crystal.is_guest)
-    regions = np.full(len(positions), -1)
+    regions = np.full(len(positions), _NO_REGION)
     regions[candidates] = groups_within(setting.box, positions[candidates], gap, setting.n_threads)
     is_retried = np.isin(regions, regions[unresolved[is_small]]) & ~np.isin(regions, regions[unresolved[~is_small]])
-    is_retried[candidates] &= np.bincount(regions[candidates])[regions[candidates]] <= _MOST_RETRIED
+    region_sizes = np.bincount(regions[candidates])
+    is_retried[candidates] &= region_sizes[regions[candidates]] <= _MOST_RETRIED
     if not is_retried.any():
         return found
-    again = _try(setting, crystal, is_retried, np.where(is_retried, regions, -1))
+    again = _try(setting, crystal, is_retried, np.where(is_retried, regions, _NO_REGION))
     is_replaced = is_retried & ~np.isin(regions, regions[again.unresolved])
     if not is_replaced.any():
         return found
@@ -210,11 +207,6 @@ def _among(setting: Setting, found: _Found, chosen: np.ndarray) -> _Found:
     )
 
 
-def _is_near(setting: Setting, crystal: _Crystal, points: np.ndarray, reach: float) -> np.ndarray:
-    """A mask of the atoms that are within reach of any of some points."""
-    return closest_within(setting.box, points, crystal.atoms.positions, reach, setting.n_threads).rows != NOWHERE
-
-
 def _mean_axes(axes: np.ndarray, regions: np.ndarray, symmetry: np.ndarray) -> np.ndarray:
     """For each seed, the mean axes of its region's seeds, in which the defect's own field cancels.
 
@@ -222,7 +214,9 @@ def _mean_axes(axes: np.ndarray, regions: np.ndarray, symmetry: np.ndarray) -> n
     """
     _, first, region_of, counts = np.unique(regions, return_index=True, return_inverse=True, return_counts=True)
     turns = axes @ axes[first].transpose(0, 2, 1)[region_of]
-    operations = symmetry[(turns.reshape(-1, 9) @ symmetry.reshape(-1, 9).T).argmax(axis=1)]
+    likeness = turns.reshape(-1, 9) @ symmetry.reshape(-1, 9).T
+    operations = symmetry[likeness.argmax(axis=1)]
     totals = np.zeros((len(counts), 3, 3))
     np.add.at(totals, region_of, operations.transpose(0, 2, 1) @ axes)
-    return (operations @ (totals / counts[:, None, None])[region_of]).astype(np.float32)
+    means = totals / counts[:, None, None]
+    return (operations @ means[region_of]).astype(np.float32)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlsanalysis.defects.points.proximity import Closest, closest_anywhere, closest_within, in_reduced_cell
+from rlsanalysis.defects.points.proximity import Closest, closest_anywhere, closest_within
 from rlsanalysis.defects.points.result import Defects, PointDefectResult, result_of
 from rlsanalysis.defects.reference import Reference, mapped_to
 from rlsanalysis.errors import InputError
@@ -12,6 +12,7 @@ from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.grid import home_slots
 from rlsanalysis.geometry.nearest import find_nearest
 from rlsanalysis.geometry.spacing import grid_spanning
+from rlsanalysis.geometry.wrapping import in_reduced_cell
 from rlsanalysis.runtime.messages import warn_caller
 
 # Lengths are in neighbour distances. No point of a close-packed crystal is further from a site than this.
