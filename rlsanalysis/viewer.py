@@ -17,12 +17,15 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.analysis.base import TrajectoryAnalysis
+from rlsanalysis.display import counted
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.writers.destinations import write_page
 from rlsanalysis.runtime.messages import LOGGER
 from rlsanalysis.scene.building import Style, build_scene
 from rlsanalysis.scene.model import Category, Lines, Scene, Still
-from rlsanalysis.scene.subjects import Run, Subject, subject_of
+from rlsanalysis.scene.of_results import subject_of
+from rlsanalysis.scene.of_runs import Run
+from rlsanalysis.scene.subjects import Subject
 
 #: The most atoms in one frame, which a laptop's graphics still turn smoothly.
 MOST_VISIBLE = 1_000_000
@@ -94,7 +97,7 @@ class View:
         write_page(Path(path).expanduser(), self.html, ())
 
     def __repr__(self) -> str:
-        frames = "1 frame" if self._n_frames == 1 else f"{self._n_frames} frames"
+        frames = counted(self._n_frames, "frame")
         return f"<View of {frames}, {len(self.html) / 1e6:.1f} MB: show it in a notebook, or save it as HTML>"
 
     def _repr_html_(self) -> str:
@@ -126,10 +129,11 @@ def view(
 
     Parameters
     ----------
-    found : Classification, GrainResult, DislocationResult, analysis or atoms
-        What `rlsanalysis.classify`, `rlsanalysis.grains` or `rlsanalysis.dislocations` returns, a trajectory analysis
-        that has been run, or atoms such as ASE's or MDAnalysis's. Dislocations are drawn as lines, with only the
-        unresolved atoms and, if `color` is given, those of the cores.
+    found : result, analysis or atoms
+        What `rlsanalysis.classify`, `rlsanalysis.grains`, `rlsanalysis.grain_boundaries`, `rlsanalysis.dislocations`,
+        `rlsanalysis.point_defects` or `rlsanalysis.strain` returns, a trajectory analysis that has been run, or atoms
+        such as ASE's or MDAnalysis's. Dislocations are drawn as lines, with only the unresolved atoms and, if `color`
+        is given, those of the cores.
     color : str or array_like, optional
         As in `rlsanalysis.plot.atoms`. An array may have a row for each analysed frame.
     hide : str, sequence of str or bool array_like, optional

@@ -36,8 +36,8 @@ from rlsanalysis.defects.lines.tables import junctions_in, lines_in, tables_of
 from rlsanalysis.frame import make_frame
 from rlsanalysis.io.writers.lines import format_ca
 from rlsanalysis.scene.building import Style, build_scene
+from rlsanalysis.scene.of_results import subject_of
 from rlsanalysis.scene.space import wrapped_segments
-from rlsanalysis.scene.subjects import subject_of
 
 LOOP = sample("fe_loop_0.9")
 IRON = bulk("Fe", cubic=True)

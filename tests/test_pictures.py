@@ -20,7 +20,8 @@ import rlsanalysis
 from rlsanalysis import RLS, InputError, Structure, classify, grains, load, plot, sample
 from rlsanalysis.plot.rendering import skylight_on, visible_owners
 from rlsanalysis.scene.building import Style, build_scene
-from rlsanalysis.scene.subjects import Run, subject_of
+from rlsanalysis.scene.of_results import subject_of
+from rlsanalysis.scene.of_runs import Run
 from rlsanalysis.structures import Criterion, Definition
 
 TWINNED = "ABCABCBACBA"

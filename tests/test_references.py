@@ -26,7 +26,8 @@ from rlsanalysis import (
     strain,
 )
 from rlsanalysis.scene.building import Style, build_scene
-from rlsanalysis.scene.subjects import Run, subject_of
+from rlsanalysis.scene.of_results import subject_of
+from rlsanalysis.scene.of_runs import Run
 
 PERFECT = bulk("NiAl", "cesiumchloride", a=2.88) * 6
 

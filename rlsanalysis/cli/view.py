@@ -21,7 +21,8 @@ from rlsanalysis.methods.rls import Rls
 from rlsanalysis.options.kinds import words_in
 from rlsanalysis.runtime.threads import thread_count
 from rlsanalysis.scene.building import Style
-from rlsanalysis.scene.subjects import Subject, subject_of_entry
+from rlsanalysis.scene.of_runs import subject_of_entry
+from rlsanalysis.scene.subjects import Subject
 from rlsanalysis.structures import FIRST_FREE_LABEL
 from rlsanalysis.viewer import import_k3d, view_of
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 
 from rlsanalysis.domains.legends import legend_of
 from rlsanalysis.domains.slicing import names_of
 from rlsanalysis.errors import InputError
-from rlsanalysis.plot.canvas import axes_or_new, pooled, title_of
+from rlsanalysis.plot.canvas import axes_or_new, chosen_abscissa, label_abscissa, pooled, title_of
 from rlsanalysis.plot.series import fraction_series, structure_colors
 from rlsanalysis.structures import Color
 
@@ -53,21 +53,17 @@ def fractions(analysis: Any, *, x: ArrayLike | None = None, coverage: bool = Tru
     'fcc'
     """
     series = fraction_series(analysis)
-    if x is not None:
-        if np.shape(x) != series.x.shape:
-            raise InputError(f"x has the shape {np.shape(x)}. Give one value for each of the {len(series.x)} frames.")
-        series = series._replace(x=np.asarray(x), x_label="x")
+    abscissa, x_label = chosen_abscissa(series.x, series.x_label, x)
     ax = axes_or_new(ax)
 
     # The user's patterns of a `Voronoi` are not drawn.
     names = [name for name in series.fractions if not name.startswith("pattern_")]
-    _draw_fractions(ax, series.x, series.fractions, structure_colors(analysis, names))
+    _draw_fractions(ax, abscissa, series.fractions, structure_colors(analysis, names))
     if coverage and series.coverage is not None:
-        style = "--" if len(series.x) > 1 else "_"  # a line through one point would be invisible
-        ax.plot(series.x, series.coverage, style, color="0.3", label="crystal coverage")
-    ax.set(xlabel=series.x_label, ylabel=_FRACTION_LABEL)
-    if series.x_label in ("Frame", "Analysed frame", "Call"):
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        style = "--" if len(abscissa) > 1 else "_"  # a line through one point would be invisible
+        ax.plot(abscissa, series.coverage, style, color="0.3", label="crystal coverage")
+    label_abscissa(ax, x_label)
+    ax.set_ylabel(_FRACTION_LABEL)
     if ax.lines:
         ax.legend(frameon=False)
     return ax

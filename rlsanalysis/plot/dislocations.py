@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from rlsanalysis.defects.lines.colors import family_colors
 from rlsanalysis.errors import InputError
-from rlsanalysis.plot.canvas import axes_or_new
+from rlsanalysis.plot.canvas import axes_or_new, chosen_abscissa, label_abscissa
 from rlsanalysis.plot.series import abscissa_of
 
 _PREFIX = "lengths_"
@@ -52,12 +51,7 @@ def dislocation_lengths(
             f"This {type(analysis).__name__} has no lengths of dislocations over time. Give "
             "Dislocations(universe).run(), or its table, or its saved results."
         )
-    abscissa, x_label = abscissa_of(table)
-    if x is not None:
-        if np.shape(x) != abscissa.shape:
-            raise InputError(f"x has the shape {np.shape(x)}. Give one value for each of the {len(table)} frames.")
-        abscissa = np.asarray(x)
-        x_label = "x"
+    abscissa, x_label = chosen_abscissa(*abscissa_of(table), x)
     ax = axes_or_new(ax)
 
     total = table["density" if density else "length"].to_numpy()
@@ -68,9 +62,8 @@ def dislocation_lengths(
         lengths = table[_PREFIX + family].to_numpy()
         if lengths.any():
             ax.plot(abscissa, scale * lengths, ".-", color=_DARKENING * np.array(color), label=family)
-    ax.set(xlabel=x_label, ylabel="Dislocation length per volume" if density else "Dislocation length")
+    label_abscissa(ax, x_label)
+    ax.set_ylabel("Dislocation length per volume" if density else "Dislocation length")
     ax.set_ylim(bottom=0)
-    if x_label == "Frame":
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(frameon=False)
     return ax

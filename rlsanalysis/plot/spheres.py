@@ -18,7 +18,8 @@ from rlsanalysis.plot.canvas import axes_or_new
 from rlsanalysis.plot.rendering import SceneImage
 from rlsanalysis.scene.building import Style, build_scene
 from rlsanalysis.scene.model import Category, Key, Scene
-from rlsanalysis.scene.subjects import Run, subject_of
+from rlsanalysis.scene.of_results import subject_of
+from rlsanalysis.scene.of_runs import Run
 
 # The space around the picture, as a fraction of its longer side.
 _MARGIN = 0.01
@@ -64,10 +65,11 @@ def atoms(
 
     Parameters
     ----------
-    found : Classification, GrainResult, DislocationResult, analysis or atoms
-        What `rlsanalysis.classify`, `rlsanalysis.grains` or `rlsanalysis.dislocations` returns, a trajectory analysis
-        that has been run, or atoms such as ASE's or MDAnalysis's. Dislocations are drawn as lines, with only the
-        unresolved atoms and, if `color` is given, those of the cores.
+    found : result, analysis or atoms
+        What `rlsanalysis.classify`, `rlsanalysis.grains`, `rlsanalysis.grain_boundaries`, `rlsanalysis.dislocations`,
+        `rlsanalysis.point_defects` or `rlsanalysis.strain` returns, a trajectory analysis that has been run, or atoms
+        such as ASE's or MDAnalysis's. Dislocations are drawn as lines, with only the unresolved atoms and, if `color`
+        is given, those of the cores.
     color : str or (n_atoms,) array_like, optional
         "structure", "grain", "element", "type", the name of another per-atom result or of a column of the input, or
         a value for each atom. By default it is the main result, or the element of bare atoms. Names and up to twelve

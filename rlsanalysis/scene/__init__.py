@@ -1,6 +1,7 @@
 """What a 3D picture shows, apart from how it is drawn. `plot.atoms` and `view` both draw a `Scene`.
 
-`subjects` reads the frames and columns of whatever the user passed, `building` hides, cuts and wraps their atoms, and
-`coloring` gives them colours. `dislocations` adds lines. The outcome is described in `model`, which is the
-place to start reading.
+Start at `model`, which describes the scene. Each frame to be drawn first becomes a `subjects.Subject`: `of_results`
+makes one of a function's result, and `of_runs` of the frames of a trajectory. `building` then hides, cuts and wraps the
+atoms, with the geometry in `space`, and `coloring` gives them colours. `dislocations` and `given_lines` add lines, and
+`defect_subjects` vacancies.
 """

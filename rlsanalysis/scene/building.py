@@ -10,10 +10,11 @@ import numpy as np
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.scene import space
-from rlsanalysis.scene.coloring import MOST_ENTRIES, NO_VALUE, Column, colored
+from rlsanalysis.scene.coloring import NO_VALUE, Column, colored
 from rlsanalysis.scene.dislocations import CORE, lines_by_family
+from rlsanalysis.scene.given_lines import with_lines
 from rlsanalysis.scene.model import Category, Key, Lines, Scene, Still
-from rlsanalysis.scene.subjects import Subject, with_lines
+from rlsanalysis.scene.subjects import Subject
 from rlsanalysis.structures import N_LABELS
 
 _OUTLINE_COLOR = (0.1, 0.1, 0.1)
@@ -23,6 +24,8 @@ _RADIUS_BESIDE_LINES = 0.35
 # Atoms outside the selection were not analysed, so they must not pass for "other". No structure has this label.
 _UNSELECTED_LABEL = N_LABELS
 _UNSELECTED = Category("unselected", NO_VALUE)
+# An error lists no more names than this.
+_MOST_LISTED = 24
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,9 +107,11 @@ class _Hiding:
         if not unknown:
             return
         known = list(self._known)
-        choices = ", ".join(known[: 2 * MOST_ENTRIES]) + (", ..." if len(known) > 2 * MOST_ENTRIES else "")
+        if len(known) > _MOST_LISTED:
+            known[_MOST_LISTED:] = ["..."]
+        choices = f"some of {', '.join(known)}, or " if known else ""
         raise InputError(
-            f"{unknown[0]!r} cannot be hidden: give {f'some of {choices}, or ' if known else ''}a mask of atoms. "
+            f"{unknown[0]!r} cannot be hidden: give {choices}a mask of atoms. "
             "To hide a structure, pass a result that has looked for it, such as that of classify."
         )
 
@@ -133,17 +138,6 @@ def _outline_of(subject: Subject, outline: bool | None) -> tuple[Lines, ...]:
     return (Lines(segments, _OUTLINE_COLOR, _OUTLINE_WIDTH),) if is_wanted and len(segments) else ()
 
 
-def _dislocations_of(subject: Subject, positions: np.ndarray, normals: np.ndarray, cut_at: float) -> list[Lines]:
-    """The lines of each family, without what is cut away."""
-    if subject.lines is None:
-        return []
-    families = []
-    for lines in lines_by_family(subject.lines, subject.frame):
-        is_cut = space.cut_away(lines.segments.mean(axis=1), positions, normals, cut_at)
-        families.append(lines._replace(segments=lines.segments[~is_cut]))
-    return families
-
-
 def build_scene(
     subjects: Iterable[Subject], style: Style, *, keep_hidden: bool = False, admit: Callable[[int], None] | None = None
 ) -> Scene:
@@ -152,73 +146,106 @@ def build_scene(
     With `keep_hidden`, the atoms of hidden structures stay in it, for a viewer to switch on. `admit` is told each
     frame's number of atoms before the next frame is read, and may raise an error.
     """
-    hiding = _Hiding(style.hide)
-    frames: list[_Chosen] = []
-    present: set[int] = set()
-    families: dict[str, Category] = {}
-    for bare in subjects:
-        subject = with_lines(bare, style.lines)
-        frame = subject.frame
-        positions = space.wrapped_positions(frame)
-        if not frames:
-            axes = space.camera_axes(style.direction, style.up, frame.dimensions)
-            normals = space.cut_normals(style.cut, axes, frame.dimensions)
-            shrinkage = 1 if subject.lines is None else _RADIUS_BESIDE_LINES
-            radius = style.radius or shrinkage * space.touching_radius(frame, positions)
-        lines = _outline_of(subject, style.outline)
-        for family in _dislocations_of(subject, positions, normals, style.cut_at):
-            is_hidden = hiding.hides(family)
-            if len(family.segments) and (keep_hidden or not is_hidden):
-                families[family.name] = Category(family.name, family.color, is_hidden)
-                lines += (family,)
-        structures = _structures_of(subject)
-        column, has_value = subject.coloring(style.color)
-        is_by_structure = structures is not None and column is subject.structures
-        dropped = hiding.by_mask(subject) | space.cut_away(positions, positions, normals, style.cut_at)
+    builder = _Builder(style, keep_hidden)
+    for subject in subjects:
+        n_atoms = builder.add(with_lines(subject, style.lines))
+        if admit is not None:
+            admit(n_atoms)
+    return builder.scene()
+
+
+class _Builder:
+    """Takes what is to be shown from one frame after another. The colours wait until all values are known."""
+
+    def __init__(self, style: Style, keep_hidden: bool) -> None:
+        self._style = style
+        self._keep_hidden = keep_hidden
+        self._hiding = _Hiding(style.hide)
+        self._frames: list[_Chosen] = []
+        self._present: set[int] = set()
+        """The labels that occur in any frame, hidden or not."""
+        self._families: dict[str, Category] = {}
+
+    def add(self, subject: Subject) -> int:
+        """Add a frame, and return the number of its atoms that go into the scene."""
+        positions = space.wrapped_positions(subject.frame)
+        if not self._frames:
+            self._choose_view(subject, positions)
+        lines = (*_outline_of(subject, self._style.outline), *self._dislocations_of(subject, positions))
+        self._structures = _structures_of(subject)
+        self._column, has_value = subject.coloring(self._style.color)
+
+        dropped = self._out_of_picture(subject, positions)
+        labels = np.zeros(subject.frame.n_atoms, np.uint8)
+        if self._structures is not None:
+            labels = self._structures.values
+            self._present.update(np.flatnonzero(np.bincount(labels[~dropped])).tolist())
+            hidden = self._hiding.by_name(self._structures)
+            if not self._keep_hidden:
+                dropped |= hidden
+        if self._structures is not None and self._column is subject.structures:
+            self._column = self._structures  # in which the atoms outside the selection have a value too
+            has_value = np.ones(subject.frame.n_atoms, bool)
+        else:
+            dropped |= self._hiding.by_name(self._column) & has_value
+        if self._structures is not None and self._column.categories is not None:
+            self._hiding.check_names()  # all the names are known, so a wrong one need not wait for the last frame
+
+        kept = np.flatnonzero(~dropped)
+        values = self._column.values[kept]
+        self._frames.append(_Chosen(subject.caption, positions[kept], labels[kept], values, has_value[kept], lines))
+        return len(kept)
+
+    def _choose_view(self, first: Subject, positions: np.ndarray) -> None:
+        """Fix the camera, the cut and the radius of the spheres, which are the same in all frames."""
+        style = self._style
+        self._dimensions = first.frame.dimensions
+        self._has_lines = first.lines is not None
+        self._axes = space.camera_axes(style.direction, style.up, self._dimensions)
+        self._cut_normals = space.cut_normals(style.cut, self._axes, self._dimensions)
+        shrinkage = _RADIUS_BESIDE_LINES if self._has_lines else 1
+        self._radius = float(style.radius or shrinkage * space.touching_radius(first.frame, positions))
+        if first.regions is not None and style.color is None:  # the cores would cover their lines
+            self._hiding.names.add(CORE.name)
+
+    def _cut_away(self, points: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        return space.cut_away(points, positions, self._cut_normals, self._style.cut_at)
+
+    def _out_of_picture(self, subject: Subject, positions: np.ndarray) -> np.ndarray:
+        """A mask of the atoms that no switch brings back: masked, cut away, or no part of a picture of dislocations."""
+        dropped = self._hiding.by_mask(subject) | self._cut_away(positions, positions)
         if subject.regions is not None:
             dropped |= ~subject.regions.is_drawn
-            if style.color is None:
-                hiding.names.add(CORE.name)
-        labels = np.zeros(frame.n_atoms, np.uint8)
-        if structures is not None:
-            labels = structures.values
-            present.update(np.flatnonzero(np.bincount(labels[~dropped])).tolist())
-            hidden = hiding.by_name(structures)
-            if not keep_hidden:
-                dropped |= hidden
-        if structures is not None and is_by_structure:
-            column = structures
-            has_value = np.ones(frame.n_atoms, bool)
-        else:
-            dropped |= hiding.by_name(column) & has_value
-        if structures is not None and column.categories is not None:  # all the names are known, so fail early
-            hiding.check_names()
-        kept = np.flatnonzero(~dropped)
-        if admit is not None:
-            admit(len(kept))
-        chosen = _Chosen(subject.caption, positions[kept], labels[kept], column.values[kept], has_value[kept], lines)
-        frames.append(chosen)
-    hiding.check_names()
+        return dropped
 
-    values = np.concatenate([chosen.values for chosen in frames])
-    has_value = np.concatenate([chosen.has_value for chosen in frames])
-    key, colors = colored(column, values, has_value, style.cmap, style.limits)
-    if structures is None:
-        groups, places = _groups_by_color(key, colors)
-    else:
-        labels = np.concatenate([chosen.labels for chosen in frames])
-        groups, places = _groups_by_structure(structures, sorted(present), labels, hiding.names)
-        groups = tuple(group._replace(is_left_out=group.is_hidden and not keep_hidden) for group in groups)
-    stills = _stills(frames, colors, places)
-    return Scene(
-        stills,
-        key,
-        groups,
-        float(radius),
-        axes,
-        frame.dimensions,
-        None if subject.lines is None else tuple(families.values()),
-    )
+    def _dislocations_of(self, subject: Subject, positions: np.ndarray) -> list[Lines]:
+        """The lines of each family that is to be shown, without what is cut away."""
+        if subject.lines is None:
+            return []
+        shown = []
+        for family in lines_by_family(subject.lines, subject.frame):
+            segments = family.segments[~self._cut_away(family.segments.mean(axis=1), positions)]
+            is_hidden = self._hiding.hides(family)
+            if len(segments) and (self._keep_hidden or not is_hidden):
+                self._families[family.name] = Category(family.name, family.color, is_hidden)
+                shown.append(family._replace(segments=segments))
+        return shown
+
+    def scene(self) -> Scene:
+        """Colour the atoms of all frames alike, and sort them into the groups that a viewer can switch."""
+        self._hiding.check_names()
+        values = np.concatenate([chosen.values for chosen in self._frames])
+        has_value = np.concatenate([chosen.has_value for chosen in self._frames])
+        key, colors = colored(self._column, values, has_value, self._style.cmap, self._style.limits)
+        if self._structures is None:
+            groups, places = _groups_by_color(key, colors)
+        else:
+            labels = np.concatenate([chosen.labels for chosen in self._frames])
+            groups, places = _groups_by_structure(self._structures, sorted(self._present), labels, self._hiding.names)
+            groups = tuple(group._replace(is_left_out=group.is_hidden and not self._keep_hidden) for group in groups)
+        families = tuple(self._families.values()) if self._has_lines else None
+        stills = _stills(self._frames, colors, places)
+        return Scene(stills, key, groups, self._radius, self._axes, self._dimensions, families)
 
 
 def _groups_by_structure(

@@ -44,7 +44,7 @@ def subject_of_defects(found: Any) -> Subject | None:
     else:
         return None
     results = {name: Column(name, values) for name, values in arrays.items()}
-    subject = Subject(found._kept.frame, found._kept.selected, results, found._kept.columns)
+    subject = Subject.of_kept(found._kept, results)
     return with_vacancies(subject, found.vacancies) if isinstance(found, PointDefectResult) else subject
 
 
