@@ -157,15 +157,24 @@ def _as_name(text: str) -> str:
 
 
 def _unit_cell_of(atoms: Any, name: str) -> UnitCell:
-    species = atoms.get_chemical_symbols()
-    if "type" in atoms.arrays and len(set(species)) == 1 < len(set(atoms.arrays["type"])):
-        species = [str(number) for number in atoms.arrays["type"]]
-    occupancies = atoms.info.get("occupancy")
-    kinds = atoms.arrays.get("spacegroup_kinds", atoms.get_tags())
-    if occupancies:
-        species = [_mixed_site(occupancies[str(kind)], name) for kind in kinds]
     a, b, c = map(bool, atoms.pbc)
-    return UnitCell(atoms.cell.array.copy(), atoms.positions.copy(), tuple(species), (a, b, c))
+    return UnitCell(atoms.cell.array.copy(), atoms.positions.copy(), tuple(_sublattices_of(atoms, name)), (a, b, c))
+
+
+def _sublattices_of(atoms: Any, name: str) -> list[str]:
+    """Each atom's element, its type if only the types tell the atoms apart, or the elements that share its site."""
+    symbols = atoms.get_chemical_symbols()
+    occupancies = atoms.info.get("occupancy")
+    if not occupancies:
+        types = atoms.arrays.get("type", ())
+        only_types_differ = len(set(symbols)) == 1 and len(set(types)) > 1
+        return [str(number) for number in types] if only_types_differ else symbols
+    sublattices = []
+    for symbol, site in zip(symbols, atoms.arrays.get("spacegroup_kinds", atoms.get_tags()), strict=True):
+        occupancy = occupancies.get(str(site), {})
+        # ASE keeps a CIF's occupancies as they were when an atom is substituted or added.
+        sublattices.append(_mixed_site(occupancy, name) if symbol in occupancy else symbol)
+    return sublattices
 
 
 def _mixed_site(occupancy: Mapping[str, float], name: str) -> str:
