@@ -126,6 +126,7 @@ class RLSModifier(_WithOptions):
             selected = None if chosen[present].all() else chosen[present]
             with at_frame_of_run(frame):
                 labelled = method.label(_frame_of(data, present, method), selected, available_cores())
+                method.remark_on(labelled)
             labels[present] = labelled.labels
             if labelled.recognised is not None:
                 sites[present] = labelled.recognised.sites

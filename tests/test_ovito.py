@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from ase.build import bulk
-from samples import MELT_FCC, lattice, run_example_with
+from samples import CASES, MELT_FCC, lattice, run_example_with
 from test_arrays import species_of
 
-from rlsanalysis import RLS, InputError, classify, iter_frames, load, sample, save, tessellate
+from rlsanalysis import RLS, InputError, InputWarning, classify, iter_frames, load, sample, save, tessellate
 from rlsanalysis.methods.labelling import OnLabels
 
 pytest.importorskip("ovito")
@@ -171,6 +171,12 @@ def test_the_automatic_cutoff_is_that_of_the_first_frame():
     assert pipeline.compute(2).attributes["RLS.cutoff"] == pytest.approx(3 * expected.cutoff[0], rel=1e-4)
     modifier.cutoff = "3.5"
     assert pipeline.compute(2).attributes["RLS.cutoff"] == 3.5
+
+
+def test_the_modifier_warns_of_a_phase_that_denoising_hides():
+    data = ase_to_ovito(next(iter_frames(CASES / "omega_ti_300K.xyz")))
+    with pytest.warns(InputWarning, match="likely omega"):
+        data.apply(RLSModifier(denoise=True))
 
 
 def test_a_selection():
