@@ -313,6 +313,14 @@ def test_mixed_sites_are_used_and_empty_ones_refused(tmp_path):
         Template(tmp_path / "half.cif")
 
 
+def test_an_atom_that_was_substituted_after_reading_a_cif_counts(tmp_path):
+    bulk("Cu", cubic=True).write(tmp_path / "copper.cif")
+    atoms = ase.io.read(tmp_path / "copper.cif")
+    atoms.symbols[0] = "Au"
+    template = Template(atoms)
+    assert (template.space_group, set(template.sublattices)) == ("Pm-3m", {"Au", "Cu"})
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
@@ -366,3 +374,6 @@ def test_the_commands(command, frames_of, tmp_path):
     assert "run classify with --structures c14\n" in command("identify", tmp_path / "laves.xyz")[1]
     (present,) = json.loads(command("identify", tmp_path / "laves.xyz", "--json")[1])["present"]
     assert (present["name"], present["fraction"]) == ("c14", 1)
+    code, output, messages = command("identify", tmp_path / "laves.xyz", "--select", "name Xe")
+    assert "matches no atoms" in messages
+    assert "No built-in crystal" not in output

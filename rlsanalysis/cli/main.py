@@ -90,7 +90,7 @@ def _explain(error: BaseException) -> int:
     elif isinstance(error, InputError | OSError):
         _say("error", error)
     elif isinstance(error, MemoryError):
-        _say("error", "out of memory. Analyse fewer atoms with --only, or use a larger machine.")
+        _say("error", "out of memory. Set a limit with --memory, or analyse fewer atoms with --only.")
     elif not isinstance(error, Exception) or os.environ.get("RLSANALYSIS_TRACEBACK"):
         raise error
     else:

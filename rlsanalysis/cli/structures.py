@@ -58,7 +58,8 @@ def identify_structures(files: list[str], as_json: bool, **given: Any) -> None:
             )
         else:
             click.echo(f"Frame {number}: {n_judged} of its {frame.n_atoms} atoms were examined.")
-            _print_table(present)
+            if n_judged:
+                _print_table(present)
 
 
 def _print_table(present: list[Present]) -> None:
