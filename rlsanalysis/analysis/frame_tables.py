@@ -9,7 +9,8 @@ from rlsanalysis.domains.labelled import LabelledFrame
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.arguments.origin import Origin, Saveable
 from rlsanalysis.io.arguments.scalars import ATOMIC_NUMBERS
-from rlsanalysis.io.snapshots.lookup import IDENTIFYING, checked_column, names_in, symbols_of, unknown_column_error
+from rlsanalysis.io.snapshots.elements import symbols_of
+from rlsanalysis.io.snapshots.lookup import IDENTIFYING, checked_column, names_in, unknown_column_error
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -101,17 +102,13 @@ class HasTables(Saveable):
     def _named(self, name: str) -> np.ndarray:
         """A column from the Universe, from the copies that were made with the labels, or from the input itself."""
         origin = self._origin
-        kept = self._kept.columns
         is_renamed = self._is_renamed and name in IDENTIFYING
         if origin is not None and origin.is_group and not is_renamed:
             return origin.column_of_group(name)
-        if name == "type" and name in kept:
-            return _as_types(kept[name])
-        if not is_renamed:
-            if name in kept:
-                return kept[name]
-            if name in IDENTIFYING and ATOMIC_NUMBERS in kept and (name == "element" or kept[ATOMIC_NUMBERS].all()):
-                return symbols_of(kept[ATOMIC_NUMBERS])
+        copied = self._copied(name, is_renamed)
+        if copied is not None:
+            return copied
+        kept = self._kept.columns
         if origin is None:  # the result has been pickled
             raise unknown_column_error(name, kept)
         snapshot = origin.snapshot(keep_columns=name not in IDENTIFYING)
@@ -120,6 +117,21 @@ class HasTables(Saveable):
         if name not in snapshot.columns:
             raise unknown_column_error(name, [*kept, *snapshot.columns])
         return snapshot.columns[name]
+
+    def _copied(self, name: str, is_renamed: bool) -> np.ndarray | None:
+        """A column from the copies that were made with the labels, if they can give it."""
+        kept = self._kept.columns
+        if name == "type" and name in kept:
+            return _as_types(kept[name])
+        if is_renamed:
+            return None
+        if name in kept:
+            return kept[name]
+        if name in IDENTIFYING and ATOMIC_NUMBERS in kept:
+            numbers = kept[ATOMIC_NUMBERS]
+            if name == "element" or numbers.all():  # the elements stand in for types only if every atom has one
+                return symbols_of(numbers)
+        return None
 
 
 def _as_types(types: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ class PerAtomResults:
         self.indices = indices
         """The index in the Universe of each atom of the arrays."""
         self.n_atoms = n_atoms
-        """Of the Universe."""
+        """The number of atoms in the Universe."""
         self._arrays = {name: values for name, values in arrays.items() if name != "selected"}
         self._selected = arrays.get("selected")
         self._is_partial = self._selected is not None or not np.bincount(indices, minlength=n_atoms).all()

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rlsanalysis.analysis.base import TrajectoryAnalysis
 from rlsanalysis.analysis.grouping import as_array
 from rlsanalysis.analysis.per_atom import PerAtomResults, ResultColumn
 from rlsanalysis.errors import InputError
@@ -23,7 +24,8 @@ def column_of_run(
             return added.results.in_frames_of(results, added.keyword)
         return (added.current(reader) for _ in results.frames.numbers)
 
-    if hasattr(column, "_per_atom_results"):
+    frames: Iterator[np.ndarray]
+    if isinstance(column, TrajectoryAnalysis):
         frames = (values[results.indices] for values in _of_analysis(results, column, keyword))
     elif keyword is not None:
         raise InputError(f"keyword={keyword!r} picks one result of an analysis, but the column is not an analysis.")
@@ -31,7 +33,7 @@ def column_of_run(
         named = NamedColumns(universe, reader, results.frames.numbers).find(column, of_keyword)
         frames = (values[results.indices] for values in named)
     else:
-        frames = (values for values in _of_array(results, as_array(column)))
+        frames = iter(_of_array(results, as_array(column)))
     for row, values in enumerate(frames):
         selected = values[results.selected_in(row)]
         yield checked_column(column, selected) if isinstance(column, str) else selected

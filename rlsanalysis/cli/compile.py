@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import click
 
+from rlsanalysis.display import counted
 from rlsanalysis.errors import InputError
 from rlsanalysis.runtime.threads import available_cores, thread_count
 
@@ -44,7 +45,7 @@ def compile_all(n_threads: int | None, check: bool) -> None:
     if missing:
         if compilation.cache_folder() is None:
             raise InputError(f"There is no folder that the compiled code can be written to. {_CURE}")
-        print(f"Compiling {len(missing)} kernels on {n_cores} {'core' if n_cores == 1 else 'cores'}.", flush=True)
+        print(f"Compiling {len(missing)} kernels on {counted(n_cores, 'core')}.", flush=True)
         start = time.monotonic()
         refused = compilation.compile_entries(missing, n_cores)
         print(f"That took {time.monotonic() - start:.0f} s.")

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from tqdm import tqdm
 
+from rlsanalysis.cli.terminal import printable
 from rlsanalysis.runtime.messages import LOGGER, hints_once
 
 
@@ -14,8 +15,7 @@ class _HintPrinter(logging.Handler):
     """Writes a line to stderr, above the progress bar if there is one."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        text = "".join(letter if letter.isprintable() else " " for letter in record.getMessage())
-        tqdm.write(f"hint: {text}", file=sys.stderr)
+        tqdm.write(f"hint: {printable(record.getMessage())}", file=sys.stderr)
 
 
 @contextlib.contextmanager

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rlsanalysis.cli.interrupts import Interrupts
+from rlsanalysis.cli.terminal import printable
 from rlsanalysis.errors import InputError, InputWarning
 
 _BROKEN_PIPE = 141
@@ -106,5 +107,4 @@ def _is_nameless_full_disk(error: BaseException) -> bool:
 
 
 def _say(kind: str, message: object) -> None:
-    text = "".join(letter if letter.isprintable() else " " for letter in str(message))
-    print(f"{kind}: {text}", file=sys.stderr)
+    print(f"{kind}: {printable(str(message))}", file=sys.stderr)

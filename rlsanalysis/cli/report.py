@@ -21,9 +21,9 @@ from rlsanalysis.cli.planar_report import PlanarDetail
 from rlsanalysis.cli.report_pictures import pictures_of
 from rlsanalysis.cli.spatial_report import MOST_ROWS, spatial_detail
 from rlsanalysis.cli.stream import progress_bar
+from rlsanalysis.cli.whole_frames import job_on_whole_frames
 from rlsanalysis.errors import InputError
 from rlsanalysis.io.arguments.species import with_species
-from rlsanalysis.io.opening.inputs import open_source
 from rlsanalysis.io.snapshots.clocks import clock_of_run
 from rlsanalysis.io.writers.destinations import check_page, write_page
 from rlsanalysis.io.writers.series import stacked
@@ -31,7 +31,6 @@ from rlsanalysis.methods.correlation import Correlating
 from rlsanalysis.methods.labelling import OnLabels
 from rlsanalysis.methods.profile import Profiling
 from rlsanalysis.methods.rls import Rls
-from rlsanalysis.runtime.threads import thread_count
 
 _PROFILE_BINS = 40
 # The pair correlation function is drawn out to this many cutoffs.
@@ -50,18 +49,18 @@ _PAIR_BINS = 150
 )
 def report(axis: str, detail: int | None, output: str, **given: Any) -> None:
     method = Rls(**take(given, OnLabels.declared()))
-    _write_report(method, axis, detail, output, **given)
+    _write_report(method, axis, detail, output, given)
     click.echo(f"Saved the report to {output}")
 
 
 @hints_printed()
-def _write_report(method: Rls, axis: str, detail: int | None, output: str, *, files: list[str], **given: Any) -> None:
+def _write_report(method: Rls, axis: str, detail: int | None, output: str, given: dict[str, Any]) -> None:
     """Analyse every frame, describe one of them in detail, and save the page."""
     profiling = Profiling(axis=axis, n_bins=_PROFILE_BINS)
     target = Path(output).expanduser()
-    source = open_source(files, given["format"], given["pbc"], given["cell"], given["frames"], given["dimensions"])
+    job = job_on_whole_frames(method, given)
+    source = job.source
     check_page(target, source.paths)
-    job = Job(source, method, given["select"], given["only"], thread_count(given["n_threads"]), with_positions=False)
     numbers = [source.numbers[index] for index in job.indices]
     if detail is not None and detail not in numbers:
         raise InputError(f"--detail {detail} is not among the analysed frames, {numbers[0]} to {numbers[-1]}.")
@@ -69,7 +68,8 @@ def _write_report(method: Rls, axis: str, detail: int | None, output: str, *, fi
     series = _time_series(job, method, numbers, given["progress"], given["coverage"])
 
     shown = numbers[-1] if detail is None else detail
-    options = {"files": " ".join(files), **method.options(), **given, "axis": axis, "version": __version__}
+    files = " ".join(given.pop("files"))
+    options = {"files": files, **method.options(), **given, "axis": axis, "version": __version__}
     del options["progress"]
     del options["keep_positions"]
     template = (resources.files("rlsanalysis") / "data" / "report.html").read_text("utf-8")

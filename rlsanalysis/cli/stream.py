@@ -14,6 +14,7 @@ from rlsanalysis.cli.arguments import flags_for, input_flags, output_flags, take
 from rlsanalysis.cli.hints import hints_printed
 from rlsanalysis.cli.job import Job, Tiles
 from rlsanalysis.cli.table import Table
+from rlsanalysis.cli.terminal import printable
 from rlsanalysis.io.opening.inputs import FramesOption, open_source
 from rlsanalysis.io.writers.outputs import Entry, Outputs
 from rlsanalysis.method import Method
@@ -133,7 +134,7 @@ def _as_lists(values: np.ndarray) -> Any:
 
 def _caption(job: Job) -> str:
     """The line above the table: the file, its number of frames, and its geometry."""
-    name = "".join(letter if letter.isprintable() else "?" for letter in job.source.name)
+    name = printable(job.source.name, "?")
     n_frames = len(job.indices)
     parts = ["1 frame" if n_frames == 1 else f"{n_frames} frames"]
     if job.dimensions == 2:

@@ -7,13 +7,12 @@ import click
 
 from rlsanalysis.cli.arguments import input_flags
 from rlsanalysis.cli.hints import hints_printed
-from rlsanalysis.cli.job import Job
+from rlsanalysis.cli.terminal import printable
+from rlsanalysis.cli.whole_frames import job_on_whole_frames
 from rlsanalysis.io.arguments.species import with_species
-from rlsanalysis.io.opening.inputs import open_source
 from rlsanalysis.matching.library import LIBRARY, unit_cells
 from rlsanalysis.methods.identify import Present, identify
 from rlsanalysis.methods.rls import Rls
-from rlsanalysis.runtime.threads import thread_count
 from rlsanalysis.structures import BUILT_IN, Structure
 
 _STANDARD = {
@@ -42,20 +41,19 @@ def list_structures() -> None:
 
 @click.command(params=[*input_flags(), click.Option(["--json", "as_json"], is_flag=True, help="Print JSON instead.")])
 @hints_printed()
-def identify_structures(files: list[str], as_json: bool, **given: Any) -> None:
-    source = open_source(files, given["format"], given["pbc"], given["cell"], given["frames"], given["dimensions"])
+def identify_structures(as_json: bool, **given: Any) -> None:
     method = Rls(cutoff="adaptive", structures=BUILT_IN[1:])
-    job = Job(source, method, given["select"], given["only"], thread_count(given["n_threads"]), with_positions=False)
+    job = job_on_whole_frames(method, given)
     job.settle()
-    for index in job.indices if given["frames"] is not None else job.indices[-1:]:
+    indices = job.indices[-1:] if given["frames"] is None else job.indices
+    for index in indices:
         snapshot, selected = job.atoms(index)
         frame = with_species(snapshot.frame(), snapshot, method)
         present, n_judged = identify(frame, selected, job.n_threads)
-        number = source.numbers[index]
+        number = job.source.numbers[index]
         if as_json:
-            click.echo(
-                json.dumps({"frame": number, "n_atoms": n_judged, "present": [one._asdict() for one in present]})
-            )
+            structures = [structure._asdict() for structure in present]
+            click.echo(json.dumps({"frame": number, "n_atoms": n_judged, "present": structures}))
         else:
             click.echo(f"Frame {number}: {n_judged} of its {frame.n_atoms} atoms were examined.")
             if n_judged:
@@ -68,7 +66,7 @@ def _print_table(present: list[Present]) -> None:
     for structure in present:
         misfit = "-" if structure.misfit is None else f"{structure.misfit:.3f}"
         species = ",".join(f"{sublattice}={'+'.join(names)}" for sublattice, names in structure.species.items())
-        species = "".join(letter if letter.isprintable() else "?" for letter in species)
+        species = printable(species, "?")
         click.echo(f"{structure.name:<14}{structure.fraction:9.2%}{misfit:>8}  {species}".rstrip())
     crystals = [structure for structure in present if structure.name != "ico"]
     names = [structure.name for structure in crystals if structure.fraction >= _WORTH_SUGGESTING]

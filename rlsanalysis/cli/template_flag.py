@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from rlsanalysis.structures import COLORS
+from rlsanalysis.structures import BUILT_IN
 
 _HELP = (
     "Also look for the crystal whose unit cell is in this file, such as a CIF. It may be repeated. To say which "
@@ -30,7 +30,8 @@ def taking_a_file(structure: click.Option) -> click.Option:
 
 
 def _name_or_template(context: click.Context, parameter: click.Parameter, text: str) -> Any:
-    is_name = text.isidentifier() and (text.lower() in ("auto", *COLORS) or not os.path.exists(text))
+    is_known = text.lower() == "auto" or any(text.lower() == row.name for row in BUILT_IN)
+    is_name = is_known or (text.isidentifier() and not os.path.exists(text))  # perhaps a misspelt one
     return text if is_name else _template(text)
 
 

@@ -9,9 +9,8 @@ import click
 from rlsanalysis.analysis.combining.combination import combine
 from rlsanalysis.cli.arguments import flags_for, input_flags, take
 from rlsanalysis.cli.hints import hints_printed
-from rlsanalysis.cli.job import Job
 from rlsanalysis.cli.stream import progress_bar
-from rlsanalysis.io.opening.inputs import open_source
+from rlsanalysis.cli.whole_frames import job_on_whole_frames
 from rlsanalysis.io.writers.destinations import check_page, write_page
 from rlsanalysis.method import Method
 from rlsanalysis.methods.dislocations import DislocationSearch
@@ -19,7 +18,6 @@ from rlsanalysis.methods.grains import GrainSearch
 from rlsanalysis.methods.labelling import OnLabels
 from rlsanalysis.methods.rls import Rls
 from rlsanalysis.options.kinds import words_in
-from rlsanalysis.runtime.threads import thread_count
 from rlsanalysis.scene.building import Style
 from rlsanalysis.scene.of_runs import subject_of_entry
 from rlsanalysis.scene.subjects import Subject
@@ -61,7 +59,7 @@ def view(
     # These are the methods' own results, even in a file that has an earlier run's under the same names.
     style = Style(color=None if color in ("structure", "grain") else color, hide=hidden, cut=cut, radius=radius)
     target = Path(output).expanduser()
-    _write_view(method, style, target, **given)
+    _write_view(method, style, target, given)
     click.echo(f"Saved the viewer to {output} ({target.stat().st_size / 1e6:.1f} MB)")
 
 
@@ -84,11 +82,11 @@ def _with_dislocations(labelling: OnLabels) -> Method:
 
 
 @hints_printed()
-def _write_view(method: Method, style: Style, target: Path, *, files: list[str], **given: Any) -> None:
-    source = open_source(files, given["format"], given["pbc"], given["cell"], given["frames"], given["dimensions"])
+def _write_view(method: Method, style: Style, target: Path, given: dict[str, Any]) -> None:
+    job = job_on_whole_frames(method, given, with_positions=True)
+    source = job.source
     check_page(target, source.paths)
     source.keep_columns(style.color not in (None, "type", "element"))
-    job = Job(source, method, given["select"], given["only"], thread_count(given["n_threads"]), with_positions=True)
     job.settle()
 
     def subjects() -> Iterator[Subject]:

@@ -113,7 +113,10 @@ class Classification(HasTables):
         return self._labelled.orientations
 
     def _repr_html_(self) -> str:
-        return counts_table(f"Classification of {len(self.labels)} atoms at cutoff {self.cutoff:.4g}", self.counts)
+        return counts_table(self._caption(), self.counts)
+
+    def _caption(self) -> str:
+        return f"Classification of {len(self.labels)} atoms at cutoff {self.cutoff:.4g}"
 
     def save(self, path: str | os.PathLike[str], *, keep_columns: bool = False) -> None:
         """Write the atoms with their labels, as the command classify does.
@@ -135,7 +138,7 @@ class Classification(HasTables):
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {name}" for name, count in self.counts.items() if count)
-        return f"<Classification of {len(self.labels)} atoms at cutoff {self.cutoff:.4g}: {counts}>"
+        return f"<{self._caption()}: {counts}>"
 
 
 def classification_of(labelled: LabelledFrame) -> Classification:

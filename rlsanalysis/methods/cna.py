@@ -54,7 +54,7 @@ class Cna(Method[np.ndarray]):
 
     @property
     def structure_names(self) -> list[str]:
-        """Those of the structures that are looked for."""
+        """The names of the structures that are looked for."""
         return ["fcc", "hcp", "bcc", "ico"]
 
     def table_row(self, summary: dict[str, Any]) -> dict[str, Any]:

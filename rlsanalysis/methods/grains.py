@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 DEFAULT_LATTICES = ("fcc", "hcp", "bcc")
+# The attributes of a `GrainResult` that have a row for each grain.
+_TABLES = ("sizes", "structures", "orientations", "centers", "shapes", "axes", "spanning")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +79,7 @@ class GrainSearch(GrainOptions, OnLabels[GrainResult]):
             "in_grains": mean_of(grains.ids > 0, labelled.selected),
         }
         per_atom = {"labels": labelled.labels, "grain_ids": grains.ids, "orientations": labelled.orientations}
-        tables = {f"grain_{name}": values for name, values in vars(grains).items() if name != "ids" and name[0] != "_"}
+        tables = {f"grain_{name}": getattr(grains, name) for name in _TABLES}
         record = Record(summary, per_atom, tables)
         return ready_to_follow(record) if self.track else record
 
@@ -237,8 +239,7 @@ class Grains(TrajectoryAnalysis):
         self._finished_series()
         results = self.results
         ids = results.get("grain_tracks") or [np.arange(1, n_grains + 1) for n_grains in results.n_grains]
-        names = ("sizes", "structures", "orientations", "centers", "shapes", "spanning")
-        tables = {name: np.concatenate(results[f"grain_{name}"]) for name in names}
+        tables = {name: np.concatenate(results[f"grain_{name}"]) for name in _TABLES if name != "axes"}
         columns = {"grain": np.concatenate(ids), **grain_columns(self._method.legend, **tables)}
         return rows_of_frames(self.frames, self.times, results.n_grains, columns).set_index(["frame", "grain"])
 

@@ -10,6 +10,7 @@ from rlsanalysis.methods.rls import Rls
 from rlsanalysis.runtime.messages import collected
 from rlsanalysis.structures import BUILT_IN, Structure
 
+# The sample consists of this many balls of atoms, at random places.
 _N_BALLS = 10
 
 
@@ -30,15 +31,21 @@ def identify(frame: Frame, selected: np.ndarray | None, n_threads: int) -> tuple
     atoms, is_judged = balls_around(frame, centres)
     if selected is not None:
         is_judged &= selected[atoms]
-    with collected():  # which drops them: the table says what they would
+    with collected():  # the hints and warnings are dropped, since the table names the phases and their species
         labelled = Rls(denoise=True, structures=BUILT_IN[1:]).label(frame.subset(atoms), is_judged, n_threads)
     assert labelled.recognised is not None
     n_judged = int(is_judged.sum())
+    species_of_template: dict[int, dict[str, list[str]]] = {}
+    for found in labelled.recognised.found:  # a template may be there in several forms, of which the first is reported
+        species_of_template.setdefault(found.structure.label, found.species)
     present = []
     for label, name in labelled.legend.name_of.items():
         if label == Structure.OTHER or not labelled.counts[name]:
             continue
-        found = [found for found in labelled.recognised.found if found.structure.label == label]
-        misfit = float(np.median(labelled.recognised.misfit[labelled.labels == label])) if found else None
-        present.append(Present(name, labelled.counts[name] / n_judged, misfit, found[0].species if found else {}))
+        fraction = labelled.counts[name] / n_judged
+        if label in species_of_template:
+            misfit = float(np.median(labelled.recognised.misfit[labelled.labels == label]))
+            present.append(Present(name, fraction, misfit, species_of_template[label]))
+        else:
+            present.append(Present(name, fraction, None, {}))
     return sorted(present, key=lambda structure: -structure.fraction), n_judged

@@ -165,7 +165,7 @@ class OnLabels(Method[Result]):
 
     @property
     def structure_names(self) -> list[str]:
-        """Those of the structures that are looked for."""
+        """The names of the structures that are looked for."""
         return [structure.name for structure in self.structures]
 
     def options(self) -> dict[str, Any]:

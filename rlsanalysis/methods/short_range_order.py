@@ -1,7 +1,6 @@
 """Chemical short-range order, shell by shell."""
 
 import itertools
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
@@ -10,7 +9,7 @@ import numpy as np
 
 from rlsanalysis.analysis.base import TrajectoryAnalysis
 from rlsanalysis.analysis.single import apply
-from rlsanalysis.errors import InputError, InputWarning
+from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame, PbcOption
 from rlsanalysis.method import Method
 from rlsanalysis.options.declaration import Kind, option
@@ -25,6 +24,7 @@ from rlsanalysis.order.warren_cowley import (
     warren_cowley,
 )
 from rlsanalysis.record import Record
+from rlsanalysis.runtime.messages import warn_caller
 
 # The first two shells can be separated in fcc, bcc and hcp up to the melting point.
 _USUAL_SHELLS = 2
@@ -102,7 +102,7 @@ class ChemicalOrder(Method[WarrenCowley]):
             found = self.compute(frame, selected, n_threads)
         except InseparableShells as error:
             # A crystal that melts during a run must not cost the results of its other frames.
-            warnings.warn(f"The short-range order of a frame is NaN. {error}", InputWarning, stacklevel=2)
+            warn_caller(f"The short-range order of a frame is NaN. {error}")
             assert self.n_shells is not None
             found = undetermined(frame, self.species or species_of(frame), self.n_shells)
         summary = {"concentration": dict(zip(found.species, found.concentrations.tolist(), strict=True))}

@@ -17,16 +17,14 @@ if TYPE_CHECKING:
 
 # A distorted phase is named if it takes this fraction of the labelled atoms around the suspects.
 _LEAST_FRACTION = 0.1
+# The templates are tried on balls of atoms around this many of the suspects.
 _N_BALLS = 3
 
 
 def say_species(winners: "list[Found]") -> None:
     """Say which species were put on which sublattice, unless the user did, or their names make it plain."""
     for found in winners:
-        blueprint = found.structure.blueprint
-        is_plain = all(species == [sublattice] for sublattice, species in found.species.items())
-        is_alone = len({*found.foreign, *(name for names in found.species.values() for name in names)}) == 1
-        if (blueprint and blueprint.species) or is_alone or (is_plain and not found.foreign):
+        if not _needs_saying(found):
             continue
         name = found.structure.name
         chosen = ", ".join(f"{' and '.join(names)} on {sublattice}" for sublattice, names in found.species.items())
@@ -35,6 +33,16 @@ def say_species(winners: "list[Found]") -> None:
             f"The species were put on the sublattices of {name} as they fit best: {chosen}{foreign}. To choose for "
             "yourself, give Template(source, species={...}) (--template SOURCE:SUBLATTICE=SPECIES,...)."
         )
+
+
+def _needs_saying(found: "Found") -> bool:
+    """Whether the species were assigned in a way that the user cannot know."""
+    blueprint = found.structure.blueprint
+    if blueprint and blueprint.species:  # the user has assigned them
+        return False
+    all_species = {*found.foreign, *(name for names in found.species.values() for name in names)}
+    match_by_name = all(species == [sublattice] for sublattice, species in found.species.items())
+    return len(all_species) != 1 and (bool(found.foreign) or not match_by_name)
 
 
 def warn_of_static_distortion(labelled: LabelledFrame) -> None:
@@ -62,7 +70,8 @@ def _distorted_phase(labelled: LabelledFrame, suspects: np.ndarray) -> str | Non
     from rlsanalysis.matching.contest import recognise
     from rlsanalysis.matching.sampling import balls_around
 
-    atoms, is_core = balls_around(labelled.frame, suspects[:: max(1, len(suspects) // _N_BALLS)][:_N_BALLS])
+    stride = max(1, len(suspects) // _N_BALLS)
+    atoms, is_core = balls_around(labelled.frame, suspects[::stride][:_N_BALLS])
     piece = labelled.frame.subset(atoms)._replace(species=None)
     is_judged = is_core & np.isin(labelled.labels[atoms], (Structure.FCC, Structure.HCP, Structure.BCC))
     phases = checked_structures(DISTORTED_PHASES)

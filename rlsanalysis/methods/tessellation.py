@@ -151,17 +151,20 @@ class Tessellation:
         if self._has_closed_cell and frame.dimensions == 3:
             self._spacing = float(np.cbrt(np.median(closed_volumes[::_SPACING_STRIDE])))
 
-    def _repr_html_(self) -> str:
-        closed = self.volumes > 0
-        if self.dimensions == 2:
-            return commonest_table(repr(self)[1:-1], "sides", self.n_sides[closed, None])
-        return commonest_table(repr(self)[1:-1], "Voronoi index (n3, n4, ...)", self.indices[closed])
-
-    def __repr__(self) -> str:
+    def _caption(self) -> str:
         atoms = f"{len(self.volumes)} atoms"
         if self.dimensions == 2:
             atoms += " in two dimensions"
-        return f"<Tessellation of {atoms}: {self.is_open.sum()} open, {self.is_empty.sum()} empty>"
+        return f"Tessellation of {atoms}: {self.is_open.sum()} open, {self.is_empty.sum()} empty"
+
+    def _repr_html_(self) -> str:
+        closed = self.volumes > 0
+        if self.dimensions == 2:
+            return commonest_table(self._caption(), "sides", self.n_sides[closed, None])
+        return commonest_table(self._caption(), "Voronoi index (n3, n4, ...)", self.indices[closed])
+
+    def __repr__(self) -> str:
+        return f"<{self._caption()}>"
 
     @property
     def neighbors(self) -> Neighbors:

@@ -188,20 +188,22 @@ def tessellate(
         relative_area_threshold=relative_area_threshold,
     )
     cells = apply(method, atoms, select, pbc, dimensions, n_threads, cell=cell, types=types, memory=memory)
-    is_whole = type(cells) is Tessellation
-    if (
-        is_whole
-        and cells.dimensions == 3
-        and dimensions is None
-        and cells.is_open.any()
-        and is_flat(cells._request.frame.positions)
-    ):
+    if dimensions is None:
+        _hint_at_polygons(cells)
+    return cells
+
+
+def _hint_at_polygons(cells: Tessellation) -> None:
+    """Explain why the cells of flat atoms are open. The result of a tiled frame does not hold their positions."""
+    is_tiled = type(cells) is not Tessellation
+    if is_tiled or cells.dimensions == 2 or not cells.is_open.any():
+        return
+    if is_flat(cells._request.frame.positions):
         LOGGER.warning(
             "The atoms all have the same z, so their cells are open in three dimensions. For polygons in the xy "
             "plane, give dimensions=2.",
             extra={"topic": "two dimensions"},
         )
-    return cells
 
 
 @documented(Tessellate)

@@ -60,6 +60,7 @@ def advice_for(method: Any, labelled: LabelledFrame, atoms: Any, *, for_command:
     findings = inspect_atoms(piece.frame, is_other & counted)
     if not findings.inside:
         return None
+    # The "other" atoms at a surface are rightly so, and do not count.
     n_unexplained = findings.inside * np.count_nonzero(is_other & counted)
     is_mostly_other = n_unexplained > _MOSTLY_OTHER * (n_unexplained + np.count_nonzero(~is_other & counted))
     alternatives: list[Changes] = _alternatives_to(method) if is_mostly_other else [()]
@@ -69,6 +70,7 @@ def advice_for(method: Any, labelled: LabelledFrame, atoms: Any, *, for_command:
     # If the user's crystal is of a kind that was asked for, a sublattice of another kind is of no interest.
     if n_labelled > _WORTHWHILE_GAIN_BY_LEAVING_OUT * whole.n_atoms:
         alternatives = [changes for changes in alternatives if _ALL_STRUCTURES not in changes]
+    # Leaving species out is advised if that labels more atoms than any options do on all of them.
     subsets = {} if species is None else _subsets(atoms, species[piece.atoms])
     parts = [
         _Trials(method, piece.only(kept), name, alternatives, labelled.n_threads) for name, kept in subsets.items()
@@ -78,6 +80,7 @@ def advice_for(method: Any, labelled: LabelledFrame, atoms: Any, *, for_command:
         to_beat = max(n_labelled, whole.most_labelled) + _WORTHWHILE_GAIN_BY_LEAVING_OUT * whole.n_atoms
         if part.most_labelled > to_beat:
             return part.described(for_command)
+    # Otherwise, other options are advised if they recognise most of the atoms, and clearly more than now.
     could_change = is_mostly_other and findings.is_crystal
     if could_change and whole.best > max(_MOSTLY_OTHER, n_labelled / whole.n_atoms + _WORTHWHILE_GAIN):
         return whole.described(for_command)

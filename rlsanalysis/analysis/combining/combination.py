@@ -64,10 +64,11 @@ class Combination(Method[dict[str, Any]]):
         return any(method.needs_first_frame() for method in self.members.values())
 
     def settled(self, first: Frame, n_threads: int) -> Self:
+        def settled_member(method: Method) -> Method:
+            return method.settled(first, n_threads) if method.needs_first_frame() else method
+
         with sharing(first):
-            return self.mapped(
-                lambda method: method.settled(first, n_threads) if method.needs_first_frame() else method
-            )
+            return self.mapped(settled_member)
 
     def follower(self) -> MemberFollowers | None:
         followers = {name: follower for name, method in self.members.items() if (follower := method.follower())}
@@ -90,7 +91,7 @@ class Combination(Method[dict[str, Any]]):
         """One record from those of the members."""
         # The three parts of a record are named together, because all of them become attributes of `results`.
         offers = []
-        part_with: dict[tuple[str, str], dict[str, Any]] = {}
+        part_with: dict[tuple[str, str], dict[str, Any]] = {}  # for each member's result, the part that it goes into
         whole = Record({}, {}, {})
         for member, record in records.items():
             per_atom = {} if member in self.summary_only else record.per_atom

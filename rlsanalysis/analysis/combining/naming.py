@@ -49,12 +49,13 @@ def merged(offers: Iterable[Offer], named: Collection[str], favoured: Offer | No
     and it is not the `favoured` one.
     """
     groups = [sorted(group, key=lambda offer: offer.member in named) for group in _grouped(offers)]
-    claims = Counter(name for first, *_ in groups if first.member not in named for name in _claims(first.name, first))
+    unnamed = [group[0] for group in groups if group[0].member not in named]
+    n_claims = Counter(name for offer in unnamed for name in _claims(offer.name, offer))
     results: dict[Name, Offer] = {}
     owners: dict[str, str] = {}
     for group in groups:
         first = group[0]
-        clashes = first is not favoured and any(claims[name] > 1 for name in _claims(first.name, first))
+        clashes = first is not favoured and any(n_claims[name] > 1 for name in _claims(first.name, first))
         name = f"{first.member}_{first.name}" if clashes or first.member in named else first.name
         for claim in _claims(name, first):
             if owners.setdefault(claim, first.member) != first.member or name in results:

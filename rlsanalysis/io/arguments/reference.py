@@ -10,7 +10,7 @@ from rlsanalysis.defects.reference import Reference
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import PbcOption
 from rlsanalysis.io.arguments.configuration import Given, trajectory_of
-from rlsanalysis.io.arguments.species import _species_in_group, species_in
+from rlsanalysis.io.arguments.species import species_in, species_in_group
 from rlsanalysis.io.objects.recognition import is_mdanalysis, lacks_a_cell, n_axes_of
 from rlsanalysis.io.opening.inputs import open_source
 from rlsanalysis.io.snapshots.snapshot import Snapshot
@@ -56,7 +56,7 @@ def _reference_of_atoms(atoms: Any, pbc: PbcOption, name: str) -> Reference:
     reference = reference_of(given.snapshot, name)
     if not is_mdanalysis(atoms):
         return reference
-    return replace(reference, frame=reference.frame._replace(species=_species_in_group(atoms.atoms)))
+    return replace(reference, frame=reference.frame._replace(species=species_in_group(atoms.atoms)))
 
 
 def reference_of(snapshot: Snapshot, name: str) -> Reference:

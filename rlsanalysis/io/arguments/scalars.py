@@ -47,10 +47,10 @@ def _is_column(values: Any, n_atoms: int) -> bool:
 
 def _of_ase(atoms: Any) -> dict[str, np.ndarray]:
     """The arrays, and what a calculator has computed for the atoms as they are now."""
-    computed = _copies(getattr(atoms.calc, "results", {}), len(atoms))
-    for name in ("stress", "dipole"):  # which have six and three components, however many atoms there are
-        computed.pop(name, None)
-    if computed and hasattr(atoms.calc, "check_state") and atoms.calc.check_state(atoms):
+    from rlsanalysis.io.snapshots.ase_atoms import calculator_results, has_changed_since_calculation
+
+    computed = _copies(calculator_results(atoms), len(atoms))
+    if computed and has_changed_since_calculation(atoms):
         computed = {}
     # One byte holds any atomic number, and every result of a large frame keeps this copy.
     arrays = atoms.arrays | {ATOMIC_NUMBERS: atoms.numbers.astype(np.uint8)}

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.frame import Frame
+from rlsanalysis.io.snapshots.elements import atomic_numbers_of, symbols_of
 from rlsanalysis.io.snapshots.snapshot import Snapshot, as_text
 from rlsanalysis.method import Method
 
@@ -16,20 +17,17 @@ def with_species(frame: Frame, atoms: Any, method: Method | None) -> Frame:
     """The frame with the species of a `Snapshot` or an MDAnalysis group, if the method needs them."""
     if method is None or not method.needs_species:
         return frame
-    return frame._replace(species=species_in(atoms) if isinstance(atoms, Snapshot) else _species_in_group(atoms.atoms))
+    species = species_in(atoms) if isinstance(atoms, Snapshot) else species_in_group(atoms.atoms)
+    return frame._replace(species=species)
 
 
 def species_in(snapshot: Snapshot) -> np.ndarray | None:
     """The elements if every atom has one, and otherwise the types or, failing those, the names."""
-    from ase.data import chemical_symbols
-
-    from rlsanalysis.io.snapshots.elements import atomic_numbers_of
-
     names = snapshot.species
     if names is not None:
         numbers = atomic_numbers_of(names)
         if numbers.all() and not _are_types_in_disguise(numbers, snapshot.types):
-            return np.array(chemical_symbols)[numbers]
+            return symbols_of(numbers, str)
     if snapshot.types is not None:
         return as_text(snapshot.types).astype(str)
     if names is None or (names == _UNNAMED).all():
@@ -45,7 +43,7 @@ def _are_types_in_disguise(numbers: np.ndarray, types: np.ndarray | None) -> boo
     return bool(count_from_one and (types == numbers.astype(bytes)).all())
 
 
-def _species_in_group(group: Any) -> np.ndarray | None:
+def species_in_group(group: Any) -> np.ndarray | None:
     """The first of the elements, the types and the names that every atom has."""
     for attribute in ("elements", "types", "names"):
         if hasattr(group, attribute):

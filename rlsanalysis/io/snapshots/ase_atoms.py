@@ -83,14 +83,24 @@ def columns_of(atoms: ase.Atoms) -> PerAtom:
     return collected(columns)
 
 
-def _calculated(atoms: ase.Atoms) -> PerAtom:
-    """The per-atom results of the calculator, unless the atoms have changed since."""
-    results = {
+def calculator_results(atoms: ase.Atoms) -> PerAtom:
+    """The per-atom results that the calculator holds. They may be out of date."""
+    return {
         name: values
         for name, values in getattr(atoms.calc, "results", {}).items()
         if name not in _NOT_PER_ATOM and isinstance(values, np.ndarray) and values.shape[:1] == (len(atoms),)
     }
-    if results and hasattr(atoms.calc, "check_state") and atoms.calc.check_state(atoms):
+
+
+def has_changed_since_calculation(atoms: ase.Atoms) -> bool:
+    """Whether the calculator's results are for another state of the atoms."""
+    return hasattr(atoms.calc, "check_state") and bool(atoms.calc.check_state(atoms))
+
+
+def _calculated(atoms: ase.Atoms) -> PerAtom:
+    """The per-atom results of the calculator or, with a warning, none if the atoms have changed since."""
+    results = calculator_results(atoms)
+    if results and has_changed_since_calculation(atoms):
         message = (
             f"The atoms have changed since the calculator found {', '.join(results)}, so those are not kept. "
             "Calculate them again first, as with atoms.get_forces()."

@@ -32,6 +32,13 @@ def atomic_numbers_of(names: np.ndarray) -> np.ndarray:
     return numbers[index]
 
 
+def symbols_of(numbers: np.ndarray, dtype: type = object) -> np.ndarray:
+    """The chemical symbols of atomic numbers, with "" for 0."""
+    from ase.data import chemical_symbols
+
+    return np.array(["", *chemical_symbols[1:]], dtype)[numbers]
+
+
 def species_of(names: np.ndarray, elements: np.ndarray | None, residues: np.ndarray | None) -> np.ndarray:
     """For each atom of a topology, its element where the topology tells that, and otherwise its name."""
     species = np.array(names, object)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from rlsanalysis.errors import InputError
+from rlsanalysis.io.snapshots.elements import symbols_of
 from rlsanalysis.io.snapshots.snapshot import Snapshot, as_text
 
 #: The names that stand for an atom's kind, whatever the input calls it.
@@ -19,13 +20,6 @@ def names_in(snapshot: Snapshot, kind: str) -> np.ndarray:
         return symbols_of(element_numbers(snapshot))
     names = snapshot.species if snapshot.types is None else snapshot.types
     return np.full(len(snapshot.positions), "1", object) if names is None else as_text(names)
-
-
-def symbols_of(numbers: np.ndarray) -> np.ndarray:
-    """The chemical symbols of atomic numbers, with "" for 0."""
-    from ase.data import chemical_symbols
-
-    return np.array(["", *chemical_symbols[1:]], object)[numbers]
 
 
 def checked_column(name: str, values: np.ndarray) -> np.ndarray:

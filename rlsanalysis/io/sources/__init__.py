@@ -2,5 +2,6 @@
 
 Start at `source.Source`. A new text format subclasses `text_source.TextSource`, a binary one
 `streamed.StreamedSource`, and one that is read by a library, or all at once, `foreign.ForeignSource`. `composite`
-makes sources out of other sources, and `in_memory` out of ASE Atoms.
+makes sources out of other sources, `in_memory` out of ASE Atoms and the like, `arrays` out of plain positions, and
+`pipeline` out of an OVITO pipeline.
 """

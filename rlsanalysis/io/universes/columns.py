@@ -10,10 +10,9 @@ from rlsanalysis.io.snapshots.columns import FORCE, VELOCITY, set_aside, values_
 from rlsanalysis.io.snapshots.snapshot import Snapshot, as_text
 
 # The keys of ``ts.data`` that MDAnalysis and this package's readers use themselves.
-_OWN_KEYS = (
-    *("time", "clock", "step", "dt", "time_offset"),
-    *("clock", "cell", "pbc", "origin", "n_dimensions", "rotation", "dimensions_as_read", "column_names"),
-)
+_KEYS_OF_MDANALYSIS = ("time", "step", "dt", "time_offset")
+_KEYS_OF_READERS = ("clock", "cell", "pbc", "origin", "n_dimensions", "rotation", "dimensions_as_read", "column_names")
+_OWN_KEYS = _KEYS_OF_MDANALYSIS + _KEYS_OF_READERS
 
 
 def expose_columns(ts: Any, snapshot: Snapshot, rotation: np.ndarray | None) -> None:

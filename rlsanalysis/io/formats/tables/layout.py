@@ -119,14 +119,8 @@ def _cells(lines: list[str], start: int, delimiter: str | None) -> list[str]:
         return []
 
 
-def _names(lines: list[str], start: int, delimiter: str | None) -> tuple[list[str], int]:
-    """The cells of a line that may be a header, in lower case, and its number of lines."""
-    titles, n_lines = _titles(lines, start, delimiter)
-    return [title.lower() for title in titles], n_lines
-
-
 def _titles(lines: list[str], start: int, delimiter: str | None) -> tuple[list[str], int]:
-    """Like `_names`, in the header's own letter case."""
+    """The cells of a line that may be a header, and its number of lines."""
     line = lines[start].lstrip("#% ")
     if delimiter is None:
         line = re.sub(r"(?<=\S)\s+(?=[([])", "", line)  # a unit belongs to the name before it
@@ -141,11 +135,11 @@ def _headers_at(lines: list[str], start: int) -> list[Layout]:
     """The ways in which a line can be read as a header that names at least x and y."""
     layouts = []
     for delimiter in _DELIMITERS:
-        names, n_lines = _names(lines, start, delimiter)
+        titles, n_lines = _titles(lines, start, delimiter)
+        names = [title.lower() for title in titles]
         columns = _named_columns(names)
         if columns:
-            titles = tuple(_titles(lines, start, delimiter)[0])
-            layouts.append(Layout(start + n_lines, delimiter, columns, len(names), tuple(names), titles=titles))
+            layouts.append(Layout(start + n_lines, delimiter, columns, len(names), tuple(names), titles=tuple(titles)))
             if "z" in columns:
                 _refuse_ambiguous_axes(names)
                 break
@@ -229,7 +223,8 @@ def _layout_without_header(lines: list[str]) -> Layout | None:
 def _refuse_other_names(above: list[str], delimiter: str | None) -> None:
     """Three columns are not x, y and z if their header says otherwise."""
     for number, line in enumerate(above):
-        names, _ = _names(above, number, delimiter)
+        titles, _ = _titles(above, number, delimiter)
+        names = [title.lower() for title in titles]
         axes = {match[1] for name in names if (match := _AXIS.fullmatch(name))}
         starts_with_role = any(name in choices for name in names[:1] for choices in _OTHER_COLUMNS.values())
         is_wrong = len(names) == 3 and (axes or starts_with_role)
