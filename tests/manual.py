@@ -44,7 +44,7 @@ def commands_in(example):
     """The arguments of each call of rlsanalysis in a block of shell commands, except for the two kinds below."""
     lines = example.code.replace("\\\n", "").splitlines()
     calls = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("rlsanalysis ")]
-    # These need a cluster, or take minutes. They have tests of their own.
+    # These need a cluster, or take minutes. .ci/examples runs them.
     return [arguments for arguments in calls if not {"--scheduler", "compile"} & set(arguments)]
 
 

@@ -1,4 +1,4 @@
-"""The manual's examples run and print what it says, and its formulas and numbers are those of the code."""
+"""The manual's examples run and print what it says, and its formulas and quick measurements hold."""
 
 import re
 import shutil
@@ -165,7 +165,7 @@ def test_the_stated_w4_of_fcc():
     assert steinhardt(lattice("fcc", 4), degrees=4, wl=True).w[0, 0] == pytest.approx(-0.0006722136, rel=1e-5)
 
 
-@pytest.mark.parametrize(("n_cells", "least", "most"), [(6, 0.4, 0.8), (30, 0.95, 1.05)])
+@pytest.mark.parametrize(("n_cells", "least", "most"), [(6, 0.7, 0.8), (5, 0.4, 0.7), (30, 0.95, 1.05)])
 def test_denoising_weakens_a_short_wave_of_strain_and_keeps_a_long_one(n_cells, least, most):
     atoms = bulk("Cu", a=2**0.5, cubic=True) * (4, 4, 30)
     wavenumber = 2 * np.pi / (n_cells * 2**0.5)

@@ -22,7 +22,7 @@ q6 = rls.mean_by_structure(rlsanalysis.Steinhardt(universe).run(), keyword="q6")
 print(q6[["fcc", "hcp", "other"]].round(3))
 
 # %%
-# Each structure's fraction along the gradient, over the three frames together.
+# A profile gives each structure's fraction along the gradient, here over the three frames together.
 
 profiles = rlsanalysis.Profile(universe, axis="y", n_bins=16, cutoff=1.4).run()
 plot.profile(profiles, quantity="fractions")
@@ -37,7 +37,7 @@ for structure, ax in zip(("fcc", "hcp"), axes, strict=True):
     plot.bond_directions(directions, structure=structure, ax=ax)
 
 # %%
-# Seen along the flow, the layers show.
+# Seen along the flow, the rows of atoms are end on, and pack into domains of fcc and hcp.
 
 plot.cross_section(rlsanalysis.cross_section(universe, axis="x", denoise=True))
 pyplot.show()

@@ -16,8 +16,9 @@ from rlsanalysis import plot
 
 crystal, liquid = rlsanalysis.iter_frames(rlsanalysis.sample("emb_melt_fcc"), frames=[0, -1])
 middle = liquid.cell.sum(axis=0) / 2
-seed, melt = (each[np.argsort(np.linalg.norm(each.positions - middle, axis=1))] for each in (crystal, liquid))
-atoms = seed[:600] + melt[600:]
+seed = crystal[np.argsort(np.linalg.norm(crystal.positions - middle, axis=1))[:600]]
+melt = liquid[np.argsort(np.linalg.norm(liquid.positions - middle, axis=1))[600:]]
+atoms = seed + melt
 atoms.calc = rlsanalysis.EMB()
 atoms.set_masses(np.ones(len(atoms)))
 FIRE(atoms, logfile=None).run(steps=40)  # ease the overlaps where the two meet
@@ -25,10 +26,11 @@ dynamics = Langevin(atoms, 0.05, temperature_K=0.022 / kB, friction=0.1, fixcm=F
 images = []
 dynamics.attach(lambda: images.append(atoms.copy()), interval=100)
 dynamics.run(6000)
-universe, times = rlsanalysis.load(images), 5 * np.arange(len(images))
+universe = rlsanalysis.load(images)
+times = 5 * np.arange(len(images))
 
 # %%
-# The largest cluster of solid-like atoms is the usual reaction coordinate. It does not ask which crystal grows.
+# The largest cluster of solid-like atoms is the usual reaction coordinate. The labels add which crystal grows.
 
 largest = rlsanalysis.SolidClusters(universe).run().results.largest
 _, (left, right) = pyplot.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
@@ -38,7 +40,7 @@ rls = rlsanalysis.RLS(universe, denoise=True).run()
 plot.fractions(rls, x=times, coverage=False, ax=right).set_xlabel("Time")
 
 # %%
-# Steinhardt's parameters, averaged over each atom's neighbours, separate the liquid from the crystals. Here is the
+# Steinhardt's parameters, averaged over each atom's neighbours, rise from the liquid to the crystal. Here is the
 # frame in which about half of the atoms have joined the cluster.
 
 halfway = images[np.abs(largest - len(atoms) / 2).argmin()]

@@ -41,7 +41,7 @@ ax.legend(frameon=False)
 contracted = cells["glass"].contract()
 print(contracted)
 print(contracted.simplices)
-print(contracted.simplices.clusters(4).statistics)
+print({name: round(value, 3) for name, value in contracted.simplices.clusters(4).statistics.items()})
 
 # %%
 # The glass has more nearly regular tetrahedra than the liquid. Beside them is the cell of an icosahedral atom.
@@ -58,5 +58,6 @@ solid = figure.add_subplot(1, 2, 2, projection="3d")
 color = rlsanalysis.plot.COLORS["ico"]
 solid.add_collection3d(Poly3DCollection([vertices[face] for face in faces], facecolors=color, edgecolors="0.2"))
 solid.auto_scale_xyz(*vertices.T)
-solid.set(xlabel="x", ylabel="y", zlabel="z", aspect="equal")
+solid.set(aspect="equal")
+solid.set_axis_off()
 pyplot.show()

@@ -63,7 +63,7 @@ def bond_directions(data: Any, *, structure: str = "all", normalized: bool = Tru
     ax.set_yticks(np.arange(3) * np.pi / 2, ["0", "π/2", "π"])
     ax.set(xlabel="φ, from z in the xz plane", ylabel="θ, from y", aspect="equal", title=title_of(structure))
     beside = ax.inset_axes((1.03, 0, 0.035, 1))
-    ax.figure.colorbar(mesh, cax=beside, label="over isotropic" if normalized else "bonds")
+    ax.figure.colorbar(mesh, cax=beside, label="relative to isotropic" if normalized else "bonds")
     return ax
 
 
