@@ -328,16 +328,16 @@ CASES = {
 
 
 class TileCounter(logging.Handler):
-    """Notes the number of tiles in the latest pass, and how many tiles had to be widened."""
+    """Notes the number of tiles in the latest pass, and how many atoms were disputed at their seams."""
 
     n_tiles = 0
-    n_widened = 0
+    n_disputed = 0
 
     def emit(self, record: logging.LogRecord) -> None:
         if match := re.match(r"(\d+) tiles", record.getMessage()):
             self.n_tiles = int(match[1])
-        if match := re.match(r"(\d+) of \d+ tiles are widened", record.getMessage()):
-            self.n_widened += int(match[1])
+        if match := re.match(r"(\d+) disputed atoms", record.getMessage()):
+            self.n_disputed += int(match[1])
 
 
 def equal(options: argparse.Namespace, targets: Targets) -> None:
@@ -363,7 +363,7 @@ def equal(options: argparse.Namespace, targets: Targets) -> None:
             differs = (whole != in_tiles) & ~(np.isnan(whole) & np.isnan(in_tiles))
             n_atoms = np.count_nonzero(differs.reshape(len(atoms), -1).any(axis=1))
             print(
-                f"  {name:<16}{n_atoms:3} atoms differ; {counter.n_tiles:3} tiles, {counter.n_widened} widened, "
+                f"  {name:<16}{n_atoms:3} atoms differ; {counter.n_tiles:3} tiles, {counter.n_disputed} disputed, "
                 f"{ratio:.1f} times the processor time",
                 flush=True,
             )

@@ -1,5 +1,6 @@
 """A frame gives the same results in tiles as it does whole, atom for atom."""
 
+import itertools
 import warnings
 from types import SimpleNamespace
 
@@ -10,9 +11,13 @@ from samples import lattice
 from tiled import TINY, rod, small_tiles, tile_log, tilted, uneven
 
 from rlsanalysis import RLS, centrosymmetry, classify, cna, cnp, hexatic, load, steinhardt, tessellate
+from rlsanalysis.frame import make_frame
 from rlsanalysis.tiling import council, recipes
+from rlsanalysis.tiling.nearest import may_be_nearest
 from rlsanalysis.tiling.results import _piece
 from rlsanalysis.tiling.scratch import write_packet
+from rlsanalysis.tiling.space import places_of, space_of
+from rlsanalysis.tiling.tasks import RIM_PLACES
 
 SAMPLES = {"tilted": tilted, "open": rod, "uneven": uneven}
 LABEL_ARRAYS = ("labels", "coordination", "sites", "coordination_histogram")
@@ -153,12 +158,12 @@ def test_two_dimensions(both):
     assert_same_cells(*both(tessellate, points, 1000, pbc=False))
 
 
-def test_a_halo_that_is_too_narrow_is_noticed_and_widened(both, monkeypatch):
+def test_a_halo_that_is_too_narrow_is_noticed_and_patched(both, monkeypatch):
     for halo in ("_DENOISING_HALO", "_DENOISED_POSITIONS_HALO", "_ADAPTIVE_HALO"):
         monkeypatch.setattr(recipes, halo, 1.0)
     whole, tiled = both(classify, tilted(), 3000, denoise=True)
-    assert any("widened" in line for line in both.log)
-    assert_same_labels(whole, tiled, cutoff_tolerance=1e-6)  # the halo is still narrower than usual
+    assert any("patched" in line for line in both.log)
+    assert_same_labels(whole, tiled, cutoff_tolerance=1e-4)  # so small a difference passes at a seam
 
 
 def awkward_sample(rng):
@@ -196,17 +201,52 @@ def test_random_samples_and_selections(seed, monkeypatch):
         np.testing.assert_equal(results(memory=TINY), whole)
 
 
-@pytest.mark.parametrize(("halos", "blamed"), [((6, 6), 1), ((6, 9), 0), ((9, 6), 1)])
-def test_of_two_tiles_that_disagree_the_one_with_the_nearer_cut_is_widened(halos, blamed, tmp_path):
+@pytest.mark.parametrize(("halos", "n_disputed"), [((6, 6), 1), ((6, 9), 1), ((9, 6), 0)])
+def test_tiles_that_disagree_dispute_an_atom_unless_its_owner_has_the_wider_halo(halos, n_disputed, tmp_path):
     """Tile 0 owns atom 0, which has another label in the rim of tile 1."""
     contents = [
-        {"index": [0], "labels": [1], "rim index": [1], "rim labels": [1]},
-        {"index": [1], "labels": [1], "rim index": [0], "rim labels": [2]},
+        {"index": [0], "labels": [1], "rim index": [1], "rim labels": [1], RIM_PLACES: [[5, 0, 0]]},
+        {"index": [1], "labels": [1], "rim index": [0], "rim labels": [2], RIM_PLACES: [[4, 0, 0]]},
     ]
     packets = [write_packet(tmp_path, {name: np.array(values) for name, values in each.items()}) for each in contents]
     tiles = [
         SimpleNamespace(packet=packet, index_range=(0, 1), halo=halo)
         for packet, halo in zip(packets, halos, strict=True)
     ]
-    _, doubtful = _piece(tiles, recipes.Recipe(None), {"labels": np.zeros(1, int)}, 0, 2)
-    assert doubtful == {blamed}
+    _, disputed = _piece(tiles, recipes.Recipe(None), {"labels": np.zeros(1, int)}, 0, 2)
+    assert disputed.tolist() == [[4, 0, 0]] * n_disputed
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_thinning_keeps_the_nearest_neighbours_of_each_centre(seed):
+    """A grain and a vapour in any cell, against the distances to all images."""
+    rng = np.random.default_rng(seed)
+    cell = np.diag(rng.uniform(15, 40, 3)) + np.tril(rng.uniform(-8, 8, (3, 3)), -1)
+    positions = np.vstack([rng.random((6, 3)) @ cell, 4 * rng.random((300, 3))])
+    atoms = Atoms(positions=positions, cell=cell, pbc=rng.random(3) < 0.7)
+    atoms.rotate(40, rng.normal(size=3), rotate_cell=True)
+    space = space_of(make_frame(atoms.positions, atoms.cell.array, atoms.pbc).lattice)
+    places = places_of(space, atoms.positions)
+    is_kept = may_be_nearest(space, places, places[:6], 18.0, 5)
+    assert is_kept[:6].all()
+    assert is_kept.sum() < 100
+    shifts = (
+        np.array(list(itertools.product(*(range(-3, 4) if wraps else [0] for wraps in atoms.pbc)))) @ atoms.cell.array
+    )
+    for centre in atoms.positions[:6]:
+        distances = np.linalg.norm(atoms.positions + shifts[:, None] - centre, axis=2)
+        is_nearest = distances <= min(np.sort(distances, axis=None)[5], 18.0)
+        assert is_kept[is_nearest.any(axis=0)].all()
+
+
+def test_a_thin_vapour_needs_no_larger_tiles_than_the_crystal(monkeypatch):
+    atoms = lattice("fcc", 24, 0.05)
+    atoms.set_cell(4 * atoms.cell)
+    atoms += Atoms(positions=np.random.default_rng(5).random((40, 3)) @ atoms.cell.array)
+
+    def results(**options):
+        return cna(atoms, **options), steinhardt(atoms, degrees=6, average=True, **options).to_array()
+
+    whole = results()
+    small_tiles(monkeypatch, 6000, capacity=6000)
+    np.testing.assert_equal(results(memory=TINY), whole)

@@ -22,6 +22,7 @@ class Cost(NamedTuple):
 
 _SMALLEST_WITH_THIN_HALO = 30_000
 _SMALLEST_WITH_WIDE_HALO = 200_000
+_SMALLEST_WITH_TEMPLATES = 300_000
 
 #: That of labels with adaptive cutoffs, which the automatic cutoff also tries on atoms that it does not suit.
 ADAPTIVE_COST = Cost(250, 100_000)
@@ -81,7 +82,7 @@ def _cost_of_all(costs: list[Cost]) -> Cost:
 def _cost_of_labels(method: Any) -> Cost:
     if method.has_templates:
         n_templates = sum(structure.is_template for structure in method.structures)
-        return Cost(_MATCHER + _EACH_TEMPLATE * n_templates, _SMALLEST_WITH_WIDE_HALO)
+        return Cost(_MATCHER + _EACH_TEMPLATE * n_templates, _SMALLEST_WITH_TEMPLATES)
     if method.denoise:
         return _DENOISING_COST
     return ADAPTIVE_COST if method.cutoff == "adaptive" else _PLAIN_COST

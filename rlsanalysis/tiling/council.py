@@ -18,13 +18,11 @@ from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.whole import Choice, Part
 from rlsanalysis.tiling.costs import ADAPTIVE_COST, Cost
 from rlsanalysis.tiling.plan import N_SAMPLED, Density, Planner, density_of
-from rlsanalysis.tiling.space import Box, depths_of, everywhere, places_of, vicinity_of
-from rlsanalysis.tiling.store import Chunk, Fetched, Store, Written, fetch, narrowed, write_chunk
+from rlsanalysis.tiling.space import MARGIN, Box, depths_of, everywhere, places_of, vicinity_of
+from rlsanalysis.tiling.store import Chunk, Fetched, Store, Written, fetch_all, narrowed, write_chunk
 from rlsanalysis.tiling.tasks import Columns, Key, Overflow, Program, Questions, Tile, Whole, Work
 from rlsanalysis.tiling.workers import Sizes, Workers
 
-#: Every halo is this much wider than it need be, which is far more than any rounding of a distance.
-MARGIN = 1.001
 # Bytes per atom that a tile takes beside the method's own: its indices, depths and masks, and copies of its results.
 _TILE_COST = 30
 # A tile of this many times the smallest has so little halo that a larger one gains nothing.
@@ -53,6 +51,11 @@ class Targets(NamedTuple):
 
     indices: np.ndarray
     places: np.ndarray
+
+    @classmethod
+    def all_in(cls, store: Store) -> "Targets":
+        fetched = fetch_all(store)
+        return cls(fetched.indices, places_of(store.space, fetched.positions))
 
 
 @dataclass
@@ -107,12 +110,17 @@ class Tiling:
             tiles = smaller
         return finished
 
-    def near(self, places: np.ndarray, radius: float) -> Atoms:
-        """A new store of the atoms that are within a radius of some places, of which there is at least one atom."""
+    def near(self, places: np.ndarray, radius: float, n_nearest: int | None = None) -> Atoms:
+        """A new store of the atoms that are within a radius of some places, of which there is at least one atom.
+
+        With `n_nearest`, atoms may be left out that are not among so many nearest neighbours of any place.
+        """
         store = self.atoms.store
         vicinity = vicinity_of(store.space, places, radius)
         n_sampled = N_SAMPLED // len(store.chunks) + 1
-        work = functools.partial(narrowed, vicinity=vicinity, folder=self.folder, n_sampled=n_sampled)
+        work = functools.partial(
+            narrowed, vicinity=vicinity, folder=self.folder, n_sampled=n_sampled, n_nearest=n_nearest
+        )
         size = math.ceil(len(store.chunks) / _MOST_NARROWING_TASKS)
         groups: list[list[Chunk]] = [store.chunks[start : start + size] for start in range(0, len(store.chunks), size)]
         found = self.workers.map(work, groups, self.workers.n_threads)
@@ -223,11 +231,10 @@ class Chair:
         atoms = atoms_in(written, tiling.atoms.store)
         whole = Whole(tiling.whole.model, atoms.store.n_atoms)
         program = functools.partial(_on_values, work)
-        cost = max(self.cost, ADAPTIVE_COST)
+        cost = max(self.cost, ADAPTIVE_COST, key=lambda cost: cost.per_atom)
         capacity = max(cost.smallest_tile or 0, tiling.workers.working_memory() // (cost.per_atom + _TILE_COST))
         if whole.n_atoms <= capacity:
-            fetched = fetch(atoms.store, everywhere(), 0.0, capacity)
-            assert isinstance(fetched, Fetched)
+            fetched = fetch_all(atoms.store)
             answer = program(whole.frame_of(fetched.positions, fetched.columns, None), fetched.columns, 1)
         else:
             first_columns = {"values": np.zeros(1)} if "values" in written[0].chunk.packet.entries else {}

@@ -25,6 +25,7 @@ _SHORTEST_USEFUL_SIDE = 4
 _MOST_PARTS = 32
 # Starting a tile takes about as long as analysing this many atoms.
 _ATOMS_PER_START = 10_000
+_N_CUBES = 32
 
 
 class TileTooLarge(Exception):
@@ -51,6 +52,13 @@ def density_of(written: Sequence[Written]) -> Density:
     return Density(np.concatenate([sample for _, sample in written]), np.concatenate(weights))
 
 
+def fullest_cube(space: Space, density: Density, side: float) -> float:
+    """About the most atoms that a cube holds. It is tried around some of the places, and so where most are."""
+    centres = density.places[:: len(density.places) // _N_CUBES + 1]
+    cubes = (depths_of(space, Box(centre, centre), density.places) <= side / 2 for centre in centres)
+    return max(float(density.weights[is_inside].sum()) for is_inside in cubes)
+
+
 class Planner(NamedTuple):
     """What decides the boxes."""
 
@@ -66,6 +74,13 @@ class Planner(NamedTuple):
 
         `n_counted` is the true number of atoms in the box and its halo, if that has proved too many.
         """
+        try:
+            return self._boxes(box, density, targets, n_counted)
+        except TileTooLarge as error:  # the first box that does not fit need not be the fullest
+            fullest = fullest_cube(self.space, density, (2 + _SHORTEST_SIDE) * self.halo)
+            raise TileTooLarge(max(error.n_atoms, fullest), error.purpose) from None
+
+    def _boxes(self, box: Box, density: Density, targets: np.ndarray | None, n_counted: int | None) -> list[Box]:
         if targets is not None:
             targets = targets[depths_of(self.space, box, targets) < 0]
             if len(targets) == 0:
@@ -87,7 +102,7 @@ class Planner(NamedTuple):
         shape = self._shape(box, sides, n_atoms)
         axis = int(np.argmax(shape))
         slices = _sliced(box, density.chosen(abreast[:, axis]), axis, shape[axis])
-        return [part for one in slices for part in self.boxes(one, density, targets)]
+        return [part for one in slices for part in self._boxes(one, density, targets, None)]
 
     def _shape(self, box: Box, sides: np.ndarray, n_atoms: float) -> np.ndarray:
         """The number of parts along each axis that takes the least work if the box is filled evenly."""

@@ -40,6 +40,8 @@ _RIM = 0.6
 _SEAM_TOLERANCES = {"cutoffs": 3e-4, "misfit": 1e-3}
 # The first search for nearest neighbours suits the bulk. With this much more, a tile finishes flat surfaces too.
 _NEAREST_HORIZON = 1.6
+# Adaptive CNA looks at the two shells of bcc.
+_N_NEAREST_IN_CNA = 14
 
 
 @dataclass(frozen=True)
@@ -59,10 +61,14 @@ class Recipe:
         return getattr(self.method, "weighted", False)
 
     @property
+    def n_nearest(self) -> int | None:
+        """The number of neighbours that one search looks for, or None if it takes all within its reach."""
+        return getattr(self.method, "nnn", None)
+
+    @property
     def horizon(self) -> float:
         """How far one search goes within a tile, in reaches."""
-        seeks_nearest = getattr(self.method, "nnn", None) or getattr(self.method, "cutoff", None) == "adaptive"
-        return _NEAREST_HORIZON if seeks_nearest else 1.0
+        return _NEAREST_HORIZON if self.n_nearest else 1.0
 
     @property
     def halo(self) -> float:
@@ -111,6 +117,10 @@ def _counts_and_fractions(counts: dict[str, int], n_selected: int) -> dict[str, 
 
 
 class CnaRecipe(Recipe):
+    @property
+    def n_nearest(self) -> int | None:
+        return _N_NEAREST_IN_CNA if self.method.cutoff == "adaptive" else None
+
     def sums(self, selected: Columns) -> Sums:
         return {"counts": np.bincount(selected["labels"], minlength=len(NAMES))}
 

@@ -2,7 +2,7 @@
 
 Where a halo is not wide enough by proof, a tile also reports its results for the *rim*, the layer of the halo next to
 its box. The influence of the cut would have to cross the rim to reach the box. So if those results equal the ones
-from the tiles that own the rim, the tile can be trusted.
+from the tiles that own the rim, the tile can be trusted. An atom for which they differ is *disputed*.
 """
 
 import functools
@@ -15,7 +15,7 @@ import numpy as np
 from rlsanalysis.io.snapshots.large import rows_of
 from rlsanalysis.tiling.recipes import Recipe, Sums
 from rlsanalysis.tiling.scratch import Column
-from rlsanalysis.tiling.tasks import RIM, Columns, Results
+from rlsanalysis.tiling.tasks import RIM, RIM_PLACES, Columns, Results
 from rlsanalysis.tiling.workers import Workers, in_threads
 
 # Results stay in memory if they take no more than this fraction of the budget.
@@ -38,8 +38,8 @@ class Merged(NamedTuple):
     n_selected: int
     notes: dict[str, Any]
     """Those of all tiles together."""
-    doubtful: set[int]
-    """The tiles that may be wrong at a seam. Unless there are none, nothing else here can be trusted."""
+    disputed: np.ndarray
+    """The places of the atoms on which two tiles disagree. Unless there are none, nothing else can be trusted."""
 
 
 def bytes_per_atom(like: Columns) -> int:
@@ -64,23 +64,23 @@ def merge(
     fitting = memory // (workers.n_threads * _COPIES_OF_PIECE * (bytes_per_atom(like) + 8))
     size = min(max(fitting, _SMALLEST_PIECE), max(_BEST_PIECE, _ATOMS_PER_OPENING * len(tiles)))
 
-    def merge_piece(start: int) -> tuple[Sums, int, set[int]]:
+    def merge_piece(start: int) -> tuple[Sums, int, np.ndarray]:
         stop = min(start + size, n_atoms)
-        piece, doubtful = _piece(tiles, recipe, like, start, stop)
+        piece, disputed = _piece(tiles, recipe, like, start, stop)
         for name, array in arrays.items():
             array[start:stop] = piece[name]
         for name, file in files.items():
             file.put(start, piece[name])
         sums = recipe.sums_of_all(piece)
         if selected is None:
-            return sums | recipe.sums(piece), stop - start, doubtful
+            return sums | recipe.sums(piece), stop - start, disputed
         mask = rows_of(selected, start, stop)
-        return sums | recipe.sums({name: values[mask] for name, values in piece.items()}), int(mask.sum()), doubtful
+        return sums | recipe.sums({name: values[mask] for name, values in piece.items()}), int(mask.sum()), disputed
 
-    sums, counts, doubtful = zip(*in_threads(merge_piece, range(0, n_atoms, size), workers.n_threads), strict=True)
+    sums, counts, disputed = zip(*in_threads(merge_piece, range(0, n_atoms, size), workers.n_threads), strict=True)
     per_atom = arrays | {name: file.finished() for name, file in files.items()}
     notes = {name: note for tile in tiles for name, note in tile.notes.items()}
-    return Merged(per_atom, functools.reduce(_added, sums), sum(counts), notes, set().union(*doubtful))
+    return Merged(per_atom, functools.reduce(_added, sums), sum(counts), notes, np.concatenate(disputed))
 
 
 def _like(values: np.ndarray, n_atoms: int) -> np.ndarray:
@@ -91,8 +91,10 @@ def _added(one: Sums, other: Sums) -> Sums:
     return {name: value + other[name] for name, value in one.items()}
 
 
-def _piece(tiles: Sequence[Results], recipe: Recipe, like: Columns, start: int, stop: int) -> tuple[Columns, set[int]]:
-    """The results of some successive atoms, and the tiles that may be wrong about them."""
+def _piece(
+    tiles: Sequence[Results], recipe: Recipe, like: Columns, start: int, stop: int
+) -> tuple[Columns, np.ndarray]:
+    """The results of some successive atoms, and the places of those that are disputed."""
     piece = {name: _like(values, stop - start) for name, values in like.items()}
     owners = np.full(stop - start, _NO_TILE, np.int32)
     rims = []
@@ -107,15 +109,16 @@ def _piece(tiles: Sequence[Results], recipe: Recipe, like: Columns, start: int, 
             values[atoms] = arrays[name][rows]
         rows, atoms = _between(arrays[RIM + "index"], start, stop)
         if len(atoms):
-            rims.append((number, atoms, {name: arrays[RIM + name][rows].copy() for name in piece}))
+            theirs = {name: arrays[RIM + name][rows].copy() for name in piece}
+            rims.append((tile.halo, atoms, theirs, arrays[RIM_PLACES][rows].copy()))
     assert owners.min() > _NO_TILE, "every atom is in one tile"
-    doubtful = set()
-    for number, atoms, theirs in rims:
+    halos = np.array([tile.halo for tile in tiles])
+    disputed = [np.empty((0, 3))]
+    for halo, atoms, theirs, places in rims:
         differs = np.any([recipe.differs(name, values[atoms], theirs[name]) for name, values in piece.items()], axis=0)
-        # Either tile may be wrong. The likelier is the one whose cut is nearer, which with equal halos is the rim's.
-        for owner in np.unique(owners[atoms[differs]]).tolist():
-            doubtful.add(owner if tiles[owner].halo < tiles[number].halo else number)
-    return piece, doubtful
+        is_patched = halos[owners[atoms]] > halo
+        disputed.append(places[differs & ~is_patched])
+    return piece, np.concatenate(disputed)
 
 
 def _between(index: np.ndarray, start: int, stop: int) -> tuple[slice, np.ndarray]:

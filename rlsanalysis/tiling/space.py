@@ -15,6 +15,8 @@ from rlsanalysis.geometry.images import as_rows, times
 from rlsanalysis.lattice import Lattice, Vector
 from rlsanalysis.runtime.jit import int64, kernel, step
 
+#: Every halo is this much wider than it need be, which is far more than any rounding of a distance.
+MARGIN = 1.001
 # Odd multipliers that spread the three indices of a cell over the buckets of a hash table.
 _MIXERS = (73_856_093, 19_349_663, 83_492_791)
 # With this many buckets for each point, most atoms that are near no point find theirs empty.

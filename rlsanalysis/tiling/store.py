@@ -14,6 +14,7 @@ import numpy as np
 
 from rlsanalysis.frame import read_only
 from rlsanalysis.runtime.jit import int64, kernel
+from rlsanalysis.tiling.nearest import may_be_nearest
 from rlsanalysis.tiling.scratch import Packet, write_packet
 from rlsanalysis.tiling.space import (
     Box,
@@ -21,6 +22,7 @@ from rlsanalysis.tiling.space import (
     Vicinity,
     corner_of,
     depths_of,
+    everywhere,
     gap_to,
     gaps_between,
     place_of,
@@ -158,6 +160,13 @@ def fetch(store: Store, box: Box, halo: float, capacity: int) -> Fetched | int:
     return _in_order(found) if "index" in entries else found
 
 
+def fetch_all(store: Store) -> Fetched:
+    """The atoms of a store that is known to fit in memory."""
+    fetched = fetch(store, everywhere(), 0.0, store.n_atoms)
+    assert isinstance(fetched, Fetched)
+    return fetched
+
+
 def _in_order(found: Fetched) -> Fetched:
     """Chunks that were written by tiles each have atoms from all over the frame's order."""
     order = np.argsort(found.indices, kind="stable")
@@ -165,18 +174,24 @@ def _in_order(found: Fetched) -> Fetched:
     return Fetched(found.indices[order], found.positions[order], found.depths[order], columns)
 
 
-def narrowed(chunks: Sequence[Chunk], vicinity: Vicinity, folder: Path, n_sampled: int) -> list[Written]:
-    """New chunks with only those atoms of some others that are in a vicinity."""
+def narrowed(
+    chunks: Sequence[Chunk], vicinity: Vicinity, folder: Path, n_sampled: int, n_nearest: int | None
+) -> list[Written]:
+    """New chunks with only those atoms of some others that are in a vicinity, and may be among the `n_nearest`."""
+    space = vicinity.space
     written = []
     for chunk in chunks:
         arrays = chunk.packet.mapped()
         rows = _rows_in(vicinity, chunk, arrays)
+        if n_nearest and len(rows):
+            places = places_of(space, arrays["positions"][rows])
+            rows = rows[may_be_nearest(space, places, vicinity.places, vicinity.radius, n_nearest)]
         if len(rows) == 0:
             continue
         rows = rows[np.argsort(arrays["rank"][rows])]
         columns = {name: values[rows] for name, values in arrays.items() if name not in _OWN_ARRAYS}
         columns["index"] = arrays["index"][rows] if "index" in arrays else arrays["rank"][rows] + np.int64(chunk.start)
-        written.append(write_chunk(folder, vicinity.space, arrays["positions"][rows], columns, 0, n_sampled))
+        written.append(write_chunk(folder, space, arrays["positions"][rows], columns, 0, n_sampled))
     return written
 
 

@@ -29,6 +29,7 @@ Key = tuple[int, str, int]
 
 #: The start of the names under which a tile's file holds its results for the rim.
 RIM = "rim "
+RIM_PLACES = "places of the rim"
 # How many places a tile adds to the sample of a subset.
 _SAMPLED_PER_TILE = 2000
 _LARGEST_BYTE = 255
@@ -75,7 +76,7 @@ class Results(NamedTuple):
     """The result for a tile whose program has finished."""
 
     packet: Packet
-    """The own atoms' "index" and results, and the same for the rim."""
+    """The own atoms' "index" and results, and the same for the rim, with its places."""
     index_range: tuple[int, int]
     halo: float
     unfinished: np.ndarray
@@ -198,9 +199,13 @@ class Work(NamedTuple):
         index = fetched.indices.astype(np.uint32) if self.whole.n_atoms < 2**32 else fetched.indices
         columns = {name: _compact(values) for name, values in per_atom.items()} | {"index": index}
         own = np.flatnonzero(part.is_own)
-        rim = np.flatnonzero((fetched.depths >= 0) & (fetched.depths < self.rim))
+        is_near = (
+            fetched.depths < self.rim if tile.only is None else _spread(space, frame.positions, part.is_own, self.rim)
+        )
+        rim = np.flatnonzero(is_near & ~part.is_own)
         arrays = {name: values[own] for name, values in columns.items()}
         arrays |= {RIM + name: values[rim] for name, values in columns.items()}
+        arrays[RIM_PLACES] = places_of(space, frame.positions[rim])
         unfinished = np.flatnonzero(part.is_own & _spread(space, frame.positions, part.unfinished, self.search.spread))
         return Results(
             packet=write_packet(self.folder, arrays),

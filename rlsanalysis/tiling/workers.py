@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from rlsanalysis.errors import InputError
 from rlsanalysis.runtime.cluster import map_in_order, memory_per_thread, worker_threads
-from rlsanalysis.tiling.budget import Budget
+from rlsanalysis.tiling.budget import Budget, spelt
 from rlsanalysis.tiling.machine import give_back_memory, resident
 
 Task = TypeVar("Task")
@@ -49,6 +49,18 @@ class Workers(NamedTuple):
             return self.budget.working
         give_back_memory()
         return min(self.budget.working, int((1 - _RESERVE) * self.budget.total) - resident())
+
+    def refusal(self, n_bytes: float, purpose: str) -> InputError:
+        """The error for a tile that needs more memory than there is. It names the limit that has to be raised."""
+        if self.client is not None and (on_worker := memory_per_thread(self.client)) < n_bytes:
+            return InputError(
+                f"Each thread of a worker has {spelt(on_worker)} for its tile, and {purpose} needs about "
+                f"{spelt(n_bytes)}. Give the workers more memory, or fewer threads."
+            )
+        if not self.budget.is_strict:
+            return self.budget.refusal(n_bytes, purpose)
+        # The process has grown since the budget was drawn up, and the reserve grows with the budget.
+        return self.budget._replace(working=self.working_memory()).refusal(n_bytes / (1 - _RESERVE), purpose)
 
     def sizes(self, n_atoms: int, per_atom: float, smallest: int, ample: int) -> Sizes:
         """The sizes for tiles that take `per_atom` bytes, and gain nothing from having more than `ample` atoms."""
