@@ -94,7 +94,7 @@ class Method(Options, ABC, Generic[Result]):
 
     @property
     def files_read(self) -> tuple[Path, ...]:
-        """The files that its options were read from, such as a reference. No output may replace one."""
+        """The files that its options were read from, such as a reference or a template. No output may replace one."""
         return ()
 
     def needs_first_frame(self) -> bool:

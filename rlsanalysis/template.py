@@ -94,6 +94,8 @@ class Template(OwnStructure):
             raise InputError(f"Every result has a structure {self.name.lower()!r}. Give the template another name.")
         self._built_in = usual_name if is_built_in and self.name == usual_name else None
         self._blueprint = Blueprint(self.name, cells, _checked_species(species, cells[0], self.name))
+        if not is_built_in and isinstance(source, str | os.PathLike):
+            self._blueprint.paths = (Path(source).expanduser().absolute(),)
 
         motif = self._blueprint.forms[0].motif
         self.sublattices = motif.sublattices

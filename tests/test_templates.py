@@ -313,6 +313,14 @@ def test_mixed_sites_are_used_and_empty_ones_refused(tmp_path):
         Template(tmp_path / "half.cif")
 
 
+@pytest.mark.parametrize("words", [["classify", "--template"], ["dislocations", "--structure"]])
+def test_no_output_replaces_a_template(command, tmp_path, words):
+    cell = tmp_path / "cell.xyz"
+    bulk("NaCl", "rocksalt", a=5.64).write(cell)
+    code, _, messages = command(*words, cell, CASES / "omega_ti_300K.xyz", "-o", cell)
+    assert (code, "is an input" in messages, len(ase.io.read(cell))) == (1, True, 2)
+
+
 def test_an_atom_that_was_substituted_after_reading_a_cif_counts(tmp_path):
     bulk("Cu", cubic=True).write(tmp_path / "copper.cif")
     atoms = ase.io.read(tmp_path / "copper.cif")

@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -91,6 +92,9 @@ class Form:
 
 class Blueprint:
     """A named crystal, which may have several forms, and the species that the user has put on its sublattices."""
+
+    paths: tuple[Path, ...] = ()
+    """The file that its cell was read from, if any."""
 
     def __init__(
         self, name: str, cells: Sequence[UnitCell], species: Mapping[str, Sequence[str]] | None = None

@@ -1,6 +1,7 @@
 """The base of the methods that compare a frame with its perfect crystal, with the options that say which that is."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -87,6 +88,11 @@ class OnCrystal(Method[Result]):
     @property
     def needs_species(self) -> bool:
         return self.structure == "auto" or self.structure.is_template
+
+    @property
+    def files_read(self) -> tuple[Path, ...]:
+        blueprint = None if self.structure == "auto" else self.structure.blueprint
+        return blueprint.paths if blueprint else ()
 
     def options(self) -> dict[str, Any]:
         return super().options() | {"structure": "auto" if self.structure == "auto" else self.structure.name}

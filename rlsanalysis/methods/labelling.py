@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -86,6 +87,10 @@ class OnLabels(Method[Result]):
     @property
     def needs_species(self) -> bool:
         return self.has_templates
+
+    @property
+    def files_read(self) -> tuple[Path, ...]:
+        return tuple(path for row in self.structures if row.blueprint for path in row.blueprint.paths)
 
     @abstractmethod
     def analyse(self, labelled: LabelledFrame) -> Result:

@@ -85,7 +85,8 @@ class OnReference(OnCrystal[Result]):
 
     @property
     def files_read(self) -> tuple[Path, ...]:
-        return self.reference.paths if isinstance(self.reference, Reference) else ()
+        own = self.reference.paths if isinstance(self.reference, Reference) else ()
+        return (*super().files_read, *own)
 
     @property
     def loaded_reference(self) -> Reference:
