@@ -187,6 +187,9 @@ class ShortRangeOrder(TrajectoryAnalysis):
 
     A frame whose shells cannot be separated gets NaN, and a warning.
 
+    A Universe has one set of types for all frames. If a Monte Carlo run swaps them, use the command, or call
+    `short_range_order` on each frame from `iter_frames`.
+
     Attributes
     ----------
     results.alpha : (n_frames, n_shells, n_species, n_species) ndarray

@@ -1,6 +1,7 @@
 """The result of `tessellate`: the cells of one frame, and what can be derived from them."""
 
 import functools
+import operator
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -353,7 +354,10 @@ class Tessellation:
 
     def _closed_atom(self, atom: int, shape: str) -> int:
         """The index, counted from the start, of an atom whose cell must be closed."""
-        atom = range(len(self.volumes))[atom]
+        n_atoms = len(self.volumes)
+        if not -n_atoms <= operator.index(atom) < n_atoms:
+            raise IndexError(f"There is no atom {atom}. Give an index from 0 to {n_atoms - 1}.")
+        atom = int(atom) % n_atoms
         if self.volumes[atom] > 0:
             return atom
         if self.is_open[atom]:

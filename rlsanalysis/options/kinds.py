@@ -22,6 +22,12 @@ MOST_ATOMS = 2**31
 MOST_NEAREST = 200
 # A limit beyond this only guards the arithmetic, and is not worth stating in a docstring.
 _LARGEST_STATED_LIMIT = 10_000
+# Nor would such limits mean anything to the reader of an error.
+_NUMBERS_IN_WORDS = {
+    (TINY, HUGE): "a positive, finite number",
+    (0, HUGE): "a finite number that is not negative",
+    (-HUGE, HUGE): "a finite number",
+}
 
 
 def checked_flag(name: str, value: Any) -> bool:
@@ -41,7 +47,8 @@ def checked_integer(name: str, value: Any, lowest: int, highest: int) -> int:
 def checked_number(name: str, value: Any, lowest: float, highest: float) -> float:
     """A number within limits."""
     if not isinstance(value, Real) or isinstance(value, bool) or not lowest <= float(value) <= highest:
-        raise InputError(f"{name}={value!r} is not valid: give a number from {lowest:g} to {highest:g}.")
+        wanted = _NUMBERS_IN_WORDS.get((lowest, highest), f"a number from {lowest:g} to {highest:g}")
+        raise InputError(f"{name}={value!r} is not valid: give {wanted}.")
     return float(value)
 
 

@@ -82,8 +82,8 @@ class Subject:
         names = ", ".join(map(repr, [*self.results, *inputs]))
         choices = f"one of {names}, or " if names else ""
         raise InputError(
-            f"color={color!r} is not known. Give {choices}an array with a value for each atom. A file's other columns "
-            "are read only with keep_columns=True."
+            f"color={color!r} is not known. Give {choices}an array with a value for each atom. In Python, a file's "
+            "other columns need load(file, keep_columns=True)."
         )
 
     def per_atom(self, option: str, given: Any) -> np.ndarray:
