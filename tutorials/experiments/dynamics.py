@@ -10,6 +10,7 @@ from ase.build import bulk
 from rlsanalysis import EMB
 
 TIME_STEP = 0.04
+DPI = 130
 
 
 def arguments(description: str | None) -> argparse.Namespace:
@@ -46,7 +47,7 @@ class Simulation:
     def start_shear(self, shear_rate: float) -> None:
         """Leave the atoms at rest in the laboratory, so that the flow has to spread inwards from the boundary.
 
-        A crystal that is given the whole flow profile at once turns amorphous everywhere, and stays so.
+        A crystal of the paper's size that is given the whole flow profile at once turns amorphous, and stays so.
         """
         y = self.atoms.positions[:, 1]
         self.velocities[:, 0] -= shear_rate * (y - y.mean())

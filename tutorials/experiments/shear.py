@@ -2,7 +2,7 @@
 
 import ase.io
 import numpy as np
-from dynamics import Simulation, arguments
+from dynamics import DPI, Simulation, arguments
 from matplotlib import pyplot
 from matplotlib.lines import Line2D
 from tqdm import trange
@@ -12,7 +12,9 @@ from rlsanalysis import plot
 
 # Cells along each edge, and the length of the run. The quick box keeps the height, since a low one stays amorphous.
 SIZES = {"quick": ((7, 13, 7), 1000), "paper": ((13, 13, 26), 2000)}
-TEMPERATURE, SHEAR_RATE, N_FRAMES = 0.008, 0.01, 40
+TEMPERATURE = 0.008
+SHEAR_RATE = 0.01
+N_FRAMES = 40
 CUTOFF = 1.40  # the paper does not print its own; the automatic one is shown beside it
 
 
@@ -36,7 +38,7 @@ def main() -> None:
             *(f"coverage_{name}" for name in ("fcc", "hcp", "bcc", "crystal")),
         ]
         print(f"{len(images[0]):,} atoms, cutoff {cutoff}, over the last quarter of the run")
-        print(table[columns].agg(["mean", "std"]).T.round(3))
+        print(table[columns].agg(["mean", "std", "min", "max"]).T.round(3))
 
     five, axes = pyplot.subplots(1, 3, figsize=(11, 5.2), layout="constrained")
     for axis, ax in zip("xyz", axes, strict=True):
@@ -52,7 +54,7 @@ def main() -> None:
     for structure, ax in zip(("all", "bcc", "fcc", "hcp"), np.ravel(axes), strict=True):
         plot.bond_directions(directions, structure=structure, ax=ax)
     for number, figure in ((5, five), (6, six)):
-        figure.savefig(chosen.folder / f"paper_fig{number}.png", dpi=90)
+        figure.savefig(chosen.folder / f"paper_fig{number}.png", dpi=DPI)
 
 
 if __name__ == "__main__":
