@@ -5,13 +5,15 @@ import errno
 import math
 import mmap
 import os
+import platform
 import shutil
+import signal
 import tempfile
 import threading
 import uuid
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -22,6 +24,7 @@ from rlsanalysis.tiling.budget import spelt
 _CURE = "Free some space, or choose another folder with TMPDIR (--scratch)."
 # Arrays in a file start at multiples of this, which suits every type.
 _ALIGNMENT = 64
+_PREFIX = "rlsanalysis-"
 _FOLDER_ON_DISK = Path("/var/tmp")
 
 
@@ -49,7 +52,8 @@ def _is_in_memory(folder: Path) -> bool:
 
 
 def check_room(parent: Path, n_bytes: int) -> None:
-    """Refuse, before any work, a scratch folder that has too little space."""
+    """Refuse, before any work, a scratch folder that has too little space once what killed runs left there is gone."""
+    _remove_abandoned(parent)
     free = shutil.disk_usage(parent).free
     if free < n_bytes:
         raise InputError(
@@ -59,15 +63,72 @@ def check_room(parent: Path, n_bytes: int) -> None:
 
 @contextlib.contextmanager
 def scratch_folder(parent: Path) -> Iterator[Path]:
-    """A new folder, which is removed however the work ends."""
-    folder = parent / f"rlsanalysis-{uuid.uuid4().hex}"
-    try:
-        with naming_the_folder(parent):
+    """A new folder, which is removed however the work ends or, if the process is killed, by the next run."""
+    folder = parent / f"{_PREFIX}{uuid.uuid4().hex}"
+    with contextlib.ExitStack() as stack, naming_the_folder(parent):
+        stack.enter_context(_removed_on_termination(folder))
+        try:
             folder.mkdir(mode=0o700)
+            stack.enter_context(_locked(folder))
             yield folder
-    finally:
-        with signals_held():
+        finally:
+            with signals_held():
+                _remove(folder)
+
+
+@contextlib.contextmanager
+def _removed_on_termination(folder: Path) -> Iterator[None]:
+    """SIGTERM ends a program without any cleaning up, unless it has a handler. It still ends it, but after this."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    owner = os.getpid()
+
+    def remove_and_end(number: int, _: object) -> None:
+        if os.getpid() == owner:  # and not a process that was forked meanwhile
             _remove(folder)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    signal.signal(signal.SIGTERM, remove_and_end)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _lock_in(folder: Path) -> Path:
+    """A shared disk may not pass locks on between machines, so each machine judges only its own."""
+    return folder / f"in-use-on-{platform.node()}"
+
+
+def _can_lock(file: IO[bytes]) -> bool:
+    """Try to take a lock, which the system gives up when the file is closed or the process dies."""
+    try:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (ImportError, OSError):
+        return False
+    return True
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Mark a folder as in use. The file gets its name only once it is locked."""
+    path = folder / "not-locked"
+    with path.open("xb") as file:
+        if _can_lock(file):
+            path.rename(_lock_in(folder))
+        yield
+
+
+def _remove_abandoned(parent: Path) -> None:
+    """Remove the folders of this machine's runs that were killed."""
+    for folder in parent.glob(f"{_PREFIX}*"):
+        with contextlib.suppress(OSError), _lock_in(folder).open("r+b") as file:
+            if not folder.is_symlink() and _can_lock(file):
+                shutil.rmtree(folder)
 
 
 def _remove(folder: Path) -> None:
