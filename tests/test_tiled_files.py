@@ -7,6 +7,8 @@ import pickle
 import re
 import signal
 import struct
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -16,7 +18,7 @@ from tiled import TINY, small_tiles, tile_log, tilted
 
 import rlsanalysis
 from rlsanalysis import CNP, RLS, Combined, InputError, InputWarning, classify, cna, load, load_results
-from rlsanalysis.io.writers import outputs
+from rlsanalysis.io.writers import outputs, portions
 from rlsanalysis.tiling import budget, inputs, machine, scratch, tasks
 
 N_CELLS = np.array([48, 4, 4])
@@ -314,7 +316,7 @@ def press_control_c():
         (scratch.Column, "put", fill_the_disk, 1, "is full"),
         (tasks, "write_packet", fill_the_disk, 1, "is full"),
         (tasks, "write_packet", press_control_c, 130, "interrupted"),
-        (outputs, "_padded", press_control_c, 130, "interrupted"),
+        (portions, "_padded", press_control_c, 130, "interrupted"),
     ],
     ids=["full while reading", "full in a tile", "interrupted in a tile", "interrupted while writing"],
 )
@@ -327,6 +329,31 @@ def test_trouble_keeps_the_finished_frames(owner, name, act, expected, message, 
     assert code == expected
     assert message in messages
     assert tiled.read_bytes() == whole.read_bytes()
+
+
+WAITS_IN_A_FOLDER = """
+import pathlib, sys, time
+from rlsanalysis.tiling.scratch import scratch_folder
+with scratch_folder(pathlib.Path(sys.argv[1])) as folder:
+    (folder / "tile").touch()
+    print(flush=True)
+    time.sleep(600)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It has neither these signals nor these locks.")
+@pytest.mark.parametrize(("name", "n_left"), [("SIGTERM", 0), ("SIGKILL", 1)])
+def test_the_folder_of_a_killed_program_is_removed_but_not_while_it_runs(name, n_left, tmp_path):
+    number = getattr(signal, name)
+    with subprocess.Popen([sys.executable, "-c", WAITS_IN_A_FOLDER, tmp_path], stdout=subprocess.PIPE) as program:
+        program.stdout.readline()
+        scratch.check_room(tmp_path, 0)
+        tiles_while_running = list(tmp_path.glob("*/tile"))
+        program.send_signal(number)
+    assert (len(tiles_while_running), program.returncode) == (1, -number)
+    assert len(list(tmp_path.iterdir())) == n_left
+    scratch.check_room(tmp_path, 0)
+    assert not list(tmp_path.iterdir())
 
 
 def test_too_little_scratch_space_is_refused_beforehand(files, tiles, command, monkeypatch):

@@ -1,6 +1,5 @@
 """Apply a method to one configuration within a memory budget, as the public functions do if it does not fit."""
 
-import contextlib
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -19,11 +18,10 @@ from rlsanalysis.io.snapshots.large import LargeSnapshot
 from rlsanalysis.io.snapshots.snapshot import Snapshot
 from rlsanalysis.io.sources.composite import Chosen
 from rlsanalysis.method import Method
-from rlsanalysis.record import Record, frame_summary
 from rlsanalysis.tiling import inputs
 from rlsanalysis.tiling.budget import Budget
 from rlsanalysis.tiling.inputs import Input
-from rlsanalysis.tiling.run import TiledFrame, tiled
+from rlsanalysis.tiling.run import tiled
 from rlsanalysis.tiling.scratch import scratch_parent
 from rlsanalysis.tiling.workers import Workers
 
@@ -143,17 +141,3 @@ def _origin(described: Described, given: Input, workers: Workers, parent: Path) 
     origin = Origin(*described)
     origin.expect(Given(described.atoms, described.cell, described.pbc, described.types).geometry)
     return origin
-
-
-def on_frame_of_run(
-    group: Any, geometry: Snapshot, selected: np.ndarray | None, method: Method, workers: Workers
-) -> contextlib.AbstractContextManager[TiledFrame]:
-    """The current frame of an MDAnalysis group, on disk for as long as the context lasts."""
-    given = inputs.of_snapshot(geometry, workers)._replace(selected=selected, named=group)
-    return tiled(given, method, workers, scratch_parent(None))
-
-
-def complete_record(frame: TiledFrame, method: Method) -> Record:
-    """A method's record, with what every method reports."""
-    record = frame.record(method)
-    return record._replace(summary=frame_summary(frame.model, record.summary) | {"n_atoms": frame.given.atoms.n_atoms})

@@ -1,10 +1,10 @@
 """The loop over the frames of a trajectory, which all analysis classes inherit through `base.TrajectoryAnalysis`."""
 
 import contextlib
-import os
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 from MDAnalysis.analysis.backends import BackendSerial
@@ -14,9 +14,9 @@ from MDAnalysis.core.groups import UpdatingAtomGroup
 
 from rlsanalysis.analysis.advice.adviser import Advising, python_adviser
 from rlsanalysis.analysis.distributed import DistributedBackend
-from rlsanalysis.analysis.in_universe import AddsToUniverse
+from rlsanalysis.analysis.finished_run import FinishedRun
+from rlsanalysis.analysis.recorder import InMemory, Recorder
 from rlsanalysis.defects.lines.tables import lines_of_run
-from rlsanalysis.display import counted, options_table, series_table
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import PbcOption, checked_dimensions, periodicity
 from rlsanalysis.io.adapters.mdanalysis_internals import WrapsEachPart, frames_of_run
@@ -24,34 +24,26 @@ from rlsanalysis.io.arguments.configuration import trajectory_of
 from rlsanalysis.io.arguments.dimensions import in_dimensions_of_run, with_dimensions
 from rlsanalysis.io.arguments.radii import with_radii
 from rlsanalysis.io.arguments.selection import mask_in_group, warn_of_empty_selection
-from rlsanalysis.io.arguments.species import with_species
 from rlsanalysis.io.errors import FileError
 from rlsanalysis.io.objects.recognition import is_mdanalysis
 from rlsanalysis.io.snapshots.clocks import clock_of_run, clock_of_timestep
 from rlsanalysis.io.snapshots.snapshot import Snapshot
 from rlsanalysis.io.universes.analysed_frames import AnalysedFrames, FrameNotAnalysedError, fingerprint
 from rlsanalysis.io.universes.boundaries import Boundaries
-from rlsanalysis.io.universes.contents import Contents, files_of, returning_to_frame
-from rlsanalysis.io.writers.outputs import Entry, Outputs
-from rlsanalysis.io.writers.series import stacked, table
+from rlsanalysis.io.writers.series import stacked
 from rlsanalysis.method import Method
 from rlsanalysis.options.kinds import checked_flag
-from rlsanalysis.record import Record, frame_summary
+from rlsanalysis.record import Record
 from rlsanalysis.runtime.first_use import running_method
-from rlsanalysis.runtime.messages import at_frame_of_run, collected, hints_once, replay
+from rlsanalysis.runtime.messages import collected, hints_once, replay
 from rlsanalysis.runtime.threads import available_cores, thread_count
 from rlsanalysis.tiling.budget import budget_for_tiles, checked_memory, given_budget
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
-    from rlsanalysis.tiling.run import TiledFrame
 
 # Parts for each thread of a cluster: enough that a slow or lost worker holds up little.
 _PARTS_PER_WORKER = 4
 
 
-class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
+class FrameLoop(FinishedRun, WrapsEachPart, AnalysisBase):
     """Applies a method to each frame, on any backend, and gathers the records into `results`."""
 
     _analysis_algorithm_is_parallelizable = True
@@ -151,10 +143,10 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
         frames = list(frames) if isinstance(frames, range | tuple) else frames
         allowed = None if self._memory is None else given_budget(self._memory, is_strict=False)
         n_atoms = len(self._group.universe.atoms if self._updating else self._group)
-        self._budget = budget_for_tiles(self._method, n_atoms, allowed)
-        self._client = None
-        if self._budget is not None and isinstance(backend, DistributedBackend):  # it gets tiles rather than frames
-            self._client = backend.client
+        budget = budget_for_tiles(self._method, n_atoms, allowed)
+        client = None
+        if budget is not None and isinstance(backend, DistributedBackend):  # it gets tiles rather than frames
+            client = backend.client
             backend = n_workers = n_parts = None
         self._is_serial = backend in (None, "serial") or isinstance(backend, BackendSerial)
         workers = 1 if self._is_serial else getattr(backend, "n_workers", n_workers) or 1
@@ -170,6 +162,7 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
             n_parts = n_parts or max(workers, min(len(numbers), _PARTS_PER_WORKER * workers))
             backend.show_progress = bool(self._verbose_by_default if verbose is None else verbose)
             verbose = False
+        self._recorder = Recorder(self._n_threads, budget, client, self._threads_asked or 1)
         first_use = running_method(self._method, self._n_threads, called=type(self).__name__)
         with warnings.catch_warnings(), hints_once(), first_use:
             warnings.filterwarnings("ignore", "Reader has no dt information|Set `n_parts`")
@@ -178,7 +171,7 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
                 self._settle(int(numbers[0]))
                 return super().run(start, stop, step, frames, verbose, n_workers, n_parts, backend, **options)
             finally:
-                self._client = None  # which cannot be pickled with the analysis
+                self._recorder = replace(self._recorder, client=None)  # which cannot be pickled with the analysis
 
     def _settle(self, first: int) -> None:
         """Fix the dimensions, the automatic cutoff and the radii before the frames are split among workers."""
@@ -190,41 +183,20 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
                 group.update_selection()
         try:
             self.dimensions = self._dimensions_asked or self._dimensions_of_frame(first)
-            if self._method.needs_first_frame() and self._budget is not None:
-                with self._in_tiles(self._read(first), None, self._method) as tiled:
-                    self._settled = tiled.settled(self._method)
-            elif self._method.needs_first_frame():
-                frame = with_species(self._read(first).frame(), self._group, self._method)
-                self._settled = self._method.settled(frame, self._threads_asked or available_cores())
+            if self._method.needs_first_frame():
+                alone = replace(self._recorder, n_threads=self._threads_asked or available_cores())
+                self._settled = alone.settled(self._method, InMemory(self._read(first), self._group))
         except InputError as error:
             raise _in_frame(first, error) from None
         if not self._updating:
             self._settled = with_radii(self._settled, self._group)
 
-    def _in_tiles(
-        self, snapshot: Snapshot, selected: np.ndarray | None, method: Method
-    ) -> "contextlib.AbstractContextManager[TiledFrame]":
-        """The current frame on disk, for as long as the context lasts."""
-        from rlsanalysis.analysis.in_tiles import on_frame_of_run
-        from rlsanalysis.tiling.workers import Workers
-
-        assert self._budget is not None
-        workers = Workers(self._budget, self._n_threads, self._client, self._threads_asked or 1)
-        return on_frame_of_run(self._group, snapshot, selected, method, workers)
-
     def _record(self, selected: np.ndarray | None) -> Record:
-        """The results of the current frame, with its complete summary."""
+        """The results of the current frame."""
         snapshot = in_dimensions_of_run(self._snapshot(self._ts), self.dimensions)
-        method = with_radii(self._settled, self._group) if self._updating else self._settled
-        if self._budget is not None and len(snapshot.positions):
-            from rlsanalysis.analysis.in_tiles import complete_record
-
-            with self._in_tiles(snapshot, selected, method) as tiled:
-                return complete_record(tiled, method)
-        frame = with_species(snapshot.frame(), self._group, method)
-        with at_frame_of_run(self._frame_index), Advising(self._group, self._ts.frame, self._adviser):
-            record = method.record(frame, selected, self._n_threads)
-        return record._replace(summary=frame_summary(frame, record.summary))
+        advising = Advising(self._group, self._ts.frame, self._adviser)
+        atoms = InMemory(snapshot, self._group, selected)
+        return self._recorder.record(self._settled, atoms, self._frame_index, advising)
 
     def _dimensions_of_frame(self, number: int) -> int:
         """The number of dimensions that the input states or implies."""
@@ -269,8 +241,8 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
         if not self._keep:
             return
         self.results.fingerprints.append(fingerprint(self._ts))
-        if selected is not None or self._updating:
-            per_atom["selected"] = np.ones(summary["n_atoms"], bool) if selected is None else selected
+        if selected is None and self._updating:
+            per_atom["selected"] = np.ones(summary["n_atoms"], bool)
         arrays = self.results.per_atom
         for name, values in per_atom.items():
             if name not in arrays:
@@ -327,86 +299,6 @@ class FrameLoop(AddsToUniverse, WrapsEachPart, AnalysisBase):
         if n_empty:
             warn_of_empty_selection(self._select, f" in {n_empty} of {self.n_frames} frames")
 
-    def _finished_series(self) -> dict[str, Any]:
-        """The time series, or an error if there has been no run."""
-        if "n_atoms" not in self.results:
-            raise RuntimeError(f"There are no results yet. Call {type(self).__name__}(...).run() first.")
-        return self._series
-
-    def to_dataframe(self) -> "DataFrame":
-        """Give the time series as a table.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row per frame, indexed by the frame's number.
-        """
-        series = self._finished_series()
-        return table(self.frames, self.times, series, self._clock)
-
-    def _repr_html_(self) -> str:
-        """The time series in a notebook or, before a run, the options."""
-        name = type(self).__name__
-        if "n_atoms" in self.results:
-            return series_table(name, self.frames, self.times, self._clock, self._series)
-        caption = f"{name} of {counted(len(self._trajectory), 'frame')}, not run yet"
-        select = self._select if isinstance(self._select, str | None) else "(given as atoms)"
-        return options_table(caption, {**self._method.options(), "select": select}, "run() analyses the frames.")
-
-    def save(self, path: str | os.PathLike[str], *, keep_columns: bool = False) -> None:
-        """Write the results to a file.
-
-        Parameters
-        ----------
-        path : str or path
-            A .npz file gets all results and the options, and `load_results` reads it. A .csv file gets the time series.
-            A .dump or .xyz file gets the atoms of each analysed frame with their results, as the commands write them.
-            A .ca file gets the lines of `Dislocations`, for OVITO. Text files may end in .gz, .bz2, .xz or .zst.
-        keep_columns : bool, default False
-            In a dump or an XYZ file, also write the input's other per-atom columns, such as energies and velocities.
-            They are read from the input again, so the Universe need not have them.
-        """
-        series = self._finished_series()
-        select = self._select if isinstance(self._select, str | None) else "(given as atoms)"
-        options = {**self._method.options(), "select": select, "pbc": self._pbc}
-        if self._dimensions_asked is not None:
-            options["dimensions"] = self._dimensions_asked
-        keep_columns = checked_flag("keep_columns", keep_columns)
-        outputs = Outputs([path], self._method, options, files_of(self._group.universe), keep_columns=keep_columns)
-        if outputs.need_positions:
-            self._write_atoms(outputs, self._entries(series), keep_columns)
-            return
-        with outputs:
-            for entry in self._entries(series):
-                outputs.write(entry)
-
-    def _write_atoms(self, outputs: Outputs, entries: Iterator[Entry], keep_columns: bool) -> None:
-        """Go through the analysed frames again, and write their atoms beside the results."""
-        if not self._per_atom_names:
-            raise InputError(
-                f"This {type(self).__name__} has kept no per-atom results to write beside the atoms. Save a .npz or "
-                ".csv file or, if keep_labels or keep_values was False, run it again without that."
-            )
-        universe = self._group.universe
-        with returning_to_frame(self._trajectory), Contents(universe, keep_columns) as contents, outputs:
-            for entry in entries:
-                ts = self._trajectory[entry.number]
-                snapshot = contents.snapshot(self._boundaries.geometry(ts, ts.positions))
-                if not self._whole and not self._updating:
-                    snapshot = snapshot.traceable_subset(self._group.ix)
-                snapshot = with_dimensions(snapshot, self._dimensions_asked, self._method)
-                outputs.write(entry._replace(snapshot=in_dimensions_of_run(snapshot, self.dimensions)))
-
-    def _entries(self, series: dict[str, Any]) -> Iterator[Entry]:
-        """The results, frame by frame, as the writers take them."""
-        group = self._group.universe.atoms if self._updating else self._group
-        ids = group.ids if hasattr(group, "ids") else None
-        for row, (number, time) in enumerate(zip(self.frames.tolist(), self.times.tolist(), strict=True)):
-            per_atom = {name: self.results[name][row] for name in self._per_atom_names}
-            yield Entry(
-                number, time, Record(_summary_in(series, row), per_atom, self._tables[row]), ids, clock=self._clock
-            )
-
 
 class _Part:
     """What `AnalysisBase.run` takes from each worker."""
@@ -415,14 +307,6 @@ class _Part:
         self.frames = frames
         self.times = times
         self.results = results
-
-
-def _summary_in(series: dict[str, Any], row: int) -> dict[str, Any]:
-    """One frame's summary, taken back out of the time series."""
-    summary = {}
-    for name, values in series.items():
-        summary[name] = _summary_in(values, row) if isinstance(values, dict) else values[row].item()
-    return summary
 
 
 def _joined(parts: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:

@@ -10,20 +10,18 @@ import numpy as np
 
 from rlsanalysis.analysis.advice.adviser import Adviser, Advising
 from rlsanalysis.analysis.advice.wording import Restricted
+from rlsanalysis.analysis.recorder import InMemory, Recorder
 from rlsanalysis.errors import InputError, InputWarning
 from rlsanalysis.frame import Periodicity
 from rlsanalysis.io.arguments.dimensions import in_dimensions_of_run, with_dimensions
-from rlsanalysis.io.arguments.radii import with_radii
 from rlsanalysis.io.arguments.selection import SnapshotSelector
-from rlsanalysis.io.arguments.species import with_species
 from rlsanalysis.io.snapshots.clocks import clock_of_snapshot
 from rlsanalysis.io.snapshots.snapshot import OPEN, Snapshot
 from rlsanalysis.io.sources.composite import Chosen
 from rlsanalysis.io.writers.outputs import Entry
 from rlsanalysis.method import Method
-from rlsanalysis.record import Record, frame_summary
 from rlsanalysis.runtime.cluster import connected, map_in_order, worker_threads
-from rlsanalysis.runtime.messages import Message, at_frame_of_run, collected, replay
+from rlsanalysis.runtime.messages import Message, collected, replay
 from rlsanalysis.tiling.budget import Budget, ample_budget, budget_for_tiles, given_budget, refuse_unless_it_fits
 from rlsanalysis.tiling.costs import cost_of
 
@@ -37,8 +35,6 @@ _COST_OF_FRAME = 50
 _COST_OF_COLUMNS = 150
 # A cluster gets the tiles of frames that would fit whole if they are this many times the smallest tile, and few.
 _TILES_WORTH_SPREADING = 4
-# The first atoms of a large frame tell its boundaries and its dimensions.
-_N_FIRST_ATOMS = 4096
 
 
 class Tiles(NamedTuple):
@@ -114,11 +110,16 @@ class Job:
         """
         self._budget = self._budget_for_tiles(scheduler)
         with self._in_frame(self.indices[0]):
-            first = self._first_atoms() if self._budget else self._read(self.indices[0])[0]
+            if self._budget is not None:
+                from rlsanalysis.cli.tiles import first_atoms
+
+                first = first_atoms(self, self._budget)
+            else:
+                first, _ = self._read(self.indices[0])
+                if self.method.needs_first_frame():
+                    self.method = Recorder(self.n_threads).settled(self.method, InMemory(first, first))
             self.dimensions = first.n_dimensions()
             self.pbc = first.pbc
-            if self.method.needs_first_frame() and not self._budget:
-                self.method = self.method.settled(with_species(first.frame(), first, self.method), self.n_threads)
         if scheduler and self.tiles and not self._budget:
             self.n_threads = self.tiles.n_threads or 1  # each of a worker's threads takes a task
 
@@ -147,26 +148,16 @@ class Job:
 
         return not any(words_for_whole_frame(text) for text in (self.select, self.only) if text)
 
-    def _first_atoms(self) -> Snapshot:
-        """The start of the first frame, or all of it in a format that cannot be read in pieces."""
-        from rlsanalysis.tiling.inputs import check_readable
-
-        assert self._budget is not None
-        check_readable(self.source, max(self.source.atom_counts), self._budget)
-        return with_dimensions(next(self.source.in_parts(self.indices[0], _N_FIRST_ATOMS)), None, self.method)
-
     def _tiled_entries(self, budget: Budget, scheduler: str | None) -> Iterator[Entry]:
         from rlsanalysis.cli.tiles import tiled_entry
-        from rlsanalysis.tiling.scratch import scratch_parent
-        from rlsanalysis.tiling.workers import Workers
 
-        assert self.tiles is not None
-        parent = scratch_parent(self.tiles.scratch)
+        tiles = self.tiles
+        assert tiles is not None
         with connected(scheduler) if scheduler else contextlib.nullcontext() as client:
-            workers = Workers(budget, self.n_threads, client, self.tiles.n_threads or 1, self.tiles.progress)
+            recorder = Recorder(self.n_threads, budget, client, tiles.n_threads or 1, tiles.scratch, tiles.progress)
             for index in self.indices:
                 with self._in_frame(index):
-                    entry, self.method, n_selected = tiled_entry(self, index, workers, parent)
+                    entry, self.method, n_selected = tiled_entry(self, index, recorder)
                 if n_selected == 0:
                     self._warn_of_empty_selection()
                 yield entry
@@ -175,15 +166,12 @@ class Job:
     def entry(self, index: int) -> Entry:
         """Read and analyse one frame."""
         number = self.source.numbers[index]
-        with self._in_frame(index), at_frame_of_run(index - self.indices[0]):
+        with self._in_frame(index):
             snapshot, selected = self.atoms(index)
-            frame = with_species(snapshot.frame(), snapshot, self.method)
-            method = with_radii(self.method, snapshot).mapped(lambda single: single.for_ids(snapshot.ids))
-            with Advising(Restricted(snapshot, self.only), number, self.adviser):
-                summary, per_atom, tables = method.record(frame, selected, self.n_threads)
-        if selected is not None:
-            per_atom = {**per_atom, "selected": selected}
-        record = Record(frame_summary(frame, summary), per_atom, tables)
+            method = self.method.mapped(lambda single: single.for_ids(snapshot.ids))
+            advising = Advising(Restricted(snapshot, self.only), number, self.adviser)
+            given = InMemory(snapshot, snapshot, selected)
+            record = Recorder(self.n_threads).record(method, given, index - self.indices[0], advising)
         atoms = snapshot if self.with_positions else None
         return Entry(number, snapshot.clock(number), record, snapshot.ids, atoms, clock=clock_of_snapshot(snapshot))
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from rlsanalysis.errors import InputError, InputWarning
-from rlsanalysis.io.snapshots.large import LargeSnapshot, piece_of, rows_of
+from rlsanalysis.io.snapshots.large import LargeSnapshot
 from rlsanalysis.io.snapshots.snapshot import Snapshot
 from rlsanalysis.io.writers.archive import ArchiveWriter
 from rlsanalysis.io.writers.atoms import DumpFormatter, Portion, format_xyz
@@ -24,8 +24,8 @@ from rlsanalysis.io.writers.destinations import PathLike, check_destination, inh
 from rlsanalysis.io.writers.exact import prepare_exact_spelling
 from rlsanalysis.io.writers.lines import format_ca
 from rlsanalysis.io.writers.numbers import prepare_formatting
+from rlsanalysis.io.writers.portions import in_portions
 from rlsanalysis.record import Record, flattened
-from rlsanalysis.runtime.threads import over_range
 from rlsanalysis.structures import Legend
 
 _KINDS = {
@@ -144,32 +144,11 @@ class _Output:
                 warnings.warn(_ONE_FRAME_IN_OVITO, InputWarning, stacklevel=2)
             yield from format_ca(entry.record.tables, int(entry.time) if entry.clock == "timestep" else None)
             return
-        if entry.pieces is None:
-            assert entry.snapshot
-            yield from self._atoms(entry.number, entry.snapshot, entry.record.per_atom, None)
+        if entry.pieces is not None:
+            yield from in_portions(entry.pieces, entry.record.per_atom, functools.partial(self._atoms, entry.number))
             return
-        # The first atom goes alone, with the header. That settles the types, after which threads can share the rest.
-        pieces = entry.pieces
-        yield self._rows(entry, pieces.first, 0, 0, 1)
-        for start, stop in pieces.ranges:
-            first = max(start, 1)
-            if first < stop:
-                rows = functools.partial(self._rows, entry, pieces.read(first, stop), first)
-                yield from over_range(rows, stop - first, pieces.n_threads)
-
-    def _rows(self, entry: Entry, piece: Snapshot, n_before: int, begin: int, end: int) -> bytes:
-        """The text for a range of the atoms in one piece of a tiled frame."""
-        assert entry.pieces is not None
-        start = n_before + begin
-        stop = n_before + end
-        atoms = entry.pieces.in_company(piece_of(piece, begin, end))
-        n_rows = len(atoms.positions)
-        if atoms.ids is None:
-            atoms = replace(atoms, ids=np.arange(start + 1, start + 1 + n_rows))
-        per_atom = entry.record.per_atom
-        results = {name: _padded(rows_of(values, start, stop), n_rows) for name, values in per_atom.items()}
-        portion = Portion(stop - start, entry.pieces.n_atoms, is_first=start == 0)
-        return b"".join(self._atoms(entry.number, atoms, results, portion))
+        assert entry.snapshot
+        yield from self._atoms(entry.number, entry.snapshot, entry.record.per_atom, None)
 
     def _atoms(
         self, number: int, snapshot: Snapshot, per_atom: dict[str, np.ndarray], portion: Portion | None
@@ -212,11 +191,6 @@ class _Output:
                 file.write(self._ending)
         older = "" if self._path == self._target else f" The older {self._target.name} is untouched."
         warnings.warn(f"The {self._n_frames} finished frames are in {self._path}.{older}", InputWarning, stacklevel=3)
-
-
-def _padded(values: np.ndarray, n_rows: int) -> np.ndarray:
-    """An array with its last row repeated, for the representatives that follow a piece."""
-    return np.concatenate([values, values[-1:].repeat(n_rows - len(values), axis=0)])
 
 
 class Outputs:
