@@ -1,4 +1,4 @@
-"""Redraw docs/figures. With --experiments, the RLS paper's simulations are run too, for a quarter of an hour."""
+"""Redraw docs/figures. With --experiments, the RLS paper's simulations are run too, which is slow."""
 
 import argparse
 import contextlib
