@@ -288,6 +288,23 @@ def test_a_crystalline_core_is_a_part_of_its_boundary():
     assert found.areas == pytest.approx([2 * cross_section_of(atoms)], rel=0.03)
 
 
+@pytest.mark.parametrize("repeats", [1, (1, 2, 1)])
+def test_the_lattice_between_two_dislocations_is_a_part_of_their_boundary(repeats):
+    """This is the hot frame of the sample cu_low of benchmarks/boundary_samples.py."""
+    atoms = ase.io.read(DATA / "boundary_cu_low.xyz.gz") * repeats
+    found = grain_boundaries(atoms)
+    assert len(found.grains) > 2
+    assert (found.pairs.tolist(), found.names.tolist()) == ([[1, 2]], ["low-angle"])
+    assert found.areas == pytest.approx([2 * cross_section_of(atoms)], rel=0.03)
+
+
+@pytest.mark.parametrize(("radius", "degrees", "name"), [(3.5, 22, ""), (5.5, 10, "low-angle")])
+def test_a_small_grain_that_has_room_for_dislocations_keeps_its_boundary(radius, degrees, name):
+    turn = Rotation.from_euler("z", degrees, degrees=True)
+    found = grain_boundaries(filled((17, 17, 17), lambda x, y, z: x**2 + y**2 + z**2 < radius**2, turn))
+    assert found.names.tolist() == [name]
+
+
 @pytest.mark.parametrize("option", [{"structure": "ico"}, {"max_misorientation": 0}, {"min_size": 0}])
 def test_bad_options(option):
     with pytest.raises(InputError, match=next(iter(option))):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rlsanalysis.display import counted, html_table
+from rlsanalysis.domains.cores import find_bridges, find_films
 from rlsanalysis.domains.disorientation import degrees_of, disorientations
 from rlsanalysis.domains.dividing_faces import Faces, Radii, dividing_faces
 from rlsanalysis.domains.grains import GrainResult
@@ -17,7 +18,7 @@ from rlsanalysis.domains.rotations import BCC, HCP
 from rlsanalysis.domains.special_boundaries import Character, Shape, cubic_character, hcp_character, low_angle
 from rlsanalysis.domains.surfaces import Surfaces, measure_surfaces
 from rlsanalysis.domains.symmetry import standard_settings, symmetries_for
-from rlsanalysis.domains.territories import Territories, find_territories, without_films
+from rlsanalysis.domains.territories import Territories, find_territories
 from rlsanalysis.frame import Frame
 
 # These lengths are in spacings, which is the cube root of the volume per atom. The holes of fcc have a radius of 0.8,
@@ -153,7 +154,7 @@ def find_boundaries(labelled: LabelledFrame, grains: GrainResult, is_wanted: np.
     """Measure and name the boundaries between those of a frame's grains that are in the mask `is_wanted`."""
     surfaces = _surfaces(labelled, grains, is_wanted)
     rows = surfaces.pairs - 1
-    rotations = disorientations(grains.orientations, grains.structures, rows, symmetries_for(labelled.legend))
+    rotations = _disorientations(grains, surfaces)
     angles = degrees_of(rotations)
     characters = _characters(labelled, grains, surfaces, angles)
     lengths = np.linalg.norm(rotations[:, :3], axis=1, keepdims=True)
@@ -175,23 +176,51 @@ def find_boundaries(labelled: LabelledFrame, grains: GrainResult, is_wanted: np.
     )
 
 
+def _disorientations(grains: GrainResult, surfaces: Surfaces) -> np.ndarray:
+    return disorientations(grains.orientations, grains.structures, surfaces.pairs - 1, symmetries_for(grains._legend))
+
+
 def _surfaces(labelled: LabelledFrame, grains: GrainResult, is_wanted: np.ndarray) -> Surfaces:
-    """Extend the wanted grains over the disordered atoms between them, and measure where they meet."""
+    """The surfaces between the wanted grains, apart from those that are only the cores of boundaries."""
     if np.count_nonzero(is_wanted) < 2:
         no_faces = Faces(np.empty((0, 2), np.int64), np.empty((0, 3)))
         return measure_surfaces(no_faces, Territories(grains.ids, np.empty(0)), 0.0)
-    frame = labelled.analysed_frame
     spacing = crystal_spacing(labelled, grains.ids)
+    is_template = labelled.recognised is not None
+    is_film = np.zeros(len(grains), bool) if is_template else find_films(labelled, grains)
+    ids = np.where(_of_atoms(is_film, grains.ids), 0, grains.ids)
+    surfaces = _surfaces_between(labelled, ids, is_wanted, spacing)
+    is_bridge = find_bridges(grains.sizes, surfaces, degrees_of(_disorientations(grains, surfaces)), spacing)
+    if not is_bridge.any():
+        return surfaces
+    is_in_bridge = _of_atoms(is_bridge, ids)
+    return _surfaces_between(labelled, np.where(is_in_bridge, 0, ids), is_wanted, spacing, is_in_bridge)
+
+
+def _surfaces_between(
+    labelled: LabelledFrame,
+    ids: np.ndarray,
+    is_wanted: np.ndarray,
+    spacing: float,
+    is_in_bridge: np.ndarray | None = None,
+) -> Surfaces:
+    """Extend the grains `ids` over the atoms between them, and measure where the wanted ones meet."""
+    frame = labelled.analysed_frame
     is_template = labelled.recognised is not None
     gap = spacing * (_WIDEST_GAP_OF_TEMPLATE if is_template else _WIDEST_GAP)
     radii = Radii(spacing * (_WIDEST_HOLE_OF_TEMPLATE if is_template else _WIDEST_HOLE), spacing * _SURFACE_RADIUS)
-    ids = grains.ids if is_template else without_films(labelled, grains)
     territories = find_territories(
         frame, ids, labelled.labels > 0, labelled.selected, _REACH_PER_GAP * gap, labelled.n_threads
     )
-    is_wanted_by_id = np.append(False, is_wanted)
-    territories.owners[~is_wanted_by_id[territories.owners]] = 0
+    territories.owners[~_of_atoms(is_wanted, territories.owners)] = 0
+    if is_in_bridge is not None:
+        territories.depths[is_in_bridge] = 0  # they are crystalline, so they must not pass for a melt
     return measure_surfaces(dividing_faces(frame, territories.owners, radii, labelled.n_threads), territories, gap)
+
+
+def _of_atoms(is_chosen: np.ndarray, ids: np.ndarray) -> np.ndarray:
+    """From a mask of the grains, the mask of their atoms."""
+    return np.append(False, is_chosen)[ids]
 
 
 def _characters(

@@ -3,6 +3,7 @@
 Orientations are in the standard axes of their crystal: the edges of the cube, or a along x and c along z.
 """
 
+import functools
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -61,13 +62,14 @@ def low_angle(degrees: float) -> Character | None:
 
 def cubic_character(one: "Rotation", other: "Rotation", shape: Shape, is_bcc: bool) -> Character:
     """The lowest Σ that meets Brandon's criterion. The twin plane of Σ3 is {112} in bcc, and otherwise {111}."""
+    differences = _equivalent_differences(one, other, FCC)
     for sigma, plane in _COINCIDENCE_PLANES.items():
-        deviation = _deviation(one, other, _family(np.array(plane), FCC), FCC)
+        deviation = _deviation(differences, _cubic_family(plane))
         if deviation > LOW_ANGLE / math.sqrt(sigma):
             continue
         if sigma != 3:
             return Character(f"Σ{sigma}", sigma, deviation)
-        twin_planes = _family(np.array((1, 1, 2) if is_bcc else plane), FCC)
+        twin_planes = _cubic_family((1, 1, 2) if is_bcc else plane)
         fraction, is_twin = _on_common_plane(one, other, twin_planes, shape)
         return Character(BCC_TWIN_NAME if is_bcc and is_twin else "Σ3", sigma, deviation, fraction)
     return Character()
@@ -75,9 +77,10 @@ def cubic_character(one: "Rotation", other: "Rotation", shape: Shape, is_bcc: bo
 
 def hcp_character(one: "Rotation", other: "Rotation", shape: Shape, axial_ratio: float) -> Character:
     """The twin whose misorientation and plane a boundary has, for a given c/a."""
+    differences = _equivalent_differences(one, other, HCP)
     for name, (h, k, _, along_c) in _HCP_TWIN_PLANES.items():
         planes = _family(np.array([h, (h + 2 * k) / math.sqrt(3), along_c / axial_ratio]), HCP)
-        deviation = _deviation(one, other, planes, HCP)
+        deviation = _deviation(differences, planes)
         if deviation <= _TWIN_TOLERANCE:
             fraction, is_twin = _on_common_plane(one, other, planes, shape)
             if is_twin:
@@ -92,14 +95,23 @@ def _family(normal: np.ndarray, label: int) -> np.ndarray:
     return Rotation.from_quat(STANDARD_GROUPS[label]).apply(normal / np.linalg.norm(normal))
 
 
-def _deviation(one: "Rotation", other: "Rotation", planes: np.ndarray, label: int) -> float:
+@functools.cache
+def _cubic_family(plane: tuple[int, int, int]) -> np.ndarray:
+    return _family(np.array(plane), FCC)
+
+
+def _equivalent_differences(one: "Rotation", other: "Rotation", label: int) -> np.ndarray:
+    """The quaternions of all rotations that take one lattice to the other, in the axes of the first."""
+    from scipy.spatial.transform import Rotation
+
+    return (one.inv() * other * Rotation.from_quat(STANDARD_GROUPS[label])).as_quat()
+
+
+def _deviation(differences: np.ndarray, planes: np.ndarray) -> float:
     """The least angle, in degrees, between one lattice and a mirror image of the other in any of some planes.
 
     Both have a centre of symmetry, so a mirror image is half a turn about the normal, whose quaternion is that normal.
     """
-    from scipy.spatial.transform import Rotation
-
-    differences = (one.inv() * other * Rotation.from_quat(STANDARD_GROUPS[label])).as_quat()
     cosine = np.abs(differences[:, :3] @ planes.T).max()
     return 2 * math.degrees(math.acos(min(cosine, 1.0)))
 

@@ -5,10 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlsanalysis.domains.crystal import Crystal, entries, neighbor
-from rlsanalysis.domains.grains import GrainResult
-from rlsanalysis.domains.labelled import LabelledFrame
-from rlsanalysis.domains.rotations import FCC
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.batches import Batch, within_cutoff
 from rlsanalysis.geometry.search import Shell, measure, new_shell
@@ -25,31 +21,6 @@ class Territories(NamedTuple):
     """The atom's grain or else that of the nearest crystalline atom, counted from 1, or 0 if none is within reach."""
     depths: np.ndarray
     """The distance to the nearest crystalline atom of any grain, or the reach if that is less."""
-
-
-def without_films(labelled: LabelledFrame, grains: GrainResult) -> np.ndarray:
-    """Each atom's grain, with 0 for the crystalline films that some boundaries have as their cores.
-
-    A film has no atom whose neighbours all share its label and its grain. In fcc, where twins can be as thin as that,
-    only grains of other structures count as films.
-    """
-    is_kept = np.append(False, (grains.structures == FCC) & (grains.structures[0] == FCC))
-    if not is_kept[1:].all():
-        _mark_grains_with_interior(labelled.crystal, grains.ids, is_kept)
-    return np.where(is_kept[grains.ids], grains.ids, 0)
-
-
-@kernel
-def _mark_grains_with_interior(crystal: Crystal, ids: np.ndarray, marks: np.ndarray) -> None:
-    for slot, label in enumerate(crystal.labels):
-        grain = ids[crystal.grid.atom[slot]]
-        if marks[grain] or label == 0 or crystal.grid.home[slot] != slot:
-            continue
-        is_interior = True
-        for entry in entries(crystal, slot):
-            other = neighbor(crystal, entry)
-            is_interior &= crystal.labels[other] == label and ids[crystal.grid.atom[other]] == grain
-        marks[grain] = is_interior
 
 
 def find_territories(
