@@ -337,7 +337,6 @@ def test_an_atom_that_was_substituted_after_reading_a_cif_counts(tmp_path):
         (lambda: Template(nanotube(5, 5)), "not a crystal"),
         (lambda: Template(bulk("Cu", cubic=True) + Atoms("Cu", [(0.2, 0, 0)])), "overlapping"),
         (lambda: Template(bulk("Cu") + Atoms("Ni")), "overlapping"),
-        (lambda: Template(snapshot("al_liquid_1.0")), "limit is 2000"),
         (lambda: Template("no_such_file.cif"), "no file"),
         (lambda: Template(np.eye(3)), "cannot be made from ndarray"),
         (lambda: Template(bulk("Cu"), name="a,b"), "cannot be called"),
@@ -356,6 +355,12 @@ def test_a_damaged_cif(tmp_path):
     (tmp_path / "cut.cif").write_text(CIF[:60])
     with pytest.raises(InputError, match=r"cut\.cif|'cut'"):
         Template(tmp_path / "cut.cif")
+
+
+def test_a_frame_of_a_simulation_is_too_large_for_a_template(monkeypatch):
+    monkeypatch.setattr("rlsanalysis.matching.motif.MOST_PRIMITIVE_ATOMS", 200)
+    with pytest.raises(InputError, match="300 atoms in its primitive cell, and the limit is 200"):
+        Template(snapshot("al_liquid_1.0")[:300])
 
 
 def test_a_large_primitive_cell():

@@ -4,7 +4,7 @@ That is so in a long polytype, or in a layered crystal, whose stacking only show
 """
 
 import numpy as np
-from scipy.linalg import orthogonal_procrustes
+from scipy.spatial.distance import cdist
 
 from rlsanalysis.matching.motif import MOST_POINTS, Motif
 
@@ -41,7 +41,7 @@ def _signature(motif: Motif, group_of: np.ndarray, place: int) -> np.ndarray:
     return signature.ravel()
 
 
-def _congruences(motif: Motif, group_of: np.ndarray, place: int, other: int) -> list[np.ndarray]:
+def _congruences(motif: Motif, group_of: np.ndarray, place: int, other: int) -> np.ndarray:
     """The rotations and reflections that lay the surroundings of one place within those of another."""
     mine, my_atoms = motif.surroundings[place]
     theirs, their_atoms = motif.surroundings[other]
@@ -49,17 +49,20 @@ def _congruences(motif: Motif, group_of: np.ndarray, place: int, other: int) -> 
     lengths = np.linalg.norm(mine, axis=1)
     may_pair = are_alike & (np.abs(lengths[:, None] - np.linalg.norm(theirs, axis=1)) < _SAME_POINT)
     cosines = mine[1:] @ mine[1] / (lengths[1:] * lengths[1])
-    # The first bond, and the first that is at an angle to it, are laid on each similar pair p and q of the other place.
+    # The first bond, and the first that is at an angle to it, are laid on each similar pair of the other place.
     second = 1 + int(np.argmax(np.abs(cosines) < _MOST_COSINE))
     apart = np.linalg.norm(mine[1] - mine[second])
-    pair_and_normal = np.array([mine[1], mine[second], np.cross(mine[1], mine[second])])
-    found = []
-    for p in theirs[may_pair[1]]:
-        candidates = theirs[may_pair[second]]
-        for q in candidates[np.abs(np.linalg.norm(candidates - p, axis=1) - apart) < _SAME_POINT]:
-            for hand in (1, -1):
-                matrix, _ = orthogonal_procrustes(pair_and_normal, np.array([p, q, hand * np.cross(p, q)]))
-                is_near = np.linalg.norm((mine @ matrix)[:, None] - theirs, axis=2) < _SAME_POINT
-                if (is_near & are_alike).any(axis=1).all():
-                    found.append(matrix)
-    return found
+    is_similar = may_pair[1][:, None] & may_pair[second] & (np.abs(cdist(theirs, theirs) - apart) < _SAME_POINT)
+    matrices = _best_fits(mine[[1, second]], theirs[np.argwhere(is_similar)])
+    distances = cdist((mine @ matrices).reshape(-1, 3), theirs).reshape(len(matrices), *are_alike.shape)
+    has_partner = ((distances < _SAME_POINT) & are_alike).any(axis=2)
+    return matrices[has_partner.all(axis=1)]
+
+
+def _best_fits(pair: np.ndarray, goals: np.ndarray) -> np.ndarray:
+    """The rotations that take a pair of bonds closest to each of some other pairs, and then the reflections that do."""
+    of_bonds = pair.T @ goals
+    of_normals = np.cross(*pair)[:, None] * np.cross(goals[:, 0], goals[:, 1])[:, None]
+    # The nearest orthogonal matrix to a sum of outer products comes from its singular value decomposition.
+    left, _, right = np.linalg.svd(np.concatenate([of_bonds + of_normals, of_bonds - of_normals]))
+    return left @ right
