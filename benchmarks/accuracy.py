@@ -65,8 +65,12 @@ def row(name: str, atoms: ase.Atoms, measure: Callable[[np.ndarray], float], dig
     return values["**denoise**"]
 
 
-def share_right(truth: np.ndarray, among: np.ndarray | slice = slice(None)) -> Callable[[np.ndarray], float]:
+def percent_right(truth: np.ndarray, among: np.ndarray | slice = slice(None)) -> Callable[[np.ndarray], float]:
     return lambda labels: 100 * np.mean((labels == truth)[among])
+
+
+def defect_atoms_over(n_expected: int, among: np.ndarray | slice) -> Callable[[np.ndarray], float]:
+    return lambda labels: 100 * np.sum(labels[among] == 0) / n_expected
 
 
 def crystalline(labels: np.ndarray) -> float:
@@ -83,7 +87,7 @@ def sample(name: str) -> ase.Atoms:
 
 
 def titled(name: str) -> str:
-    return f"{name}, {(TUNING | HELD_OUT)[name].kelvin:.0f} K" + " (held out)" * (name in HELD_OUT)
+    return f"{name}, {(TUNING | HELD_OUT)[name].kelvin:.0f} K" + (" (held out)" if name in HELD_OUT else "")
 
 
 def quenched_labels(atoms: ase.Atoms) -> np.ndarray:
@@ -107,24 +111,23 @@ def whole_samples(targets: Targets) -> None:
     names = sorted(name for name in SNAPSHOTS if not name.startswith("emb"))
     made = {name: recipe.truth for name, recipe in (TUNING | HELD_OUT).items() if recipe.truth is not None}
     heading("Percent of a crystal's atoms labelled right; the number in a name is T over the melting point")
-    crystals = [row(name, snapshot(name), share_right(truth_of(name))) for name in names if "liquid" not in name]
+    crystals = [row(name, snapshot(name), percent_right(truth_of(name))) for name in names if "liquid" not in name]
     hard = [
-        row(f"{name}, strained", strained(snapshot(name)), share_right(truth_of(name)))
+        row(f"{name}, strained", strained(snapshot(name)), percent_right(truth_of(name)))
         for name in names
         if name.endswith("crystal_1.0")
     ]
     both, truth, inside = two_phases()
-    hard.append(row("al and fe at 1.0 in one frame", both, share_right(truth, inside)))
+    hard.append(row("al and fe at 1.0 in one frame", both, percent_right(truth, inside)))
     slab = sample("al_slab")
-    depth = np.minimum(
-        slab.positions[:, 2] - slab.positions[:, 2].min(), slab.positions[:, 2].max() - slab.positions[:, 2]
-    )
-    hard.append(row(titled("al_slab") + ", interior", slab, share_right(np.ones(len(slab)), depth > 7)))
+    z = slab.positions[:, 2]
+    depth = np.minimum(z - z.min(), z.max() - z)
+    hard.append(row(titled("al_slab") + ", interior", slab, percent_right(np.ones(len(slab)), depth > 7)))
     for kind, label in (("fcc", 1), ("bcc", 3)):
         atoms = snapshot(f"emb_melt_{kind}", 4)
-        row(f"emb_melt_{kind}, T = 0.047", atoms, share_right(np.full(len(atoms), label)))
+        row(f"emb_melt_{kind}, T = 0.047", atoms, percent_right(np.full(len(atoms), label)))
     for name in filter(made.get, made):
-        row(titled(name), sample(name), share_right(sample(name).arrays["truth"]))
+        row(titled(name), sample(name), percent_right(sample(name).arrays["truth"]))
 
     heading("Percent of a liquid's atoms called crystalline")
     liquids = [row(name, snapshot(name), crystalline, 2) for name in names if "liquid" in name]
@@ -142,7 +145,7 @@ def dc3_crystals(targets: Targets) -> None:
     for name, recipe in DC3.items():
         title = f"{name}, {recipe.truth}, {recipe.kelvin:g} K"
         atoms = sample(name)
-        right.append(row(title, atoms, share_right(np.full(len(atoms), Structure[recipe.truth.upper()]))))
+        right.append(row(title, atoms, percent_right(np.full(len(atoms), Structure[recipe.truth.upper()]))))
     print()
     targets.check("worst crystal of the DC3 benchmark", min(right), at_least=99)
 
@@ -164,7 +167,7 @@ def open_lattices(targets: Targets) -> None:
     heading("Percent of an open lattice's atoms labelled right; d is the bond length, and the noise is on each axis")
     leads = {}
     for name, (atoms, structure) in cases.items():
-        measure = share_right(np.full(len(atoms), structure))
+        measure = percent_right(np.full(len(atoms), structure))
         leads[name] = row(name, atoms, measure) - measure(METHODS["PTM 0.15"](atoms))
     print()
     for name, lead in leads.items():
@@ -183,25 +186,25 @@ def defects(targets: Targets) -> None:
 
     heading("Percent of the crystalline atoms of the quenched sample that get the same label when hot")
     for name, cold in reference.items():
-        row(titled(name), sample(name), share_right(cold, cold != 0))
+        row(titled(name), sample(name), percent_right(cold, cold != 0))
     heading("Defect atoms ('other') as a percentage of their number in the quenched sample")
     kept = []
     for name, cold in reference.items():
         n_cold = np.count_nonzero(cold[inside[name]] == 0)
         title = f"{titled(name)}, {n_cold} atoms"
-        kept.append(row(title, sample(name), lambda hot: 100 * np.sum(hot[inside[name]] == 0) / n_cold, 0))  # noqa: B023
+        kept.append(row(title, sample(name), defect_atoms_over(n_cold, inside[name]), 0))
 
     heading("Shift of each solid-liquid interface into the liquid, against PTM 0.15, in atomic layers")
     shifts = []
-    for name, layers_a_cell in (("al_interface", 44), ("fe_interface", 60)):
+    for name, n_layers in (("al_interface", 44), ("fe_interface", 60)):
         atoms = sample(name)
-        shifts.append(row(titled(name), atoms, interface_shift(atoms, layers_a_cell), 2))
+        shifts.append(row(titled(name), atoms, interface_shift(atoms, n_layers), 2))
     print()
-    targets.check("least share of defect atoms kept", min(kept), at_least=50)
+    targets.check("least percentage of defect atoms kept", min(kept), at_least=50)
     targets.check("largest interface shift", max(map(abs, shifts)), at_most=1)
     cold = reference["al_vacancies"] == 0
     hot = METHODS["**denoise**"](sample("al_vacancies"))
-    targets.check("share of the vacancies' neighbours that stay 'other'", np.mean(hot[cold] == 0), at_least=1)
+    targets.check("fraction of the vacancies' neighbours that stay 'other'", np.mean(hot[cold] == 0), at_least=1)
 
     print("\n| sample | mean move, Å | largest | outward move of the surface, Å |\n|---|--:|--:|--:|")
     for name in ("cu_fcc", "cu_liquid", "al_slab", "au_particle"):

@@ -61,9 +61,8 @@ def growth(targets: Targets) -> None:
         turns = Rotation.from_quat(before[["qx", "qy", "qz", "qw"]].to_numpy(copy=True))
         for grain, row in now[now["size"] >= LARGE].iterrows():
             differences = turns.inv() * Rotation.from_quat(row[["qx", "qy", "qz", "qw"]].to_numpy(float))
-            angles = 2 * np.degrees(
-                np.arccos(np.abs(differences.as_quat() @ CUBIC.as_quat().T).max(axis=1).clip(max=1))
-            )
+            cosines = np.abs(differences.as_quat() @ CUBIC.as_quat().T).max(axis=1)
+            angles = 2 * np.degrees(np.arccos(cosines.clip(max=1)))
             is_like = (angles < 3) & (np.abs(np.log(before["size"] / row["size"])) < 0.4)
             if is_like.sum() == 1:
                 n_links += 1

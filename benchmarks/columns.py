@@ -4,9 +4,8 @@ import argparse
 import tempfile
 from pathlib import Path
 
-import ase
 import numpy as np
-from common import Targets, in_new_process, race, show, tiled
+from common import Targets, in_new_process, race, show, tiled, write_dump
 
 N_FRAMES = 10
 KEPT = ("Velocity", "c_pe", "c_ke")
@@ -22,20 +21,12 @@ export_file(pipeline, sys.argv[2], "lammps/dump", columns=columns, multiple_fram
 """
 
 
-def write_dump(path: Path, atoms: ase.Atoms) -> None:
-    """As a parallel LAMMPS run writes it: six digits, and ids out of order."""
+def further_columns(n_atoms: int) -> dict[str, np.ndarray]:
+    """Velocities and energies of the size that hot aluminium has."""
     rng = np.random.default_rng(0)
-    n_atoms = len(atoms)
-    velocities = rng.normal(0, 4, (n_atoms, 3))
-    energies = np.column_stack([rng.normal(-3.3, 0.05, n_atoms), 1.4e-3 * (velocities**2).sum(axis=1)])
-    table = np.column_stack([atoms.positions, velocities, energies]).tolist()
-    ids = rng.permutation(n_atoms) + 1
-    rows = "".join(f"{i} 1 {' '.join(f'{x:g}' for x in row)}\n" for i, row in zip(ids, table, strict=True))
-    box = "".join(f"0 {length}\n" for length in atoms.cell.lengths())
-    with path.open("w") as file:
-        for step in range(N_FRAMES):
-            file.write(f"ITEM: TIMESTEP\n{step}\nITEM: NUMBER OF ATOMS\n{n_atoms}\nITEM: BOX BOUNDS pp pp pp\n{box}")
-            file.write(f"ITEM: ATOMS id type x y z vx vy vz c_pe c_ke\n{rows}")
+    vx, vy, vz = rng.normal(0, 4, (3, n_atoms))
+    kinetic = 1.4e-3 * (vx**2 + vy**2 + vz**2)
+    return {"vx": vx, "vy": vy, "vz": vz, "c_pe": rng.normal(-3.3, 0.05, n_atoms), "c_ke": kinetic}
 
 
 def fraction_unchanged(source: Path, output: Path) -> float:
@@ -52,17 +43,10 @@ def main(folder: Path, n_atoms: int, rounds: int) -> None:
     atoms = tiled("al_crystal_0.7", n_atoms)
     source = folder / "run.dump"
     output = folder / "labelled.dump"
-    write_dump(source, atoms)
+    write_dump(source, atoms, N_FRAMES, **further_columns(len(atoms)))
+    command = ("-m", "rlsanalysis", "classify", source, "--keep-columns", "-o", output)
     runs = {
-        "rlsanalysis classify --keep-columns": (
-            "-m",
-            "rlsanalysis",
-            "classify",
-            source,
-            "--keep-columns",
-            "-o",
-            output,
-        ),
+        "rlsanalysis classify --keep-columns": command,
         "OVITO import, adaptive CNA and export": ("-c", OVITO_SCRIPT, source, folder / "ovito.dump"),
     }
     seconds = race({name: lambda run=run: in_new_process(*run)[0] for name, run in runs.items()}, rounds)

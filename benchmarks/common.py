@@ -33,12 +33,27 @@ def snapshot(name: str, frame: int = 0) -> ase.Atoms:
 
 def tiled(name: str, n_atoms: int) -> ase.Atoms:
     """A snapshot repeated until it has at least this many atoms."""
-    atoms, repeat = snapshot(name), np.ones(3, int)
+    atoms = snapshot(name)
+    repeat = np.ones(3, int)
     while len(atoms) * repeat.prod() < n_atoms:
         repeat[np.argmin(repeat * atoms.cell.lengths())] += 1
     big = ase.Atoms(atoms.numbers, atoms.positions, cell=atoms.cell, pbc=True) * repeat
     big.wrap()
     return big
+
+
+def write_dump(path: Path, atoms: ase.Atoms, n_frames: int = 1, **columns: np.ndarray) -> Path:
+    """Write one frame several times, as a parallel LAMMPS run would: with six digits, and with the ids out of order."""
+    ids = np.random.default_rng(0).permutation(len(atoms)) + 1
+    table = np.column_stack([atoms.positions, *columns.values()]).tolist()
+    names = " ".join(["id type x y z", *columns])
+    rows = "".join(f"{i} 1 {' '.join(f'{x:g}' for x in row)}\n" for i, row in zip(ids, table, strict=True))
+    box = "".join(f"0 {length}\n" for length in atoms.cell.lengths())
+    with path.open("w") as file:
+        for step in range(n_frames):
+            file.write(f"ITEM: TIMESTEP\n{step}\nITEM: NUMBER OF ATOMS\n{len(atoms)}\nITEM: BOX BOUNDS pp pp pp\n{box}")
+            file.write(f"ITEM: ATOMS {names}\n{rows}")
+    return path
 
 
 def timed(run: Callable[..., object], prepare: Callable[[], object] | None = None) -> Timed:
@@ -62,7 +77,7 @@ def race(contestants: dict[str, Timed], rounds: int = 3) -> dict[str, float]:
 def show(title: str, seconds: dict[str, float], n_atoms: int) -> None:
     print(f"\n{title}, {n_atoms:,} atoms, {THREADS} threads")
     for name, value in seconds.items():
-        print(f"  {name:<44}{value / n_atoms * 1e6:8.3f} µs an atom")
+        print(f"  {name:<44}{value / n_atoms * 1e6:8.3f} µs per atom")
 
 
 def in_new_process(*arguments: object, **environment: str) -> tuple[float, int]:

@@ -7,7 +7,7 @@ import ase
 import engine
 import numpy as np
 from ase.build import bulk
-from template_samples import from_file, ionic, library_cell
+from template_samples import TITANATE, from_file, library_cell
 
 # The stiffness, in eV/Å², of the springs that hold a rim in place. They let it vibrate about as much as the bulk.
 TETHER = 3.0
@@ -29,10 +29,6 @@ def _eam(style: str, potential: str) -> list[str]:
     return from_file(f"eam/{style}/opt", potential)
 
 
-# The potential needs only keep the crystal stable when it is warm.
-_TITANATE = ionic(
-    [1.84, 2.36, -1.4], {"1 3": "1769.51 0.319894 0", "2 3": "14567.4 0.197584 0", "3 3": "6249.17 0.231472 0"}
-)
 _PEROVSKITE_SITES = [(0, 0, 0), (0.5, 0.5, 0.5), (0.5, 0.5, 0), (0.5, 0, 0.5), (0, 0.5, 0.5)]
 
 # The melting points of the elements are those of their potentials. For the compounds they are only nominal.
@@ -46,7 +42,7 @@ CU2ZR = Material("c15", library_cell("c15", {"Mg": "Zr"}, 7.05), _eam("fs", "CuZ
 SRTIO3 = Material(
     "perovskite",
     ase.Atoms("SrTiO3", scaled_positions=_PEROVSKITE_SITES, cell=[3.905] * 3, pbc=True),
-    _TITANATE,
+    TITANATE,
     2353,
     0.002,
     tether=15.0,

@@ -23,7 +23,7 @@ PINNED_CORE = 5.0
 WALL_IMAGES = 100
 
 
-def upright(built: Dislocated) -> Dislocated:
+def aligned(built: Dislocated) -> Dislocated:
     """The same sample, rotated so that its cell has the triangular form that LAMMPS needs."""
     atoms = built.atoms.copy()
     cell, rotation = atoms.cell.standard_form()
@@ -56,7 +56,7 @@ def slab(unit: ase.Atoms, burgers: ArrayLike, n_along: int, thickness: ArrayLike
     halves = []
     for n_periods in (n_along - 1, n_along):
         cell = np.array([np.multiply(burgers, n_periods), thickness, line]) @ unit.cell
-        halves.append(upright(Dislocated(filled(unit, cell), [])).atoms)
+        halves.append(aligned(Dislocated(filled(unit, cell), [])).atoms)
     lower, upper = halves
     cell = (lower.cell.array + upper.cell.array) / 2
     for half in halves:
@@ -112,7 +112,7 @@ def tilt_boundary(
     `spacing` is the lattice vector from one line to the next, and `line` is the cell's along z.
     """
     supercell = np.array([np.multiply(burgers, n_along), np.multiply(spacing, n_lines), line])
-    atoms = upright(Dislocated(filled(unit, supercell @ unit.cell), [])).atoms
+    atoms = aligned(Dislocated(filled(unit, supercell @ unit.cell), [])).atoms
     width, height, depth = atoms.cell.lengths()
     burgers_vector = np.array([width / n_along, 0, 0])
     # The lines are a little off the layers of atoms, where their field would diverge.
@@ -135,7 +135,7 @@ def tilt_boundary(
 
 def bcc_twins(unit: ase.Atoms) -> Dislocated:
     """A periodic cell with two {112} twin boundaries."""
-    lower = upright(Dislocated(filled(unit, np.array([[6, 6, -6], [-8, 8, 0], [4, 4, 8]]) @ unit.cell), [])).atoms
+    lower = aligned(Dislocated(filled(unit, np.array([[6, 6, -6], [-8, 8, 0], [4, 4, 8]]) @ unit.cell), [])).atoms
     lower.wrap(eps=1e-4)
     height = lower.cell[2, 2]
     upper = lower.copy()
@@ -163,7 +163,7 @@ def particle(unit: ase.Atoms, radius: float) -> Dislocated:
 
 def vicinal_slab(unit: ase.Atoms, supercell: ArrayLike) -> Dislocated:
     """A slab whose surfaces are spanned by the first two of three orthogonal lattice vectors."""
-    built = upright(Dislocated(filled(unit, np.dot(supercell, unit.cell)), []))
+    built = aligned(Dislocated(filled(unit, np.dot(supercell, unit.cell)), []))
     return _with_surfaces(built, axis=2)
 
 

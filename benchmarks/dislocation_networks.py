@@ -36,7 +36,8 @@ def with_loops(
     """Positions in a periodic cube with prismatic loops, which are of vacancies and of interstitials by turns."""
     displacements = np.zeros_like(sites)
     is_kept = np.ones(len(sites), bool)
-    copied, shifts = [], []
+    copied = []
+    shifts = []
     for centre, vector, radius, is_vacancy in zip(centres, vectors, radii, itertools.cycle([True, False])):
         thickness = np.linalg.norm(vector)
         normal = vector / thickness

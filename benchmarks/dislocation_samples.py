@@ -58,7 +58,7 @@ class Recipe:
     """Of a line that dissociates only when it is hot."""
 
     def built(self, homologous: float) -> Dislocated:
-        return geometry.upright(self.build(expanded(self.material, homologous)))
+        return geometry.aligned(self.build(expanded(self.material, homologous)))
 
     def simulate(self, homologous: float) -> ase.Atoms:
         dynamics = Dynamics(self.built(homologous).atoms, self.material, homologous)

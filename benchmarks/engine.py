@@ -14,12 +14,17 @@ import numpy as np
 POTENTIALS = Path(lammps.__file__).parent / "share" / "lammps" / "potentials"
 
 
-def start(atoms: ase.Atoms, elements: list[str]) -> Any:
-    """An instance that holds the atoms, in metal units, with one type for each element in order."""
+def new_instance() -> Any:
+    """An empty instance that prints nothing, and finds the potentials that ship with LAMMPS."""
     for library in (Path(sys.prefix) / "lib").glob("libmpi.so.12"):  # pip's MPI is not on the loader's path
         ctypes.CDLL(str(library), os.RTLD_GLOBAL)
     os.environ["LAMMPS_POTENTIALS"] = str(POTENTIALS)
-    engine = lammps.lammps(cmdargs=["-screen", "none", "-log", "none", "-nocite"])
+    return lammps.lammps(cmdargs=["-screen", "none", "-log", "none", "-nocite"])
+
+
+def start(atoms: ase.Atoms, elements: list[str]) -> Any:
+    """An instance that holds the atoms, in metal units, with one type for each element in order."""
+    engine = new_instance()
     with tempfile.TemporaryDirectory() as folder:
         atoms.write(f"{folder}/data", format="lammps-data", specorder=elements, masses=True)
         boundary = " ".join("p" if periodic else "m" for periodic in atoms.pbc)

@@ -3,9 +3,8 @@
 import tempfile
 from pathlib import Path
 
-import ase
 import numpy as np
-from common import Targets, in_new_process, race, show, snapshot, tiled
+from common import Targets, in_new_process, race, show, snapshot, tiled, write_dump
 
 from rlsanalysis import classify
 from rlsanalysis.structures import COLORS
@@ -22,19 +21,7 @@ for data in pipeline.frames:
 COMMAND = ("-m", "rlsanalysis", "classify")
 
 
-def write_dump(path: Path, atoms: ase.Atoms, n_frames: int) -> Path:
-    """As a parallel LAMMPS run writes it: six digits, and ids out of order."""
-    ids = np.random.default_rng(0).permutation(len(atoms)) + 1
-    rows = "".join(f"{i} 1 {x:g} {y:g} {z:g}\n" for i, (x, y, z) in zip(ids, atoms.positions.tolist(), strict=True))
-    box = "".join(f"0 {length}\n" for length in atoms.cell.lengths())
-    with path.open("w") as file:
-        for step in range(n_frames):
-            file.write(f"ITEM: TIMESTEP\n{step}\nITEM: NUMBER OF ATOMS\n{len(atoms)}\nITEM: BOX BOUNDS pp pp pp\n{box}")
-            file.write(f"ITEM: ATOMS id type x y z\n{rows}")
-    return path
-
-
-def share_right_in_ovito(path: Path, labels: np.ndarray) -> float:
+def fraction_right_in_ovito(path: Path, labels: np.ndarray) -> float:
     from ovito.io import import_file
 
     particles = import_file(str(path), sort_particles=True).compute().particles
@@ -49,7 +36,8 @@ def main(folder: Path) -> None:
     runs = {"rlsanalysis classify": (*COMMAND, path), "OVITO import and adaptive CNA": ("-c", OVITO_SCRIPT, path)}
     seconds = race({name: lambda run=run: in_new_process(*run)[0] for name, run in runs.items()}, 3)
     show("10 frames, start-up included", seconds, 10 * len(atoms))
-    targets.check("times as fast as OVITO", 1 / np.divide(*seconds.values()), at_least=1)
+    ours, theirs = seconds.values()
+    targets.check("times as fast as OVITO", theirs / ours, at_least=1)
 
     atoms = tiled("al_crystal_0.7", 10_000)
     outputs = [word for suffix in ("npz", "csv", "dump") for word in ("-o", folder / f"out.{suffix}")]
@@ -59,9 +47,9 @@ def main(folder: Path) -> None:
     per_frame = {n: (cost[n][0] - cost[1][0]) / (n - 1) for n in (100, 1000)}
     print(f"\nFrames of {len(atoms):,} atoms, with three outputs")
     for n in per_frame:
-        print(f"  {n:5} frames: {per_frame[n] * 1e3:.1f} ms a frame, {cost[n][1] / 1e6:.0f} MB")
+        print(f"  {n:5} frames: {per_frame[n] * 1e3:.1f} ms per frame, {cost[n][1] / 1e6:.0f} MB")
     targets.check("peak memory, 1000 over 100 frames", cost[1000][1] / cost[100][1], at_most=1.2)
-    targets.check("time a frame, 1000 over 100 frames", per_frame[1000] / per_frame[100], at_most=1.2)
+    targets.check("time per frame, 1000 over 100 frames", per_frame[1000] / per_frame[100], at_most=1.2)
 
     print("\nOutputs opened in OVITO")
     atoms = snapshot("al_faults_0.9")
@@ -69,8 +57,8 @@ def main(folder: Path) -> None:
     atoms.write(folder / "rotated.traj")
     for name in ("out.dump", "out.xyz"):
         in_new_process(*COMMAND, folder / "rotated.traj", "-o", folder / name)
-        share = share_right_in_ovito(folder / name, classify(atoms).labels)
-        targets.check(f"share of {name} with the right structure type and colour", share, at_least=1)
+        fraction = fraction_right_in_ovito(folder / name, classify(atoms).labels)
+        targets.check(f"fraction of {name} with the right structure type and colour", fraction, at_least=1)
     targets.exit()
 
 

@@ -3,12 +3,12 @@
 python benchmarks/make_dumps.py
 """
 
-import ctypes
-import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+
+from engine import new_instance
 
 FOLDER = Path(__file__).resolve().parents[1] / "tests" / "data" / "dumps"
 COLUMNS = "id type x y z"
@@ -91,14 +91,13 @@ def parallel() -> list[str]:
     ]
 
 
+INPUTS = {"tilted": tilted, "general": general, "flat": flat, "parallel": parallel}
+
+
 def run(name: str) -> None:
     """Run one of the inputs above in this process, which may be one of several that MPI has started."""
-    import lammps
-
-    for library in (Path(sys.prefix) / "lib").glob("libmpi.so.12"):  # pip's MPI is not on the loader's path
-        ctypes.CDLL(str(library), os.RTLD_GLOBAL)
-    engine = lammps.lammps(cmdargs=["-screen", "none", "-log", "none", "-nocite"])
-    engine.commands_list([*globals()[name](), "run 10"])
+    engine = new_instance()
+    engine.commands_list([*INPUTS[name](), "run 10"])
     engine.close()
     engine.finalize()
 

@@ -45,9 +45,9 @@ def crystal(formula: str, kind: str, repeat: int | tuple[int, int, int], **lengt
     return lambda: bulk(formula, kind, **lengths, **{shape: True}) * repeat
 
 
-def solution(host: Callable[[], ase.Atoms], solute: str, share: float) -> ase.Atoms:
+def solution(host: Callable[[], ase.Atoms], solute: str, fraction: float) -> ase.Atoms:
     atoms = host()
-    atoms.symbols[np.random.default_rng(0).random(len(atoms)) < share] = solute
+    atoms.symbols[np.random.default_rng(0).random(len(atoms)) < fraction] = solute
     return atoms
 
 
@@ -148,7 +148,8 @@ HELD_OUT = {
 
 
 def pair_commands(sample: Sample, elements: list[str], folder: str) -> list[str]:
-    names, potential = " ".join(elements), sample.potential
+    names = " ".join(elements)
+    potential = sample.potential
     if potential == "mW":
         potential = f"{folder}/water.sw"
         Path(potential).write_text(MW_WATER)

@@ -11,7 +11,8 @@ from rlsanalysis import classify, grains
 
 
 def main() -> None:
-    targets, unit = Targets(), ase.io.read(FOLDER / "al_polycrystal.xyz.gz")
+    targets = Targets()
+    unit = ase.io.read(FOLDER / "al_polycrystal.xyz.gz")
     atoms = ase.Atoms(unit.numbers, unit.positions, cell=unit.cell, pbc=True) * (4, 4, 5)
     matching = modifiers.PolyhedralTemplateMatchingModifier(output_orientation=True)
     matched = ase_to_ovito(atoms)

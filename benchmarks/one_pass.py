@@ -7,8 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import Targets, in_new_process, race, show, tiled
-from files import write_dump
+from common import Targets, in_new_process, race, show, tiled, write_dump
 
 METHODS = ("classify", "steinhardt --degrees 6", "voronoi")
 N_FRAMES = 10

@@ -6,7 +6,9 @@ from common import THREADS, Targets, race, show, tiled, timed
 
 from rlsanalysis import centrosymmetry, cna, cnp, hexatic, steinhardt
 
-CUTOFF, TWELVE_NEAREST = 3.5, 3.9  # Å, for hot aluminium
+# In Å, for hot aluminium: the end of the first shell, and a distance that takes in the twelve nearest of every atom.
+CUTOFF = 3.5
+TWELVE_NEAREST = 3.9
 
 
 def compare_in_two_dimensions(targets: Targets) -> None:
@@ -32,7 +34,8 @@ def compare_in_two_dimensions(targets: Targets) -> None:
 
 
 def main() -> None:
-    targets, atoms = Targets(), tiled("al_crystal_0.7", 300_000)
+    targets = Targets()
+    atoms = tiled("al_crystal_0.7", 300_000)
     contests = {
         "Steinhardt": (lambda: steinhardt(atoms, n_threads=THREADS), peers.steinhardt(atoms, TWELVE_NEAREST), 4),
         "CNP": (lambda: cnp(atoms, cutoff=CUTOFF, n_threads=THREADS), peers.cnp(atoms, CUTOFF), 4),

@@ -60,7 +60,8 @@ def freud_system(atoms: ase.Atoms) -> tuple[Any, np.ndarray]:
 
 
 def steinhardt(atoms: ase.Atoms, reach: float) -> dict[str, Timed]:
-    degrees, system = [4, 6, 8, 10, 12], freud_system(atoms)
+    degrees = [4, 6, 8, 10, 12]
+    system = freud_system(atoms)
 
     def by_pyscal(copy: ase.Atoms) -> None:
         pyscal3.find_neighbors(copy, method="number", nmax=12)
@@ -92,7 +93,8 @@ def centrosymmetry(atoms: ase.Atoms, reach: float) -> dict[str, Timed]:
 
 def voronoi(atoms: ase.Atoms) -> dict[str, Timed]:
     """Only OVITO's time includes the indices."""
-    system, limits = freud_system(atoms), np.array([np.zeros(3), atoms.cell.lengths()])
+    system = freud_system(atoms)
+    limits = np.array([np.zeros(3), atoms.cell.lengths()])
     options = {"limits": limits, "radii": np.ones(len(atoms)), "periodic_boundaries": (True,) * 3, "n_threads": THREADS}
     return {
         "OVITO": with_ovito(atoms, modifiers.VoronoiAnalysisModifier(compute_indices=True)),

@@ -20,15 +20,12 @@ import engine
 import numpy as np
 from ase import units
 from make_samples import FOLDER, crystal
-from template_samples import CUZR, NIAL, Simulation, from_file, ionic, library_cell
+from template_samples import CUZR, NIAL, TITANATE, Simulation, from_file, library_cell
 
 AL, FE, MG, ZR = (from_file("eam/fs", f"{element}_mm.eam.fs") for element in ("Al", "Fe", "Mg", "Zr"))
 CU = from_file("eam/alloy", "Cu_mishin1.eam.alloy")
 W = from_file("eam/alloy", "W_zhou.eam.alloy")
 SI = from_file("sw", "Si.sw")
-TITANATE = ionic(
-    [1.84, 2.36, -1.40], {"1 3": "1769.51 0.319894 0", "2 3": "14567.4 0.197584 0", "3 3": "6249.17 0.231472 0"}
-)
 # The melting points of these potentials, in kelvin.
 MELTS = {"Al": 926, "Cu": 1327, "Fe": 1772, "W": 3695, "Mg": 914, "Si": 1687}
 # Defects start at least this far apart, in Å.

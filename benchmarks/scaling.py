@@ -18,10 +18,11 @@ def main() -> None:
     for n_atoms, value in seconds.items():
         show("Size", {"classify": value}, int(n_atoms))
     per_atom = [value / int(n_atoms) for n_atoms, value in seconds.items()]
-    targets.check("time an atom, 10 million over 1 million", per_atom[1] / per_atom[0], at_most=1.3)
-    targets.check("bytes an atom beyond the input", extra, at_most=150)
+    targets.check("time per atom, 10 million over 1 million", per_atom[1] / per_atom[0], at_most=1.3)
+    targets.check("bytes per atom beyond the input", extra, at_most=150)
 
-    small, n_frames = snapshot("emb_melt_bcc", 1), 500
+    small = snapshot("emb_melt_bcc", 1)
+    n_frames = 500
     universe = MDAnalysis.Universe.empty(len(small))
     universe.load_new(np.repeat(small.positions[None], n_frames, axis=0), dimensions=small.cell.cellpar())
     whole = small * (5, 10, 10)
@@ -33,7 +34,8 @@ def main() -> None:
         }
     )
     show("Small frames", seconds, len(whole))
-    targets.check("small frames over one large frame", np.divide(*list(seconds.values())[:2]), at_most=2)
+    in_small_frames, in_one_frame, _ = seconds.values()
+    targets.check("small frames over one large frame", in_small_frames / in_one_frame, at_most=2)
     targets.exit()
 
 

@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 from ase.build import bulk
-from common import THREADS, Targets, in_new_process, race
+from common import THREADS, Targets, in_new_process, race, write_dump
 
 OVITO_SCRIPT = """
 import sys
@@ -24,22 +24,12 @@ print(pipeline.compute().attributes["CommonNeighborAnalysis.counts.FCC"])
 FIRST_USES = int(sys.argv[1]) if len(sys.argv) > 1 else 3
 
 
-def write_dump(path: Path) -> None:
-    """Warm aluminium, three unit cells on a side."""
+def measure(folder: Path) -> tuple[dict[str, float], float]:
+    """The seconds of the runs that compile nothing, and of a first use."""
     atoms = bulk("Al", cubic=True) * 3
     atoms.rattle(0.1, seed=1)
     atoms.wrap()
-    lines = ["ITEM: TIMESTEP", "0", "ITEM: NUMBER OF ATOMS", str(len(atoms)), "ITEM: BOX BOUNDS pp pp pp"]
-    lines += [f"0 {length}" for length in atoms.cell.lengths()]
-    lines.append("ITEM: ATOMS id type x y z")
-    lines += [f"{number} 1 {x:g} {y:g} {z:g}" for number, (x, y, z) in enumerate(atoms.positions, 1)]
-    path.write_text("\n".join(lines) + "\n")
-
-
-def measure(folder: Path) -> tuple[dict[str, float], float]:
-    """The seconds of the runs that compile nothing, and of a first use."""
-    dump = folder / "small.dump"
-    write_dump(dump)
+    dump = write_dump(folder / "small.dump", atoms)
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     os.environ["PYTHONPYCACHEPREFIX"] = str(folder / "bytecode")
 

@@ -107,7 +107,10 @@ WATER = ["mass 1 18.015", *from_file("sw", "{folder}/water.sw")]
 CUZR = from_file("eam/fs", "CuZr_mm.eam.fs")
 NIAL = from_file("eam/alloy", "NiAlH_jea.eam.alloy")
 SILICA = from_file("vashishta", "SiO.1990.vashishta")
-# Partial charges and Buckingham terms for TiO₂, Al₂O₃ and UO₂. They need only keep these crystals stable when hot.
+# Partial charges and Buckingham terms for SrTiO₃, TiO₂, Al₂O₃ and UO₂. They need only keep hot crystals stable.
+TITANATE = ionic(
+    [1.84, 2.36, -1.4], {"1 3": "1769.51 0.319894 0", "2 3": "14567.4 0.197584 0", "3 3": "6249.17 0.231472 0"}
+)
 TITANIA = ionic(
     [2.196, -1.098], {"1 1": "31120.2 0.154 5.25", "1 2": "16957.53 0.194 12.59", "2 2": "11782.76 0.234 30.22"}
 )

@@ -11,10 +11,12 @@ from rlsanalysis import tessellate
 def speed(targets: Targets) -> None:
     for name in ("al_crystal_0.7", "al_liquid_1.0"):
         atoms = tiled(name, 300_000)
-        others, done = peers.voronoi(atoms), lambda a=atoms: tessellate(a, n_threads=THREADS)
-        seconds = race(
-            {"tessellate": timed(done), "tessellate and contract": timed(lambda d=done: d().contract()), **others}, 3
-        )
+        others = peers.voronoi(atoms)
+        ours = {
+            "tessellate": timed(lambda atoms=atoms: tessellate(atoms, n_threads=THREADS)),
+            "tessellate and contract": timed(lambda atoms=atoms: tessellate(atoms, n_threads=THREADS).contract()),
+        }
+        seconds = race(ours | others, 3)
         show(name, seconds, len(atoms))
         own = seconds["tessellate"]
         targets.check("times as fast as the fastest", min(map(seconds.get, others)) / own, at_least=1.5)
@@ -30,28 +32,29 @@ def growth(targets: Targets) -> None:
         per_atom = [value / int(n_atoms) for n_atoms, value in seconds.items()]
         print(
             f"\n{name}: "
-            + ", ".join(f"{t * 1e6:.1f} µs and {m:.0f} bytes an atom" for t, m in zip(per_atom, memory, strict=True))
+            + ", ".join(f"{t * 1e6:.1f} µs and {m:.0f} bytes per atom" for t, m in zip(per_atom, memory, strict=True))
         )
-        targets.check("time an atom, 3 million over 300,000", per_atom[1] / per_atom[0], at_most=1.3)
-        targets.check("memory an atom, 3 million over 300,000", memory[1] / memory[0], at_most=1.3)
+        targets.check("time per atom, 3 million over 300,000", per_atom[1] / per_atom[0], at_most=1.3)
+        targets.check("memory per atom, 3 million over 300,000", memory[1] / memory[0], at_most=1.3)
 
 
 def recognition(targets: Targets) -> None:
-    rng, steps = np.random.default_rng(0), (0.03, 0.05, 0.07, 0.09, 0.11, 0.13, 0.15)
+    rng = np.random.default_rng(0)
+    steps = (0.03, 0.05, 0.07, 0.09, 0.11, 0.13, 0.15)
     print("\n| displacement | " + " | ".join(map(str, steps)) + " |\n|---|" + "--:|" * len(steps))
     least = []
     for gaussian in (False, True):
         for kind, a in (("fcc", 2**0.5), ("hcp", 1), ("bcc", 2 / 3**0.5)):
-            shares = []
+            percentages = []
             for size in steps:
                 atoms = bulk("X", kind, a=a, **({"covera": (8 / 3) ** 0.5} if kind == "hcp" else {})) * 16
                 moves = rng.normal(size=(len(atoms), 3))
                 atoms.positions += size * (moves if gaussian else moves / np.linalg.norm(moves, axis=1)[:, None])
-                shares.append(100 * tessellate(atoms).contract().fractions[kind])
-            least.append(shares[0])
+                percentages.append(100 * tessellate(atoms).contract().fractions[kind])
+            least.append(percentages[0])
             print(
                 f"| {kind}, {'Gaussian, each axis' if gaussian else 'fixed length'} | "
-                + " | ".join(f"{s:.1f}" for s in shares)
+                + " | ".join(f"{s:.1f}" for s in percentages)
                 + " |"
             )
     targets.check("least recognised at 0.03", min(least), at_least=99)

@@ -18,9 +18,9 @@ from rlsanalysis.cli.main import main as run_command
 
 DATA = Path(__file__).resolve().parents[1] / "tests" / "data"
 SUFFIXES = [kind + packing for kind in (".dump", ".lammpstrj", ".xyz", ".extxyz") for packing in ("", ".gz", ".zst")]
-# Tilted and general boxes, no cell, a changing number of atoms, names, and two dimensions.
 # These write no atoms, or only the columns of the commands that are checked.
 OTHER_COMMANDS = {"demo", "identify", "report", "run", "short-range-order", "structures", "view"}
+# Tilted and general boxes, no cell, a changing number of atoms, names, and two dimensions.
 OTHER_INPUTS = [
     "dumps/tilted.dump",
     "dumps/general.dump",
