@@ -1,5 +1,7 @@
 import json
+import multiprocessing
 import os
+from concurrent.futures import ProcessPoolExecutor
 
 import hypothesis
 import pytest
@@ -32,6 +34,21 @@ def compiling_on_the_spare_cores(request):
         processes.start(missing, min(available_cores() - 1, len(missing), MOST_COMPILER_PROCESSES))
     yield
     processes.close()
+
+
+@pytest.fixture(scope="session")
+def spawned_processes():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        yield pool
+
+
+@pytest.fixture
+def dask_processes(spawned_processes):
+    """Lets the backend "dask" reuse two processes. It would start new ones for each run, which takes seconds."""
+    import dask
+
+    with dask.config.set(pool=spawned_processes):
+        yield
 
 
 @pytest.fixture

@@ -1,8 +1,6 @@
 """Plain arrays, as one configuration and as a trajectory, against ASE Atoms that hold the same."""
 
 import pickle
-import subprocess
-import sys
 from dataclasses import dataclass
 
 import ase.io
@@ -282,12 +280,6 @@ def test_types_name_those_of_a_file(tmp_path):
     COPPER.write(tmp_path / "copper.gro")
     universe = load(tmp_path / "copper.gro", types=["Cu", "Zr"] * 54)
     assert len(universe.select_atoms("element Zr and type Zr and resname *DUM")) == 54
-
-
-def test_arrays_import_no_other_library():
-    code = "import sys, rlsanalysis; rlsanalysis.classify([[0, 0, 0]], cell=1); print(*sys.modules)"
-    modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert not {"ovito", "pymatgen", "lammps", "MDAnalysis", "ase"} & set(modules)
 
 
 @pytest.mark.parametrize("given", [POSITIONS, COPPER, MELT_FCC], ids=["array", "atoms", "file"])

@@ -82,7 +82,8 @@ def columns_of(path):
 
 @pytest.fixture(scope="module")
 def client():
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    """Its worker is a thread, but the tasks are pickled for it all the same. The backend "dask" has new processes."""
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://", "processes": False}
     with LocalCluster(n_workers=1, threads_per_worker=2, **settings) as local, Client(local) as connection:
         yield connection
 
@@ -157,6 +158,7 @@ def three_analyses(universe):
 
 
 @pytest.mark.parametrize("backend", ["multiprocessing", "dask", "client"])
+@pytest.mark.usefixtures("dask_processes")
 def test_every_backend_gives_the_serial_results(backend, request):
     options = {"backend": backend, "n_workers": 2}
     if backend == "client":

@@ -72,14 +72,6 @@ def python(code, folder, **environment):
     return done.stdout.strip(), done.stderr
 
 
-def test_importing_and_classifying_load_neither_mdanalysis_nor_matplotlib(tmp_path):
-    code = (
-        "import sys, ase; from rlsanalysis import classify; classify(ase.Atoms('Cu', cell=[1, 1, 1], pbc=True));"
-        "print({'MDAnalysis', 'matplotlib'} & set(sys.modules))"
-    )
-    assert python(code, tmp_path)[0] == "set()"
-
-
 def test_every_public_name_resolves():
     assert all(hasattr(rlsanalysis, name) for name in rlsanalysis.__all__)
 

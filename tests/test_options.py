@@ -105,22 +105,31 @@ def test_no_help_text_is_declared_twice():
     assert max(counts.values()) == 1
 
 
-def modules_after(code, *, given=b""):
-    script = f"import sys\n{code}\nprint(*sys.modules, file=sys.stderr)"
+def modules_after(*steps, given=b""):
+    """The modules that a new process has imported after each of some pieces of code."""
+    script = "import sys\n" + "".join(f"{code}\nprint('modules:', *sys.modules)\n" for code in steps)
     run = subprocess.run([sys.executable, "-c", script], input=given, capture_output=True, check=True)
-    return set(run.stderr.decode().split())
+    return [set(line.split()) for line in run.stdout.decode().splitlines() if line.startswith("modules:")]
 
 
 def test_functions_and_commands_import_no_more_than_they_need():
-    listing = modules_after("from rlsanalysis.cli.main import main; main(['--help'])")
-    assert not listing & {"numba", "numpy"}
-    one_command = modules_after("from rlsanalysis.cli.main import main; main(['cnp', '--help'])")
-    assert "rlsanalysis.methods.cnp" in one_command
-    assert not one_command & {"MDAnalysis", "matplotlib", "rlsanalysis.methods.rls"}
-    on_a_dump = modules_after(f"from rlsanalysis.cli.main import main; main(['classify', r'{INPUTS / 'tilted.dump'}'])")
-    assert "rlsanalysis.io.formats.lammps.dump" in on_a_dump
-    assert not on_a_dump & {"ase", "rlsanalysis.io.formats.vasp", "rlsanalysis.analysis.advice.trials"}
-    assert not modules_after("from rlsanalysis import classify, grains, tessellate") & {"MDAnalysis", "matplotlib"}
+    """Each step needs more than the one before, so one process can take them all."""
+    steps = {
+        "listing": "from rlsanalysis.cli.main import main; main(['--help'])",
+        "one command": "main(['cnp', '--help'])",
+        "on a dump": f"main(['classify', r'{INPUTS / 'tilted.dump'}'])",
+        "on an array": "from rlsanalysis import classify; classify([[0, 0, 0]], cell=1)",
+        "on atoms": "import ase; classify(ase.Atoms('Cu', cell=[1, 1, 1], pbc=True))",
+        "functions": "from rlsanalysis import grains, tessellate",
+    }
+    modules = dict(zip(steps, modules_after(*steps.values()), strict=True))
+    assert not modules["listing"] & {"numba", "numpy"}
+    assert "rlsanalysis.methods.cnp" in modules["one command"]
+    assert "rlsanalysis.methods.rls" not in modules["one command"]
+    assert "rlsanalysis.io.formats.lammps.dump" in modules["on a dump"]
+    assert not modules["on a dump"] & {"rlsanalysis.io.formats.vasp", "rlsanalysis.analysis.advice.trials"}
+    assert "ase" not in modules["on an array"]
+    assert not modules["functions"] & {"MDAnalysis", "matplotlib", "ovito", "pymatgen", "lammps"}
 
 
 @pytest.mark.parametrize(
@@ -135,4 +144,4 @@ def test_functions_and_commands_import_no_more_than_they_need():
 def test_an_analysis_class_has_its_mdanalysis_base_however_it_is_reached(obtain):
     pickled = pickle.dumps(rlsanalysis.CNP(load(lattice("fcc", 2))))
     check = "assert 'AnalysisBase' in [base.__name__ for base in found.__mro__]"
-    assert "MDAnalysis" in modules_after(f"{obtain}\n{check}", given=pickled)
+    assert "MDAnalysis" in modules_after(f"{obtain}\n{check}", given=pickled)[0]

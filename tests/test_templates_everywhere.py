@@ -110,6 +110,7 @@ def new_axes():
 
 
 @pytest.mark.parametrize("backend", ["serial", "multiprocessing", "dask"])
+@pytest.mark.usefixtures("dask_processes")
 def test_backends_agree_and_name_the_species_once(backend, folder, expected, caplog):
     how = {} if backend == "serial" else {"backend": backend, "n_workers": 2}
     with caplog.at_level(logging.WARNING, "rlsanalysis"):

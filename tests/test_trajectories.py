@@ -89,6 +89,7 @@ def test_the_cutoff_comes_from_the_first_analysed_frame(choice, frames):
     "how",
     [{"n_parts": 3}, {"backend": "multiprocessing", "n_workers": 2, "n_parts": 3}, {"backend": "dask", "n_workers": 2}],
 )
+@pytest.mark.usefixtures("dask_processes")
 def test_backends_agree(melt, how):
     analysis = RLS(load(MELT_FCC)).run(**how)
     assert_same(analysis, melt)
@@ -225,6 +226,7 @@ def test_a_cluster_gives_the_serial_result(client, melt, frames_of):
         assert frames_of(*arguments, "--scheduler", client.scheduler.address) == frames_of(*arguments)
 
 
+@pytest.mark.usefixtures("dask_processes")
 def test_hints_and_warnings_come_back_from_a_cluster(client, command, tmp_path, caplog):
     flat = ase.build.fcc111("Cu", (3, 3, 1))
     iron = ase.build.bulk("Fe", cubic=True) * 3
