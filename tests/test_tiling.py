@@ -7,11 +7,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from ase import Atoms
-from samples import lattice
+from ase.build import bulk
+from samples import lattice, snapshot
 from tiled import TINY, rod, small_tiles, tile_log, tilted, uneven
 
-from rlsanalysis import RLS, centrosymmetry, classify, cna, cnp, hexatic, load, steinhardt, tessellate
+from rlsanalysis import RLS, Template, centrosymmetry, classify, cna, cnp, hexatic, load, steinhardt, tessellate
 from rlsanalysis.frame import make_frame
+from rlsanalysis.matching import growth
 from rlsanalysis.tiling import council, recipes
 from rlsanalysis.tiling.nearest import may_be_nearest
 from rlsanalysis.tiling.results import _piece
@@ -148,6 +150,16 @@ def test_templates(both):
     assert min(whole.counts["l12"], whole.counts["fcc"]) > 300
     assert_same_labels(whole, tiled)
     np.testing.assert_allclose(tiled.misfit, whole.misfit, rtol=1e-6)
+
+
+def test_templates_beside_hot_stacking_faults_do_not_depend_on_the_seeds(monkeypatch):
+    """A cut changes the seeds. If that mattered, no halo would be wide enough."""
+    atoms = snapshot("al_faults_0.9")
+    structures = [Template(bulk("Al"), name="aluminium")]
+    usual = classify(atoms, structures=structures)
+    assert 0.6 < usual.fractions["aluminium"] < 0.9
+    monkeypatch.setattr(growth, "_STEPS_BETWEEN_SEEDS", (2, 1, 1))
+    np.testing.assert_array_equal(classify(atoms, structures=structures).labels, usual.labels)
 
 
 def test_two_dimensions(both):

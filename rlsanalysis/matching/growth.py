@@ -134,6 +134,20 @@ def regrow(
         now = _play(sample, nearest, pattern, now, fits, offers, n_threads)
 
 
+def settle(sample: Sample, nearest: Nearest, pattern: Pattern, fits: Fits, givers: np.ndarray, n_threads: int) -> None:
+    """Give the partners of some slots the outcome of their cheapest offer, whatever fit they had before.
+
+    Beside a fault, an atom can fit in one way and fail in another, so growth leaves it with what happened to come
+    first. That depends on seeds that may be 50 Å away. The best fits around it do not, so they decide.
+    """
+    now = _Round(givers.astype(np.int32), fits.place[givers], fits.placement[givers])
+    fits.cost[givers] = np.inf  # so that they take their own fits again, and make offers
+    offers = _no_offers(len(fits.cost))
+    offered = _play(sample, nearest, pattern, now, fits, offers, n_threads)
+    fits.cost[offered.slots] = np.inf
+    _play(sample, nearest, pattern, offered, fits, offers, n_threads)
+
+
 def _no_offers(n_slots: int) -> _Offers:
     return _Offers(np.full(n_slots, np.inf, np.float32), *np.empty((4, n_slots), np.int32))
 

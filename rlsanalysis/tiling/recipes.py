@@ -28,6 +28,7 @@ _OPEN_LATTICE_HALO = 4
 # Adaptive cutoffs, denoising and templates could in principle carry a cut's influence for dozens of reaches, but it
 # fades far sooner. These halos are measured, and each seam is checked.
 _ADAPTIVE_HALO = 4.0
+# In a perfect crystal, templates feel a cut for 1 reach, at a melt for 2, and along hot stacking faults for 4.
 _TEMPLATE_HALO = 6.0
 # The error of denoised positions falls about sixfold with each half reach. At 6 reaches, one position in a thousand is
 # off by one unit of the grid, and from 6.5 on none was. So only a caller who keeps the positions needs the wider halo.
