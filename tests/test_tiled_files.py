@@ -19,7 +19,7 @@ from tiled import TINY, small_tiles, tile_log, tilted
 import rlsanalysis
 from rlsanalysis import CNP, RLS, Combined, InputError, InputWarning, classify, cna, load, load_results
 from rlsanalysis.io.writers import outputs, portions
-from rlsanalysis.tiling import budget, inputs, machine, scratch, tasks
+from rlsanalysis.tiling import budget, costs, inputs, machine, scratch, tasks
 
 N_CELLS = np.array([48, 4, 4])
 BOUNDS = [(0, 4.0 * n_cells) for n_cells in N_CELLS]
@@ -244,6 +244,17 @@ def test_tiles_that_prove_too_full_are_cut_again_or_refused(monkeypatch, tiles):
     small_tiles(monkeypatch, 50, capacity=50)
     with pytest.raises(InputError, match=r"too small for one tile with its halo.*The minimum is"):
         cna(atoms, memory=TINY)
+
+
+def test_tiles_that_would_be_nearly_all_halo_are_refused_with_a_budget_that_works(monkeypatch):
+    atoms = lattice("fcc", (240, 10, 10), 0.05)
+    monkeypatch.setattr(costs, "ADAPTIVE_COST", costs.ADAPTIVE_COST._replace(smallest_tile=2000))
+    with pytest.raises(InputError, match="too small for one tile with its halo") as refusal:
+        classify(atoms, cutoff="adaptive", memory="1M")
+    least = re.search(r"The minimum is (\w+)", str(refusal.value))[1]
+    with tile_log():
+        tiled = classify(atoms, cutoff="adaptive", memory=least)
+    np.testing.assert_array_equal(tiled.labels, classify(atoms, cutoff="adaptive").labels)
 
 
 def test_without_a_budget_a_frame_that_cannot_fit_is_tiled_or_refused(monkeypatch):

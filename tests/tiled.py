@@ -17,8 +17,12 @@ TINY = 10_000
 
 def small_tiles(monkeypatch, goal, capacity=10**6):
     """Make `memory=TINY` give tiles of about `goal` atoms with their halos, and of no more than `capacity`."""
+
+    def sizes(self, n_atoms, per_atom, *_):
+        return workers.Sizes(capacity, goal, self.n_threads, 1, per_atom)
+
     monkeypatch.setattr(costs.Cost, "of_smallest_tile", 1)
-    monkeypatch.setattr(workers.Workers, "sizes", lambda self, *_: workers.Sizes(capacity, goal, self.n_threads, 1))
+    monkeypatch.setattr(workers.Workers, "sizes", sizes)
 
 
 @contextlib.contextmanager

@@ -95,7 +95,8 @@ class Computation:
         atoms = self._tiling.atoms
         n_atoms = fullest_cube(atoms.store.space, atoms.density, _SIDE_OF_SMALLEST_TILE * self._halo)
         if n_atoms > self._sizes.capacity:
-            raise TileTooLarge(n_atoms, f"one tile with its halo, which is {self._halo:.3g} wide")
+            n_bytes = n_atoms * self._sizes.bytes_per_atom
+            raise TileTooLarge(n_bytes, f"one tile with its halo, which is {self._halo:.3g} wide")
 
     def _hint_at_more_memory(self) -> None:
         """Say so if the tiles are mostly halo, judging by one from the middle."""
@@ -201,8 +202,8 @@ class Computation:
         capacity = self._sizes.capacity * self._sizes.n_at_once
         if atoms.store.n_atoms > capacity:
             purpose = f"the {n_cells} Voronoi cells at surfaces and voids, which are built together"
-            raise TileTooLarge(atoms.store.n_atoms, purpose)
-        sizes = Sizes(capacity, capacity, 1, self._sizes.n_threads * self._sizes.n_at_once)
+            raise TileTooLarge(atoms.store.n_atoms * self._sizes.bytes_per_atom, purpose)
+        sizes = Sizes(capacity, capacity, 1, self._sizes.n_threads * self._sizes.n_at_once, self._sizes.bytes_per_atom)
         work = self._chair.work(sizes)._replace(search=self._search(horizon)._replace(horizon=math.inf))
         done = tiling.run(work, atoms, [Tile(atoms.store, everywhere(), 0.0, targets.indices)], sizes, targets)
         atoms.store.remove()
@@ -210,11 +211,11 @@ class Computation:
 
     def _most_targets(self) -> int:
         """The number of atoms whose surroundings can be sought at once."""
-        return self._sizes.capacity * self._sizes.n_at_once * self._chair.cost.per_atom // _COST_OF_TARGET
+        return int(self._sizes.capacity * self._sizes.n_at_once * self._sizes.bytes_per_atom / _COST_OF_TARGET)
 
     def _check_room_for(self, n_targets: int, purpose: str) -> None:
         if n_targets > self._most_targets():
-            raise TileTooLarge(n_targets * _COST_OF_TARGET / self._chair.cost.per_atom, purpose)
+            raise TileTooLarge(n_targets * _COST_OF_TARGET, purpose)
 
 
 def _discard(done: Done) -> None:

@@ -75,12 +75,9 @@ class Tiling:
     def sizes(self, cost: Cost, reach: float, n_atoms: int) -> Sizes:
         """The sizes of tiles whose grids have some reach. A thin periodic cell needs room for many images."""
         assert cost.smallest_tile is not None
-        per_atom = self.bytes_per_atom(cost, reach)
-        return self.workers.sizes(n_atoms, per_atom, cost.smallest_tile, _AMPLE * cost.smallest_tile)
-
-    def bytes_per_atom(self, cost: Cost, reach: float) -> float:
         periods = self.atoms.store.space.periods
-        return cost.per_atom * math.prod(1 + 2 * np.minimum(reach / periods[periods > 0], 1)) + _TILE_COST
+        per_atom = cost.per_atom * math.prod(1 + 2 * np.minimum(reach / periods[periods > 0], 1)) + _TILE_COST
+        return self.workers.sizes(n_atoms, per_atom, cost.smallest_tile, _AMPLE * cost.smallest_tile)
 
     def tiles(
         self, atoms: Atoms, box: Box, halo: float, sizes: Sizes, targets: Targets | None, n_counted: int | None = None
@@ -88,7 +85,7 @@ class Tiling:
         """The tiles that cover a box, or only the targets in it."""
         space = atoms.store.space
         tiles = []
-        planner = Planner(space, halo, sizes.capacity, sizes.goal)
+        planner = Planner(space, halo, sizes.capacity, sizes.goal, sizes.bytes_per_atom)
         for part in planner.boxes(box, atoms.density, None if targets is None else targets.places, n_counted):
             only = None if targets is None else targets.indices[depths_of(space, part, targets.places) < 0]
             tiles.append(Tile(atoms.store.around(part, halo), part, halo, only))

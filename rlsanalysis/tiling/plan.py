@@ -31,9 +31,9 @@ _N_CUBES = 32
 class TileTooLarge(Exception):
     """Some atoms need more memory at once than there is. It is no InputError, so that no trial of a method hides it."""
 
-    def __init__(self, n_atoms: float, purpose: str) -> None:
-        super().__init__(n_atoms, purpose)
-        self.n_atoms = n_atoms
+    def __init__(self, n_bytes: float, purpose: str) -> None:
+        super().__init__(n_bytes, purpose)
+        self.n_bytes = n_bytes
         self.purpose = purpose
 
 
@@ -68,6 +68,7 @@ class Planner(NamedTuple):
     """The most atoms that a box and its halo may hold."""
     goal: int
     """The number that they should hold, if that takes no absurdly small boxes."""
+    bytes_per_atom: float
 
     def boxes(self, box: Box, density: Density, targets: np.ndarray | None, n_counted: int | None = None) -> list[Box]:
         """Cut a box into some that fit. If only some places are `targets`, boxes without any are left out.
@@ -78,7 +79,7 @@ class Planner(NamedTuple):
             return self._boxes(box, density, targets, n_counted)
         except TileTooLarge as error:  # the first box that does not fit need not be the fullest
             fullest = fullest_cube(self.space, density, (2 + _SHORTEST_SIDE) * self.halo)
-            raise TileTooLarge(max(error.n_atoms, fullest), error.purpose) from None
+            raise TileTooLarge(max(error.n_bytes, fullest * self.bytes_per_atom), error.purpose) from None
 
     def _boxes(self, box: Box, density: Density, targets: np.ndarray | None, n_counted: int | None) -> list[Box]:
         if targets is not None:
@@ -98,7 +99,8 @@ class Planner(NamedTuple):
         if sides.max() <= _SHORTEST_SIDE * self.halo:
             if n_counted is None and n_atoms <= self.capacity:
                 return [box]
-            raise TileTooLarge(n_atoms / _PLANNED_FILL, f"one tile with its halo, which is {self.halo:.3g} wide")
+            n_bytes = n_atoms / _PLANNED_FILL * self.bytes_per_atom
+            raise TileTooLarge(n_bytes, f"one tile with its halo, which is {self.halo:.3g} wide")
         shape = self._shape(box, sides, n_atoms)
         axis = int(np.argmax(shape))
         slices = _sliced(box, density.chosen(abreast[:, axis]), axis, shape[axis])

@@ -52,7 +52,7 @@ class TiledFrame:
     def settled(self, method: Any) -> Any:
         """The method with what it takes from a trajectory's first frame."""
         chair = Chair(self.tiling, functools.partial(_settle, method), cost_of(method), 0.0)
-        with self._within_budget(chair):
+        with self._within_budget():
             return chair.convene()
 
     def record(self, method: Any) -> Record:
@@ -66,7 +66,7 @@ class TiledFrame:
     def by_recipe(self, recipe: Recipe) -> tuple[Record, Merged]:
         """The record, and all that it was made from."""
         chair = Chair(self.tiling, recipe, cost_of(recipe.method), recipe.halo)
-        with self._within_budget(chair):
+        with self._within_budget():
             pilot = chair.convene()
             kept = {name: values for name, values in pilot.per_atom.items() if recipe.is_kept(name)}
             per_atom = bytes_per_atom(pilot.per_atom) + bytes_per_atom(kept) + _INDEX_BYTES
@@ -84,12 +84,11 @@ class TiledFrame:
         return Record(summary, merged.per_atom), merged
 
     @contextlib.contextmanager
-    def _within_budget(self, chair: Chair) -> Iterator[None]:
+    def _within_budget(self) -> Iterator[None]:
         try:
             yield
         except TileTooLarge as error:
-            needed = _SPARE_FOR_SAMPLING * error.n_atoms * self.tiling.bytes_per_atom(chair.cost, chair.reach)
-            raise self.tiling.workers.refusal(needed, error.purpose) from None
+            raise self.tiling.workers.refusal(_SPARE_FOR_SAMPLING * error.n_bytes, error.purpose) from None
 
 
 def _settle(method: Any, frame: Frame, columns: Columns, n_threads: int) -> Any:

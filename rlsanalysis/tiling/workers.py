@@ -31,6 +31,7 @@ class Sizes(NamedTuple):
     """The number of tiles that this process computes at a time."""
     n_threads: int
     """For each of them."""
+    bytes_per_atom: float
 
 
 class Workers(NamedTuple):
@@ -70,14 +71,14 @@ class Workers(NamedTuple):
             memory = min(memory, on_worker) if self.budget.is_given or on_worker == sys.maxsize else on_worker
             capacity = max(smallest, int(memory / per_atom))
             fair_share = n_atoms // (_TILES_PER_THREAD * worker_threads(self.client))
-            return Sizes(capacity, min(capacity, ample, max(fair_share, smallest)), 1, self.threads_per_task)
+            return Sizes(capacity, min(capacity, ample, max(fair_share, smallest)), 1, self.threads_per_task, per_atom)
         capacity = max(smallest, int(memory / per_atom))
         # Tiles side by side keep every core busy while atoms are fetched, but each has less room beside its halo.
         n_at_once = max(1, min(self.n_threads, 2 * capacity // ample, n_atoms // ample))
         while self.n_threads % n_at_once:
             n_at_once -= 1
         capacity //= n_at_once
-        return Sizes(capacity, min(capacity, ample), n_at_once, self.n_threads // n_at_once)
+        return Sizes(capacity, min(capacity, ample), n_at_once, self.n_threads // n_at_once, per_atom)
 
     def map(self, work: Callable[[Task], Result], tasks: Sequence[Task], n_at_once: int) -> list[Result]:
         """Call `work` for each task, on the cluster if there is one."""
