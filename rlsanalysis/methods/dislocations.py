@@ -13,6 +13,7 @@ from rlsanalysis.defects.host import NO_SITE, Host
 from rlsanalysis.defects.lines import result
 from rlsanalysis.defects.lines.extraction import find_dislocations, no_dislocations
 from rlsanalysis.defects.lines.families import OTHER, families_of, standard_families
+from rlsanalysis.defects.lines.result import DislocationLine as DislocationLine  # the manual gives this path for it
 from rlsanalysis.defects.lines.tables import Tables, tables_of
 from rlsanalysis.defects.shells import PARTNER_SITE, standard_crystal, template_crystal
 from rlsanalysis.frame import Frame, PbcOption
