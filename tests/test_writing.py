@@ -225,7 +225,7 @@ def test_a_full_disk_names_the_file_and_keeps_the_whole_frames(name, fraction, t
         with warnings.catch_warnings(action="ignore"):
             n_frames = len(load_results(partial).frames if name == "a.npz" else list(iter_frames(partial)))
         assert n_frames >= 2
-        assert f"The {n_frames} finished frames" in messages
+        assert f"The {n_frames} finished frame" in messages
     if name == "a.xyz.gz" and fraction == 0.9:
         assert first_gzip_member(partial)[1]
 

@@ -85,6 +85,11 @@ def _kind_and_suffix(path: Path) -> tuple[str | None, str]:
     return kind, suffix + compression
 
 
+def _is_pattern(path: Path) -> bool:
+    """Whether a name asks for a file for each frame. In that of a .ca file, a star stands for the frame's number."""
+    return "*" in path.name and _kind_and_suffix(path)[0] == "ca"
+
+
 class _Output:
     """One file. If there is an older one, this is written beside it and replaces it only when complete."""
 
@@ -190,7 +195,8 @@ class _Output:
                 file.seek(self._whole_bytes)
                 file.write(self._ending)
         older = "" if self._path == self._target else f" The older {self._target.name} is untouched."
-        warnings.warn(f"The {self._n_frames} finished frames are in {self._path}.{older}", InputWarning, stacklevel=3)
+        finished = "The 1 finished frame is" if self._n_frames == 1 else f"The {self._n_frames} finished frames are"
+        warnings.warn(f"{finished} in {self._path}.{older}", InputWarning, stacklevel=3)
 
 
 class Outputs:
@@ -226,9 +232,8 @@ class Outputs:
             if path.resolve() in map(Path.resolve, self._paths[:index]):
                 raise InputError(f"The output {path} is named twice. Name it once.")
         self._inputs = inputs
-        # In the name of a .ca file, a star stands for the frame's number.
-        self._patterns = [path for path in self._paths if "*" in path.name and _kind_and_suffix(path)[0] == "ca"]
-        self._paths = [path for path in self._paths if path not in self._patterns]
+        self._patterns = list(filter(_is_pattern, self._paths))
+        self._paths = list(itertools.filterfalse(_is_pattern, self._paths))
         self.need_positions = any(_kind_and_suffix(path)[0] in ATOM_KINDS for path in self._paths)
         if keep_columns and not self.need_positions:
             raise InputError(
