@@ -5,12 +5,16 @@
     python tiling.py cluster     one frame on a LocalCluster, one of whose workers is killed
     python tiling.py equal       every method in tiles against the whole frame, on tilted, open and uneven samples
     python tiling.py costs       each method's memory per atom, against the estimate by which tiles are sized
+    python tiling.py projection  the processor time of each step, and from that the time that 100 workers would take
 
+With `--memory 1M`, `equal` runs each method within the minimum that its refusal names.
 `--atoms` and `--memory` scale a run down. Samples and outputs go to a temporary folder, which is removed. To make the
 sample of `dump` or `billion` beforehand, give `--sample FILE --only-sample`, and then only `--sample FILE`.
 """
 
 import argparse
+import collections
+import contextlib
 import filecmp
 import functools
 import itertools
@@ -37,12 +41,22 @@ import numpy as np
 from common import THREADS, Targets, extra_memory, in_new_process, snapshot, tiled
 
 import rlsanalysis
+from rlsanalysis.cli.main import main as command
 from rlsanalysis.io.writers.numbers import formatted_rows
-from rlsanalysis.tiling import budget
+from rlsanalysis.io.writers.outputs import Outputs
+from rlsanalysis.tiling import budget, computing, council, inputs, machine, store, tasks
+from rlsanalysis.tiling import run as tiling_run
 
 MEGABYTE = 2**20
 HOT = "al_crystal_1.0"
 WARM = "al_crystal_0.7"
+PROJECTED_STEPS = {
+    "read": "Reading the text and sorting it by id | One thread of your process",
+    "store": "Storing the atoms by place | Your process",
+    "survey": "Surveying the neighbour distances | Workers",
+    "method": "Denoising and labelling | Workers",
+    "write": "Writing the labelled dump | Your process",
+}
 
 
 class Copies:
@@ -235,6 +249,94 @@ def cluster(options: argparse.Namespace, targets: Targets) -> None:
     targets.check("outputs that differ", not filecmp.cmp(*outputs, shallow=False), at_most=0)
 
 
+class Stopwatch:
+    """Adds up the processor time that the whole process spends in some functions."""
+
+    def __init__(self, stack: contextlib.ExitStack) -> None:
+        self.seconds: collections.Counter[str] = collections.Counter()
+        self._stack = stack
+
+    def watch(self, step: str, owner: Any, name: str) -> None:
+        function = getattr(owner, name)
+
+        def timed(*arguments: Any, **options: Any) -> Any:
+            start = time.process_time()
+            result = function(*arguments, **options)
+            self.seconds[step] += time.process_time() - start
+            return result
+
+        self._stack.enter_context(mock.patch.object(owner, name, timed))
+
+
+def time_of_each_step(path: Path, output: Path, memory: str, n_atoms: int) -> tuple[dict[str, float], float]:
+    """The processor's seconds per atom for each step of the command, and the halo. The method's are without halos."""
+    halos = []
+    n_analysed = 0
+    run_tile = tasks.Work.on
+
+    def counted(work: tasks.Work, tile: tasks.Tile) -> Any:
+        nonlocal n_analysed
+        outcome = run_tile(work, tile)
+        if isinstance(outcome, tasks.Results):
+            halos.append(tile.halo)
+            n_analysed += store.fetch(tile.store, tile.box, tile.halo, capacity=0)
+        return outcome
+
+    with contextlib.ExitStack() as stack:
+        stopwatch = Stopwatch(stack)
+        stopwatch.watch("read", inputs, "of_file")
+        stopwatch.watch("store", tiling_run, "stored")
+        stopwatch.watch("survey", council.Chair, "convene")
+        stopwatch.watch("method", computing.Computation, "results")
+        stopwatch.watch("write", Outputs, "write")
+        stack.enter_context(mock.patch.object(tasks.Work, "on", counted))
+        stack.enter_context(contextlib.redirect_stdout(None))
+        code = command(["classify", str(path), "--denoise", "--threads", "1", "--memory", memory, "-o", str(output)])
+    assert code == 0
+    per_atom = {step: seconds / n_atoms for step, seconds in stopwatch.seconds.items()}
+    return per_atom | {"method": stopwatch.seconds["method"] / n_analysed}, min(halos)
+
+
+def projection(options: argparse.Namespace, targets: Targets) -> None:
+    """Print the table of docs/cluster.md, which is for a billion atoms and eight cores for the command itself."""
+    copies = Copies(HOT, options.atoms or 5_000_000)
+    path = sample_file(options, "large.dump", write_dump, copies)
+    output = options.folder / "tiled.dump"
+    small = Copies(HOT, 800_000)
+    write_dump(small, options.folder / "small.dump")
+    little = str(machine.resident() + 200 * MEGABYTE)
+    time_of_each_step(options.folder / "small.dump", output, little, small.n_atoms)  # which compiles
+    per_atom, halo = time_of_each_step(path, output, options.memory or "1G", copies.n_atoms)
+
+    n_atoms = 10**9
+    n_cores = 8
+    n_tiles = 200
+    side = (n_atoms / n_tiles * copies.unit.get_volume() / len(copies.unit)) ** (1 / 3)
+    halo_factor = (1 + 2 * halo / side) ** 3
+
+    def seconds_with(n_workers: int) -> dict[str, float]:
+        speedup = {
+            "read": 1,
+            "store": n_cores,
+            "survey": n_workers,
+            "method": n_workers / halo_factor,
+            "write": n_cores,
+        }
+        return {step: n_atoms * per_atom[step] / speedup[step] for step in speedup}
+
+    print(f"\nMeasured on {copies.n_atoms:,} atoms")
+    print(f"{n_tiles} tiles have L = {side:.0f} Å, d = {halo:.0f} Å and h = {halo_factor:.1f}\n")
+    print("| step | where | µs per atom | projected time |\n|---|---|--:|--:|")
+    for step, seconds in seconds_with(100).items():
+        print(f"| {PROJECTED_STEPS[step]} | {1e6 * per_atom[step]:.2f} | {seconds:.0f} s |")
+    for title, n_workers in (
+        ("In all", 100),
+        ("The same with ten workers", 10),
+        ("With the eight cores alone", n_cores),
+    ):
+        print(f"| {title} | | | {sum(seconds_with(n_workers).values()) / 60:.0f} min |")
+
+
 def tilted_sample(n_atoms: int) -> ase.Atoms:
     """Hot aluminium with faults and a molten band, in a skewed and rotated cell. No two atoms are alike."""
     generator = np.random.default_rng(1)
@@ -270,6 +372,9 @@ def uneven_sample(n_atoms: int) -> ase.Atoms:
     return ase.Atoms(positions=positions + generator.normal(0, 0.03, positions.shape), cell=sides, pbc=True)
 
 
+SAMPLES = {"uneven": uneven_sample, "open": open_sample, "tilted": tilted_sample}
+
+
 class Case(NamedTuple):
     """A public function with some options."""
 
@@ -283,15 +388,16 @@ class Case(NamedTuple):
     def __call__(self, atoms: ase.Atoms, **more: Any) -> Any:
         return self.function(atoms, n_threads=THREADS, **self.options, **more)
 
-    def within(self, memory: str, atoms: ase.Atoms) -> Any:
-        """The result within a budget or, if that is refused, within the minimum that the error names."""
+    def within(self, memory: str, atoms: ase.Atoms) -> tuple[Any, list[str]]:
+        """The result within a budget or else within the minimum that the error names, and the budgets tried."""
         try:
-            return self(atoms, memory=memory)
+            return self(atoms, memory=memory), [memory]
         except rlsanalysis.InputError as error:
             minimum = re.search(r"The minimum is (\w+):", str(error))
             if minimum is None:
                 raise
-        return self.within(minimum[1], atoms)
+        found, budgets = self.within(minimum[1], atoms)
+        return found, [memory, *budgets]
 
 
 def _labels(found: Any) -> np.ndarray:
@@ -347,24 +453,29 @@ def equal(options: argparse.Namespace, targets: Targets) -> None:
     warnings.simplefilter("ignore", rlsanalysis.InputWarning)
     n_compared = 0
     n_different = 0
+    n_refused_minima = 0
     fewest_tiles = math.inf
-    for make in (uneven_sample, open_sample, tilted_sample):
+    small = uneven_sample(10_000)
+    for make in map(SAMPLES.__getitem__, options.samples or SAMPLES):
         atoms = make(options.atoms or 500_000)
         print(f"\n{make.__doc__} {len(atoms):,} atoms")
         for name in options.methods or CASES:
             case = CASES[name]
+            case(small)  # which loads its kernels
             counter = TileCounter()
             logger.handlers = [counter]
             start = time.process_time()
             whole = case.per_atom(case(atoms))
             middle = time.process_time()
-            in_tiles = case.per_atom(case.within(options.memory or case.memory, atoms))
+            found, budgets = case.within(options.memory or case.memory, atoms)
+            in_tiles = case.per_atom(found)
+            n_refused_minima += len(budgets) > 2
             ratio = (time.process_time() - middle) / (middle - start)
             differs = (whole != in_tiles) & ~(np.isnan(whole) & np.isnan(in_tiles))
             n_atoms = np.count_nonzero(differs.reshape(len(atoms), -1).any(axis=1))
             print(
                 f"  {name:<16}{n_atoms:3} atoms differ; {counter.n_tiles:3} tiles, {counter.n_disputed} disputed, "
-                f"{ratio:.1f} times the processor time",
+                f"{ratio:.1f} times the processor time, within {' then '.join(budgets)}",
                 flush=True,
             )
             n_compared += len(atoms)
@@ -372,6 +483,7 @@ def equal(options: argparse.Namespace, targets: Targets) -> None:
             fewest_tiles = min(fewest_tiles, counter.n_tiles)
     print(f"\n{n_compared:,} results were compared")
     targets.check("tiles in the run that had fewest", fewest_tiles, at_least=2)
+    targets.check("runs in which the named minimum was refused", n_refused_minima, at_most=0)
     targets.check("differences in a million", 1e6 * n_different / n_compared, at_most=1)
 
 
@@ -404,12 +516,13 @@ def costs(options: argparse.Namespace, targets: Targets) -> None:
 
 
 def main() -> None:
-    benchmarks = {run.__name__: run for run in (dump, billion, cluster, equal, costs, label)}
+    benchmarks = {run.__name__: run for run in (dump, billion, cluster, equal, costs, projection, label)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("benchmark", choices=benchmarks)
     parser.add_argument("--atoms", type=lambda text: int(float(text)), help="the least number of atoms, such as 3e6")
     parser.add_argument("--memory", help="the budget")
     parser.add_argument("--methods", nargs="+", choices=[*CASES, *ON_WHOLE_FRAME], help="for equal and costs")
+    parser.add_argument("--samples", nargs="+", choices=SAMPLES, help="for equal")
     parser.add_argument("--sample", type=Path, help="a file for the sample, which is kept")
     parser.add_argument("--only-sample", action="store_true", help="stop once the sample is written")
     parser.add_argument("-o", "--output", type=Path, help=argparse.SUPPRESS)
