@@ -27,7 +27,7 @@ from rlsanalysis.geometry.phases import Span
 from rlsanalysis.geometry.search import Shell, new_shell
 from rlsanalysis.geometry.side_by_side import Shells, member_offsets, new_shells
 from rlsanalysis.geometry.surroundings import searched, surroundings_from
-from rlsanalysis.geometry.survey import Survey, survey
+from rlsanalysis.geometry.survey import Survey, clip_to_unit, in_shell, survey
 from rlsanalysis.geometry.whole import moved
 from rlsanalysis.runtime.jit import kernel, step
 from rlsanalysis.runtime.lanes import (
@@ -44,7 +44,6 @@ from rlsanalysis.runtime.lanes import (
     repeat,
     square_root,
     store,
-    take,
     to_floats,
     total,
 )
@@ -64,6 +63,8 @@ _RANGE = np.float32(1.15)
 _STRONGEST_PUSH = np.float32(0.5)
 # The mean push of one neighbour: 0.075 at the neighbour distance, and a little more with thermal motion.
 _USUAL_PUSH = np.float32(0.085)
+# The unit vectors to the first shell add up to a length of 1 beside a vacancy, and over 2.4 at a surface.
+_LOPSIDED = (1.4, 2.2)
 # A pair's spacing is the mean of its atoms', but at most this many times that of the atom which is moved. Otherwise
 # a gas would dent a crystal.
 _MOST_PAIR_SPACING = np.float32(1.06)
@@ -85,11 +86,23 @@ class Denoised(NamedTuple):
 
 
 class _Movers(NamedTuple):
-    """The atoms that one kind of force moves, and their 16 nearest."""
+    """The atoms of open lattices, and a flat array with a row of the 16 nearest for each."""
 
     slots: np.ndarray
     neighbors: np.ndarray
-    """Flat: a row of 16 for each of the slots or, for close packing, as `_in_groups` arranges them."""
+
+
+class _Groups(NamedTuple):
+    """The close-packed atoms in groups of 16, with one in each lane. The last atom is repeated to fill its group."""
+
+    slots: np.ndarray
+    neighbors: np.ndarray
+    """For each group, the nearest of each of its atoms, then the second nearest of each, and so on."""
+    mobility: np.ndarray
+    furthest: np.ndarray
+    """Both as in the survey."""
+    hold: tuple[np.ndarray, np.ndarray, np.ndarray]
+    """The push that the missing neighbours of a surface atom would give. Without it, surfaces swell."""
 
 
 def denoised_positions(frame: Frame, n_threads: int) -> np.ndarray:
@@ -109,7 +122,7 @@ def denoised(frame: Frame, n_threads: int) -> Denoised:
     del nearest  # frees the distances
     is_mobile = local.mobility > 0
     is_close_packed = local.packing == CLOSE_PACKED
-    close_packed = _in_groups(np.flatnonzero(is_mobile & is_close_packed), rows, n_threads)
+    close_packed = _in_groups(np.flatnonzero(is_mobile & is_close_packed), rows, local, n_threads)
     open_slots = np.flatnonzero(is_mobile & ~is_close_packed)
     in_open_lattice = _Movers(open_slots, rows.reshape(-1, WIDTH)[open_slots].ravel())
     del rows, is_mobile, is_close_packed
@@ -119,14 +132,15 @@ def denoised(frame: Frame, n_threads: int) -> Denoised:
     over_range(partial(_fill_records, grid, local.spacing, now, before), n_slots, n_threads, LIGHT_CHUNK)
     images = np.flatnonzero(local.packing == _NO_PACKING)
 
-    def advance_close_packed(begin: int, end: int) -> None:
-        _advance_close_packed(now, before, close_packed, local, begin, end, new_shells())
+    def advance_close_packed(is_first_step: bool, begin: int, end: int) -> None:
+        _advance_close_packed(now, before, close_packed, is_first_step, begin, end, new_shells())
 
     def advance_open(begin: int, end: int) -> None:
         _advance_open(grid, now, before, in_open_lattice, local, begin, end, new_shell(grid))
 
-    for _ in range(_N_STEPS):
-        over_range(advance_close_packed, len(close_packed.slots) // WIDTH, n_threads, _FEWEST_GROUPS)
+    n_groups = len(close_packed.slots) // WIDTH
+    for number in range(_N_STEPS):
+        over_range(partial(advance_close_packed, number == 0), n_groups, n_threads, _FEWEST_GROUPS)
         if len(open_slots):
             over_range(advance_open, len(open_slots), n_threads)
         now, before = before, now
@@ -137,27 +151,28 @@ def denoised(frame: Frame, n_threads: int) -> Denoised:
     return Denoised(moved(frame, positions), span)
 
 
-def _in_groups(slots: np.ndarray, rows: np.ndarray, n_threads: int) -> _Movers:
-    """Arrange some atoms in groups of 16, with one in each lane. The last atom is repeated to fill its group.
-
-    A group's neighbours are the nearest of each of its atoms, then the second nearest of each, and so on.
-    """
+def _in_groups(slots: np.ndarray, rows: np.ndarray, local: Survey, n_threads: int) -> _Groups:
+    """Arrange some atoms in groups, from the rows of their 16 nearest. The first step fills in their `hold`."""
     padded = np.empty(len(slots) + -len(slots) % WIDTH, np.int32)
     padded[: len(slots)] = slots
     padded[len(slots) :] = slots.max(initial=0)
-    movers = _Movers(padded, empty_rows(WIDTH * len(padded), np.int32))
-    over_range(partial(_interleave, rows, movers), len(padded) // WIDTH, n_threads, _FEWEST_GROUPS)
-    return movers
+    mobility, furthest, x, y, z = empty_rows(5 * len(padded), np.float32).reshape(5, -1)
+    groups = _Groups(padded, empty_rows(WIDTH * len(padded), np.int32), mobility, furthest, hold=(x, y, z))
+    over_range(partial(_interleave, rows, local, groups), len(padded) // WIDTH, n_threads, _FEWEST_GROUPS)
+    return groups
 
 
 @kernel
-def _interleave(rows: np.ndarray, movers: _Movers, begin: int, end: int) -> None:
-    """Fill in the neighbours of a range of groups, from the rows of the 16 nearest."""
+def _interleave(rows: np.ndarray, local: Survey, groups: _Groups, begin: int, end: int) -> None:
+    """Fill in the neighbours of a range of groups, and what the survey says of their atoms."""
     for atom in range(max(begin, 0) * WIDTH, end * WIDTH):
         group, lane = divmod(atom, WIDTH)
-        row = WIDTH * movers.slots[atom]
+        slot = np.uint32(groups.slots[atom])
+        groups.mobility[atom] = local.mobility[slot]
+        groups.furthest[atom] = local.furthest[slot]
+        row = WIDTH * slot
         for member in range(WIDTH):
-            movers.neighbors[np.uint64((group * WIDTH + member) * WIDTH + lane)] = rows[np.uint64(row + member)]
+            groups.neighbors[np.uint64((group * WIDTH + member) * WIDTH + lane)] = rows[np.uint64(row + member)]
 
 
 @kernel
@@ -196,28 +211,47 @@ def _next_position(now: Any, before: Any, mobility: Any, force: Any) -> Any:
 
 @kernel
 def _advance_close_packed(
-    now: np.ndarray, before: np.ndarray, movers: _Movers, local: Survey, begin: int, end: int, shells: Shells
+    now: np.ndarray, before: np.ndarray, groups: _Groups, is_first_step: bool, begin: int, end: int, shells: Shells
 ) -> None:
     """Overwrite the positions of the step before with those of the next, for a range of groups."""
     for first in range(begin * WIDTH, end * WIDTH, WIDTH):
-        own = take_records(now, movers.slots, first)
+        own = take_records(now, groups.slots, first)
         for row in range(0, WIDTH * WIDTH, WIDTH):
-            x, y, z, spacing = _pairs(own, take_records(now, movers.neighbors, first * WIDTH + row))
+            x, y, z, spacing = _pairs(own, take_records(now, groups.neighbors, first * WIDTH + row))
             store(shells.x, row, x)
             store(shells.y, row, y)
             store(shells.z, row, z)
             store(shells.values, row, spacing)
+        if is_first_step:
+            _find_hold(shells, to_floats(own[3]), groups, first)
         push = _total_push(shells)
+        mobility = load(groups.mobility, first)
+        last = take_records(before, groups.slots, first)
+        x = _next_position(own[0], last[0], mobility, load(groups.hold[0], first) - push[0])
+        y = _next_position(own[1], last[1], mobility, load(groups.hold[1], first) - push[1])
+        z = _next_position(own[2], last[2], mobility, load(groups.hold[2], first) - push[2])
+        put_records(before, groups.slots, first, (x, y, z, own[3]))
 
-        # The neighbours that a surface atom lacks would have pushed it inwards. Without that, surfaces swell.
-        slots = load(movers.slots, first)
-        hold = _USUAL_PUSH * to_floats(own[3])
-        mobility = take(local.mobility, slots)
-        last = take_records(before, movers.slots, first)
-        x = _next_position(own[0], last[0], mobility, hold * take(local.inward[0], slots) - push[0])
-        y = _next_position(own[1], last[1], mobility, hold * take(local.inward[1], slots) - push[1])
-        z = _next_position(own[2], last[2], mobility, hold * take(local.inward[2], slots) - push[2])
-        put_records(before, movers.slots, first, (x, y, z, own[3]))
+
+@step
+def _find_hold(shells: Shells, spacing: Any, groups: _Groups, first: int) -> None:
+    """Fill in one group's `hold`. It is along the sum of the unit vectors to the first shell, if that is lopsided."""
+    x = repeat(0.0)
+    y = repeat(0.0)
+    z = repeat(0.0)
+    for member in range(WIDTH):
+        bond = member_offsets(shells, member)
+        length = maximum(square_root(dot(bond, bond)), 1.0)
+        weight = in_shell(minimum(length, load(groups.furthest, first)), spacing) / length
+        x = multiply_add(weight, bond[0], x)
+        y = multiply_add(weight, bond[1], y)
+        z = multiply_add(weight, bond[2], z)
+    low, high = _LOPSIDED
+    at_surface = clip_to_unit((square_root(dot((x, y, z), (x, y, z))) - low) / (high - low))
+    strength = _USUAL_PUSH * spacing * at_surface
+    store(groups.hold[0], first, strength * x)
+    store(groups.hold[1], first, strength * y)
+    store(groups.hold[2], first, strength * z)
 
 
 @step

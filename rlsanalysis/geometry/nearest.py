@@ -9,24 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rlsanalysis.geometry.blocks import NO_BLOCK, load_block, places_within
+from rlsanalysis.geometry.blocks import NO_BLOCK, list_marked, load_block, mark_within, narrowed, new_masks
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.search import REACH_SQUARED, Shell, fill_shell, new_shell, swap
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
-from rlsanalysis.runtime.lanes import WIDTH, empty_rows, load, repeat, store, where
+from rlsanalysis.runtime.lanes import WIDTH, empty_rows, first_lanes, load, repeat, store, total, where
 from rlsanalysis.runtime.threads import over_range
 
 # The next atom's k-th neighbour is seldom further than this factor (squared) beyond the last atom's.
 _GUESS_MARGIN = np.float32(1.12**2)
+# The same for any atom of the next block, beyond the furthest of the last block.
+_BLOCK_MARGIN = np.float32(1.05**2)
 # A shell with more members than this many per wanted neighbour, and this many more, is cut down before it is ranked.
 _MOST_RANKED_PER_NEIGHBOR = 4
 _ALWAYS_RANKED = 2 * WIDTH
 # As an integer, the bits of any float32 distance are at most this.
 _LARGEST_BITS = 2**31 - 1
 # A grid that reaches a dozen neighbours or more has about five atoms in each bin.
-_BINS_PER_BLOCK = 2
-# In the list of a shell's members by rank, for a place that none has taken yet.
-_FREE = -1
+_BINS_PER_BLOCK = 3
 
 
 class Nearest(NamedTuple):
@@ -50,7 +50,8 @@ def find_nearest(grid: Grid, k: int, n_threads: int) -> Nearest:
 
     def work(begin: int, end: int) -> None:
         shell = new_shell(grid)
-        _find(grid, begin, end, nearest, new_shell(grid, _BINS_PER_BLOCK), shell, np.empty_like(shell.slots))
+        candidates = new_shell(grid, _BINS_PER_BLOCK)
+        _find(grid, begin, end, nearest, candidates, new_masks(candidates), shell, np.empty_like(shell.slots))
 
     over_range(work, len(grid.home), n_threads)
     return nearest
@@ -58,27 +59,38 @@ def find_nearest(grid: Grid, k: int, n_threads: int) -> Nearest:
 
 @kernel
 def _find(
-    grid: Grid, begin: int, end: int, nearest: Nearest, candidates: Shell, shell: Shell, ranks: np.ndarray
+    grid: Grid,
+    begin: int,
+    end: int,
+    nearest: Nearest,
+    candidates: Shell,
+    masks: np.ndarray,
+    shell: Shell,
+    ranks: np.ndarray,
 ) -> None:
     """Fill the rows of the atoms in a range of slots. This is `fill_row` for atoms that can share their candidates."""
     guess2 = REACH_SQUARED
+    furthest2 = REACH_SQUARED  # the largest k-th distance in the last block
     block = NO_BLOCK
     for slot in range(max(begin, 0), end):
         if grid.home[slot] != slot:
             continue
         if slot >= block.end:
             block = load_block(grid, slot, int64(_BINS_PER_BLOCK), candidates)
+            block = narrowed(block, slot, min(_BLOCK_MARGIN * furthest2, REACH_SQUARED), candidates, masks)
+            furthest2 = np.float32(0)
+        guess2 = min(guess2, block.radius2)
         while True:
-            count = places_within(block, candidates, slot, guess2, shell.slots)
+            mark_within(block, candidates, slot, guess2, masks)
+            count = list_marked(block, candidates, masks, shell, True)
             if count >= nearest.k or guess2 == REACH_SQUARED:
                 break
-            guess2 = REACH_SQUARED
-        for member in range(np.uint64(count)):
-            place = np.uint32(shell.slots[member])
-            shell.slots[member] = candidates.slots[place]
-            shell.r2[member] = candidates.r2[place]
+            if guess2 == block.radius2:
+                block = load_block(grid, slot, int64(_BINS_PER_BLOCK), candidates)
+            guess2 = block.radius2
         sort_into_row(shell, count, slot, nearest, slot, ranks)
         guess2 = _next_guess(nearest, slot, REACH_SQUARED)
+        furthest2 = max(furthest2, distance_squared_to(nearest, slot, nearest.k, REACH_SQUARED))
 
 
 @step
@@ -118,34 +130,42 @@ def sort_into_row(shell: Shell, count: int, slot: int, nearest: Nearest, row: in
     if count > _MOST_RANKED_PER_NEIGHBOR * k + _ALWAYS_RANKED:
         count = move_nearest_first(shell, count, k)
     rank(shell.r2, count, ranks)
-    in_order = shell.x.view(np.int32)
-    _list_by_rank(ranks, count, in_order)
+    if _has_ties(ranks, count):
+        _break_ties(ranks, count, shell.x.view(np.int32))
+    # Those beyond the k-th all go to the last place, which is then put right. That spares a branch for each.
     first = np.uint64(row * k)
-    for place in range(np.uint64(min(count, k))):
-        member = np.uint32(in_order[place])
-        nearest.slots[first + place] = shell.slots[member]
-        nearest.r2[first + place] = shell.r2[member]
+    last = np.uint64(k - 1)
+    kth_member = np.uint64(0)
+    for member in range(np.uint64(count)):
+        place = np.uint64(np.uint32(ranks[member]))
+        kth_member = member if place == last else kth_member
+        nearest.slots[first + min(place, last)] = shell.slots[member]
+        nearest.r2[first + min(place, last)] = shell.r2[member]
+    nearest.slots[first + last] = shell.slots[kth_member]
+    nearest.r2[first + last] = shell.r2[kth_member]
     for place in range(np.uint64(count), np.uint64(k)):
         nearest.slots[first + place] = slot
         nearest.r2[first + place] = np.inf
 
 
 @step
-def _list_by_rank(ranks: np.ndarray, count: int, in_order: np.ndarray) -> None:
-    """List the members of a shell by their ranks. Those of equal rank keep their order."""
-    sum_of_ranks = 0
+def _has_ties(ranks: np.ndarray, count: int) -> bool:
+    """Whether some members have the same rank, which lowers the sum of the ranks."""
+    sums = repeat(0)
+    for first in range(0, count, WIDTH):
+        sums = sums + where(first_lanes(count - first), load(ranks, first), 0)
+    return bool(2 * total(sums) != count * (count - 1))
+
+
+@step
+def _break_ties(ranks: np.ndarray, count: int, n_seen: np.ndarray) -> None:
+    """Give members of equal rank consecutive ranks, in their order. `n_seen` is scratch space."""
+    for first in range(0, count, WIDTH):
+        store(n_seen, first, repeat(0))
     for member in range(np.uint64(count)):
-        sum_of_ranks += ranks[member]
-        in_order[np.uint32(ranks[member])] = member
-    if 2 * sum_of_ranks == count * (count - 1):  # ties would have lowered the sum
-        return
-    for block in range(0, count, WIDTH):
-        store(in_order, block, repeat(_FREE))
-    for member in range(np.uint64(count)):
-        place = int64(ranks[member])
-        while in_order[np.uint64(place)] != _FREE:
-            place += 1
-        in_order[np.uint64(place)] = member
+        shared_rank = np.uint32(ranks[member])
+        ranks[member] += n_seen[shared_rank]
+        n_seen[shared_rank] += 1
 
 
 @routine

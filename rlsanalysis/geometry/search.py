@@ -15,19 +15,9 @@ from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.grid import X_BINS, Grid
 from rlsanalysis.geometry.images import REACH
 from rlsanalysis.geometry.whole import n_atoms_in_all
+from rlsanalysis.runtime.appending import append_indices
 from rlsanalysis.runtime.jit import int64, routine, step
-from rlsanalysis.runtime.lanes import (
-    WIDTH,
-    append_indices,
-    dot,
-    empty_rows,
-    first_lanes,
-    load,
-    store,
-    take,
-    to_floats,
-    where,
-)
+from rlsanalysis.runtime.lanes import WIDTH, dot, empty_rows, first_lanes, load, store, take, to_floats, where
 
 REACH_SQUARED = np.float32(REACH) ** 2
 #: A sphere of about 7 neighbour distances. Beyond it, lists and pairwise work grow out of all proportion.

@@ -1,6 +1,5 @@
 """What denoising must know of each atom before anything moves: its kind of packing, its scale and its noise."""
 
-import math
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -25,7 +24,6 @@ from rlsanalysis.runtime.lanes import (
     multiply_add,
     preceding,
     repeat,
-    square_root,
     total,
 )
 from rlsanalysis.runtime.threads import over_range
@@ -53,8 +51,6 @@ _NOT_COUNTED = 255
 _SHELL_FADE = (np.float32(1.2), np.float32(1.45))
 # What counts as a bond depends on that mean, so it is found this many times over.
 _N_REFINEMENTS = 2
-# The unit vectors to the first shell add up to a length of 1 beside a vacancy, and over 2.4 at a surface.
-_LOPSIDED = (1.4, 2.2)
 # The shortest bonds of a perfect lattice are equal, at its surfaces too. Atoms start to move when they differ by
 # the first of these fractions, and move freely from the second.
 _NOISE_ONSET = (0.001, 0.011)
@@ -75,8 +71,8 @@ class Survey(NamedTuple):
     packing: np.ndarray
     spacing: np.ndarray
     mobility: np.ndarray
-    inward: np.ndarray
-    """(3, n_slots): for close packing, the sum of the unit vectors to the first shell at a surface, else zero."""
+    furthest: np.ndarray
+    """The last of the 16 distances, which is at most the atom's horizon."""
 
 
 class _Notes(NamedTuple):
@@ -99,7 +95,7 @@ def survey(grid: Grid, nearest: Sixteen, n_threads: int) -> Survey:
         packing=np.zeros(n_slots, np.uint8),
         spacing=np.zeros(n_slots, np.float32),
         mobility=np.zeros(n_slots, np.float32),
-        inward=np.zeros((3, n_slots), np.float32),
+        furthest=np.zeros(n_slots, np.float32),
     )
     notes = _Notes(
         n_acute=np.full(n_slots, _NOT_COUNTED, np.uint8),
@@ -110,7 +106,7 @@ def survey(grid: Grid, nearest: Sixteen, n_threads: int) -> Survey:
     over_range(partial(_survey, grid, nearest, found, notes), n_slots, n_threads)
     borrowers, lenders = find_lenders(grid, nearest, notes.clarity, _LEAST_CLARITY_TO_LEND, _LENDING_RANGE, n_threads)
     if len(borrowers):
-        _adopt_scales(grid, nearest, borrowers, found.packing[lenders], found.spacing[lenders], found)
+        _adopt_scales(nearest, borrowers, found.packing[lenders], found.spacing[lenders], found)
     agree_on_packing(grid, nearest, notes.is_melt, found.packing, found.spacing, n_threads)
     return found
 
@@ -178,7 +174,7 @@ def _refine_spacings(grid: Grid, nearest: Sixteen, found: Survey, notes: _Notes,
         counts = repeat(0.0)
         for entry in close_neighbors(nearest, slot):
             distances = distances_of(grid, nearest, entry)
-            weights = _in_shell(distances, rough)
+            weights = in_shell(distances, rough)
             lengths = multiply_add(weights, distances, lengths)
             counts = counts + weights
         count = total(counts)
@@ -192,10 +188,10 @@ def _complete(grid: Grid, nearest: Sixteen, found: Survey, notes: _Notes, begin:
     for slot in range(max(begin, 0), end):
         if grid.home[slot] != slot:
             continue
-        if found.packing[slot] == CLOSE_PACKED:
-            _find_inward(grid, nearest, slot, found)
-            if not nearest.r[slot * WIDTH + CLOSE_PACKED - 1] < _COMPLETE_SHELL * found.spacing[slot]:
-                notes.clarity[slot] = 0
+        found.furthest[slot] = nearest.r[slot * WIDTH + WIDTH - 1]
+        is_complete = nearest.r[slot * WIDTH + CLOSE_PACKED - 1] < _COMPLETE_SHELL * found.spacing[slot]
+        if found.packing[slot] == CLOSE_PACKED and not is_complete:
+            notes.clarity[slot] = 0
         if nearest.roles[slot] == HOST:
             found.mobility[slot] = _ramp(found.mobility[slot] / found.spacing[slot], _NOISE_ONSET)
         else:
@@ -205,7 +201,7 @@ def _complete(grid: Grid, nearest: Sixteen, found: Survey, notes: _Notes, begin:
 
 @kernel
 def _adopt_scales(
-    grid: Grid, nearest: Sixteen, borrowers: np.ndarray, packings: np.ndarray, spacings: np.ndarray, found: Survey
+    nearest: Sixteen, borrowers: np.ndarray, packings: np.ndarray, spacings: np.ndarray, found: Survey
 ) -> None:
     """Give each borrower the packing and the spacing that it is offered, if they suit it."""
     for k, slot in enumerate(borrowers):
@@ -215,8 +211,6 @@ def _adopt_scales(
             continue
         found.packing[slot] = packing
         found.spacing[slot] = spacings[k]
-        if packing == CLOSE_PACKED:
-            _find_inward(grid, nearest, slot, found)
 
 
 @step
@@ -280,30 +274,14 @@ def _mean_acute(grid: Grid, nearest: Sixteen, slot: int, acute: np.ndarray) -> f
 
 
 @step
-def _in_shell(distances: Any, spacing: np.float32) -> Any:
-    """A weight for each neighbour, which falls from 1 inside the first shell to 0 beyond it."""
+def in_shell(distances: Any, spacing: Any) -> Any:
+    """A weight for each distance, which falls from 1 inside the first shell to 0 beyond it."""
     start, end = _SHELL_FADE
     width = end - start
-    return clip_to_unit(multiply_add(distances, -1 / (width * spacing), end / width))
+    return clip_to_unit(multiply_add(distances, np.float32(-1 / width) / spacing, end / width))
 
 
 @step
 def clip_to_unit(values: Any) -> Any:
     """Limit each lane to the range from 0 to 1."""
     return minimum(maximum(values, 0.0), 1.0)
-
-
-@step
-def _find_inward(grid: Grid, nearest: Sixteen, slot: int, found: Survey) -> None:
-    """Fill in a close-packed atom's `inward`, which fades to zero unless its first shell is lopsided."""
-    bonds = offsets_to(grid, slot, nearest.slots, slot * WIDTH, WIDTH)
-    lengths = maximum(square_root(dot(bonds, bonds)), 1.0)
-    weights = _in_shell(load(nearest.r, slot * WIDTH), found.spacing[slot]) / lengths
-    x = total(weights * bonds[0])
-    y = total(weights * bonds[1])
-    z = total(weights * bonds[2])
-    length2 = x * x + y * y + z * z
-    at_surface = _ramp(math.sqrt(length2), _LOPSIDED) if length2 > _LOPSIDED[0] ** 2 else 0.0
-    found.inward[0, slot] = at_surface * x
-    found.inward[1, slot] = at_surface * y
-    found.inward[2, slot] = at_surface * z

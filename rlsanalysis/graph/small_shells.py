@@ -21,7 +21,7 @@ from rlsanalysis.geometry.side_by_side import (
 from rlsanalysis.graph.criteria import BITS_PER_DEGREE, Criteria, has_criterion_for, label_for
 from rlsanalysis.graph.labels import cut_edges_without_face
 from rlsanalysis.runtime.jit import int64, kernel, step
-from rlsanalysis.runtime.lanes import WIDTH, count_bits, dot, empty_rows, load, repeat, store, where
+from rlsanalysis.runtime.lanes import WIDTH, count_bits, dot, load, repeat, store, to_ints, where
 from rlsanalysis.runtime.threads import over_range
 from rlsanalysis.voronoi.relevant import Relevant
 
@@ -49,8 +49,7 @@ def label_small_shells(grid: Grid, relevant: Relevant, criteria: Criteria, label
     disputed = relevant.disputed.take(grid.home) if relevant.disputed.any() else np.empty(0, bool)
 
     def work(begin: int, end: int) -> None:
-        rows = empty_rows((MOST_MEMBERS + 4) * WIDTH, np.int32).reshape(-1, WIDTH)
-        graphs = _Graphs(rows[:MOST_MEMBERS], *rows[MOST_MEMBERS:])
+        graphs = _Graphs(np.empty((MOST_MEMBERS, WIDTH), np.int16), *np.empty((4, WIDTH), np.int32))
         atoms = by_size(grid, relevant.bonds, begin, end)
         _label(grid, relevant, disputed, criteria, atoms, labels, new_shells(), graphs)
 
@@ -108,7 +107,7 @@ def _join_close_nodes(shells: Shells, size: int, edges: np.ndarray) -> None:
     for node in range(size):
         x, y, z = member_offsets(shells, node)
         half_cutoff = load(shells.values, node * WIDTH)
-        masks = repeat(0)
+        masks = repeat(np.int16(0))
         for other in range(node):
             theirs = member_offsets(shells, other)
             apart = (x - theirs[0], y - theirs[1], z - theirs[2])
@@ -139,11 +138,11 @@ def _sum_up(graphs: _Graphs, size: int) -> None:
     """Count the nodes of each degree, and the triangles on each edge."""
     low_degrees = repeat(0)
     high_degrees = repeat(0)
-    sums = repeat(0)
-    sums_of_squares = repeat(0)
+    sums = repeat(np.int16(0))
+    sums_of_squares = repeat(np.int16(0))  # at most 105 edges with 13 triangles each
     for node in range(size):
         masks = load(graphs.edges, node * WIDTH)
-        degree = count_bits(masks)
+        degree = to_ints(count_bits(masks))
         packed = 1 << (degree & (_DEGREES_PER_LANE - 1)) * BITS_PER_DEGREE
         low_degrees = where(degree < _DEGREES_PER_LANE, low_degrees + packed, low_degrees)
         high_degrees = where(degree < _DEGREES_PER_LANE, high_degrees, high_degrees + packed)
@@ -155,5 +154,5 @@ def _sum_up(graphs: _Graphs, size: int) -> None:
             sums_of_squares = sums_of_squares + triangles * triangles
     store(graphs.low_degrees, 0, low_degrees)
     store(graphs.high_degrees, 0, high_degrees)
-    store(graphs.sums, 0, sums)
-    store(graphs.sums_of_squares, 0, sums_of_squares)
+    store(graphs.sums, 0, to_ints(sums))
+    store(graphs.sums_of_squares, 0, to_ints(sums_of_squares))

@@ -13,8 +13,9 @@ from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.batches import Batch, nearest_n
 from rlsanalysis.geometry.search import Shell, measure, new_shell
 from rlsanalysis.order.shells import ShellCheck
+from rlsanalysis.runtime.appending import append_indices
 from rlsanalysis.runtime.jit import int64, kernel, step
-from rlsanalysis.runtime.lanes import WIDTH, append_indices, dot, first_lanes, load, store
+from rlsanalysis.runtime.lanes import WIDTH, dot, first_lanes, load, store
 
 # The first bound, over the squared distance of the last neighbour. In fcc, opposite pairs have 0 and the next have 1.
 _FIRST_BOUND = np.float32(0.3)

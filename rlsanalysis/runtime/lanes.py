@@ -1,4 +1,4 @@
-"""Vectors of 16 float32 or int32 lanes for kernels, which is what a neighbour shell fits into.
+"""Vectors of 16 float32 or integer lanes for kernels, which is what a neighbour shell fits into.
 
 LLVM cannot vectorise short, filtered loops by itself. These types state the vector code, and LLVM maps it to
 whatever the processor has (AVX-512, AVX2, SSE, NEON). Arithmetic works lane by lane, and a scalar operand
@@ -8,7 +8,7 @@ Loads and stores always touch 16 elements, so arrays need `WIDTH` spare elements
 whatever the shape of the array.
 
 A *record* is a vector of only four lanes, which holds one atom's x, y, z and a fourth number. Its operations are in
-`rlsanalysis.runtime.records`, and the arithmetic is the same.
+`rlsanalysis.runtime.records`, and the arithmetic is the same. `rlsanalysis.runtime.appending` makes lists from lanes.
 
 Each operation is a Numba intrinsic, which is called with the types of its arguments. It returns its signature and a
 function `emit`, which writes the LLVM instructions.
@@ -23,7 +23,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from rlsanalysis.runtime.numba_internals import array_data_and_size, check_range, processor_features
+from rlsanalysis.runtime.numba_internals import array_data_and_size, check_range
 
 #: The number of lanes.
 WIDTH = 16
@@ -39,7 +39,6 @@ _PACKED_MASK = ir.IntType(WIDTH)
 _MASK = ir.VectorType(_BIT, WIDTH)
 #: In bytes. A vector may start at any element of an array.
 ALIGNMENT = 4
-_LANES_PER_BYTE = 8
 _CACHE_LINE = 64
 
 
@@ -69,9 +68,11 @@ class _LanesModel(models.PrimitiveModel):
 
 _FLOATS = Lanes(types.float32)
 _INTS = Lanes(types.int32)
+# These hold a mask in each lane, in half the registers.
+_SHORT_INTS = Lanes(types.int16)
 
 
-def _repeat(builder: Any, scalar: Any, width: int = WIDTH) -> Any:
+def splat(builder: Any, scalar: Any, width: int = WIDTH) -> Any:
     """A vector with a scalar in every lane."""
     empty = ir.VectorType(scalar.type, width)(ir.Undefined)
     first = builder.insert_element(empty, scalar, _INT32(0))
@@ -88,12 +89,12 @@ def _operands(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Lane
     """The lanes type among some operands, and the operands with each scalar repeated into that type."""
     lanes = next(kind for kind in kinds if isinstance(kind, Lanes))
     return lanes, [
-        value if kind == lanes else _repeat(builder, context.cast(builder, value, kind, lanes.dtype), lanes.width)
+        value if kind == lanes else splat(builder, context.cast(builder, value, kind, lanes.dtype), lanes.width)
         for kind, value in zip(kinds, values, strict=True)
     ]
 
 
-def _call(builder: Any, name: str, returns: Any, arguments: list[Any]) -> Any:
+def call_llvm(builder: Any, name: str, returns: Any, arguments: list[Any]) -> Any:
     """Call one of LLVM's own functions, which has to be declared once in each module."""
     function = builder.module.globals.get(name)
     if function is None:
@@ -109,7 +110,7 @@ def address(context: Any, builder: Any, kind: Any, array: Any, index: Any, vecto
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
 
-def _as_vector_mask(builder: Any, mask: Any) -> Any:
+def as_vector_mask(builder: Any, mask: Any) -> Any:
     """From a mask as kernels hold it to a vector of bits."""
     return builder.bitcast(builder.trunc(mask, _PACKED_MASK), _MASK)
 
@@ -211,61 +212,6 @@ def take(typing: Any, array: Any, indices: Any) -> Any:
 
 
 @intrinsic
-def append_indices(typing: Any, array: Any, length: Any, first: Any, mask: Any) -> Any:
-    """Write first + lane for each lane in the mask from array[length] on, and return the new length."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        append = _append_by_compressing if "+avx512f" in processor_features(context) else _append_by_table
-        return append(context, builder, array, *arguments)
-
-    return types.int64(array, types.int64, types.int64, types.int64), emit
-
-
-def _append_by_compressing(
-    context: Any, builder: Any, kind: Any, array: Any, length: Any, first: Any, mask: Any
-) -> Any:
-    """`append_indices` with AVX-512, which has an instruction that moves the lanes of a mask to the front."""
-    lanes = ir.VectorType(_INT32, WIDTH)
-    indices = builder.add(lanes(list(range(WIDTH))), _repeat(builder, builder.trunc(first, _INT32)))
-    operands = [indices, lanes(None), _as_vector_mask(builder, mask)]
-    packed = _call(builder, "llvm.x86.avx512.mask.compress.v16i32", lanes, operands)
-    builder.store(packed, address(context, builder, kind, array, length, lanes), align=ALIGNMENT)
-    return builder.add(length, builder.ctpop(mask))
-
-
-def _append_by_table(context: Any, builder: Any, kind: Any, array: Any, length: Any, first: Any, mask: Any) -> Any:
-    """`append_indices` on any processor. It looks up the positions of the mask's set bits, a byte at a time."""
-    table = _table_of_set_bits(builder)
-    lanes = ir.VectorType(_INT32, _LANES_PER_BYTE)
-    for lane in range(0, WIDTH, _LANES_PER_BYTE):
-        byte = builder.and_(builder.lshr(mask, _INT64(lane)), _INT64(0xFF))
-        positions = builder.zext(builder.load(builder.gep(table, [byte]), align=1), lanes)
-        start = builder.trunc(builder.add(first, _INT64(lane)), _INT32)
-        indices = builder.add(positions, _repeat(builder, start, _LANES_PER_BYTE))
-        builder.store(indices, address(context, builder, kind, array, length, lanes), align=ALIGNMENT)
-        length = builder.add(length, builder.ctpop(byte))
-    return length
-
-
-def _table_of_set_bits(builder: Any) -> Any:
-    """A pointer to a row for each value of a byte, which lists the positions of its set bits and then the others."""
-    name = "rlsanalysis_set_bits_of_byte"
-    table = builder.module.globals.get(name)
-    if table is None:
-        rows = bytearray()
-        for byte in range(2**_LANES_PER_BYTE):
-            set_bits = [bit for bit in range(_LANES_PER_BYTE) if byte & (1 << bit)]
-            rows.extend(set_bits)
-            rows.extend(bit for bit in range(_LANES_PER_BYTE) if bit not in set_bits)
-        table = ir.GlobalVariable(builder.module, ir.ArrayType(_BYTE, len(rows)), name)
-        table.initializer = table.value_type(rows)
-        table.global_constant = True
-        table.unnamed_addr = True  # so that the copies in different modules can be merged
-        table.linkage = "internal"
-    return builder.bitcast(table, ir.VectorType(_BYTE, _LANES_PER_BYTE).as_pointer())
-
-
-@intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start to bring an element of a contiguous array into the cache. The index is flat, and need not be valid."""
 
@@ -273,7 +219,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
         data, _ = array_data_and_size(context, builder, array, arguments[0])
         place = builder.bitcast(builder.gep(data, [arguments[1]]), _BYTE.as_pointer())
         for_reading, into_all_levels, is_data = map(_INT32, (0, 3, 1))
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [place, for_reading, into_all_levels, is_data])
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), [place, for_reading, into_all_levels, is_data])
 
     return types.none(array, types.int64), emit
 
@@ -304,7 +250,7 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         _, values = _operands(context, builder, signature.args[1:], arguments[1:])
-        return builder.select(_as_vector_mask(builder, arguments[0]), *values)
+        return builder.select(as_vector_mask(builder, arguments[0]), *values)
 
     lanes = chosen if isinstance(chosen, Lanes) else otherwise
     return lanes(types.int64, chosen, otherwise), emit
@@ -312,12 +258,15 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def repeat(typing: Any, scalar: Any) -> Any:
-    """The same value in every lane, as float32 or as int32."""
+    """The same value in every lane, as float32 or as int32. An int16 stays one."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _repeat(builder, arguments[0])
+        return splat(builder, arguments[0])
 
-    lanes = _FLOATS if isinstance(scalar, types.Float) else _INTS
+    if isinstance(scalar, types.Float):
+        lanes = _FLOATS
+    else:
+        lanes = _SHORT_INTS if scalar == types.int16 else _INTS
     return lanes(lanes.dtype), emit
 
 
@@ -332,11 +281,21 @@ def to_floats(typing: Any, values: Any) -> Any:
 
 
 @intrinsic
+def to_ints(typing: Any, values: Any) -> Any:
+    """Widen int16 lanes to int32."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.sext(arguments[0], context.get_value_type(signature.return_type))
+
+    return _INTS(_SHORT_INTS), emit
+
+
+@intrinsic
 def nearest_ints(typing: Any, values: Any) -> Any:
     """Round float32 lanes to int32."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        whole = _call(builder, f"llvm.rint.v{values.width}f32", arguments[0].type, list(arguments))
+        whole = call_llvm(builder, f"llvm.rint.v{values.width}f32", arguments[0].type, list(arguments))
         return builder.fptosi(whole, context.get_value_type(signature.return_type))
 
     return Lanes(types.int32, values.width)(values), emit
@@ -348,7 +307,7 @@ def multiply_add(typing: Any, first: Any, second: Any, third: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         _, values = _operands(context, builder, signature.args, arguments)
-        return _call(builder, "llvm.fmuladd.v16f32", values[0].type, values)
+        return call_llvm(builder, "llvm.fmuladd.v16f32", values[0].type, values)
 
     return _FLOATS(first, second, third), emit
 
@@ -364,7 +323,7 @@ def dot(typing: Any, first: Any, second: Any) -> Any:
         right = values[3:]
         result = builder.fmul(left[0], right[0])
         for axis in (1, 2):
-            result = _call(builder, "llvm.fmuladd.v16f32", result.type, [left[axis], right[axis], result])
+            result = call_llvm(builder, "llvm.fmuladd.v16f32", result.type, [left[axis], right[axis], result])
         return result
 
     return _FLOATS(first, second), emit
@@ -372,13 +331,13 @@ def dot(typing: Any, first: Any, second: Any) -> Any:
 
 @intrinsic
 def count_bits(typing: Any, value: Any) -> Any:
-    """The number of set bits in a mask, or in each int32 lane."""
+    """The number of set bits in a mask, or in each integer lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        name = "llvm.ctpop.v16i32" if signature.return_type == _INTS else "llvm.ctpop.i64"
-        return _call(builder, name, arguments[0].type, list(arguments))
+        name = f"llvm.ctpop.v16i{kind.dtype.bitwidth}" if isinstance(kind, Lanes) else "llvm.ctpop.i64"
+        return call_llvm(builder, name, arguments[0].type, list(arguments))
 
-    kind = _INTS if value == _INTS else types.int64
+    kind = value if isinstance(value, Lanes) else types.int64
     return kind(kind), emit
 
 
@@ -443,7 +402,7 @@ def square_root(typing: Any, values: Any) -> Any:
     """The square root of each float32 lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _call(builder, "llvm.sqrt.v16f32", arguments[0].type, list(arguments))
+        return call_llvm(builder, "llvm.sqrt.v16f32", arguments[0].type, list(arguments))
 
     return _FLOATS(_FLOATS), emit
 

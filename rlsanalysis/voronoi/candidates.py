@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rlsanalysis.geometry.blocks import NO_BLOCK, load_block, places_within
+from rlsanalysis.geometry.blocks import NO_BLOCK, list_marked, load_block, mark_within, new_masks
 from rlsanalysis.geometry.bonds import Bonds
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.images import REACH
@@ -48,7 +48,8 @@ def list_candidates(
 ) -> Listed:
     """List the candidates of slots begin:end from an entry on, which takes up to 16 entries for each slot."""
     if len(cutoffs.own) == 0:
-        entry = _search(grid, bonds, entry, begin, end, new_shell(grid, _BINS_PER_BLOCK), new_shell(grid).slots)
+        candidates = new_shell(grid, _BINS_PER_BLOCK)
+        entry = _search(grid, bonds, entry, begin, end, candidates, new_masks(candidates), new_shell(grid))
     elif nearest is not None:
         entry = _take_from_nearest(grid, cutoffs, nearest, bonds, entry, begin, end)
     else:
@@ -65,7 +66,9 @@ def pair_cutoff(own: np.float32, theirs: Any) -> Any:
 
 
 @kernel
-def _search(grid: Grid, bonds: Bonds, entry: int, begin: int, end: int, candidates: Shell, places: np.ndarray) -> int:
+def _search(
+    grid: Grid, bonds: Bonds, entry: int, begin: int, end: int, candidates: Shell, masks: np.ndarray, shell: Shell
+) -> int:
     """List what lies within the grid's reach, and return the first free entry."""
     block = NO_BLOCK
     for slot in range(max(begin, 0), end):
@@ -73,12 +76,12 @@ def _search(grid: Grid, bonds: Bonds, entry: int, begin: int, end: int, candidat
             continue
         if slot >= block.end:
             block = load_block(grid, slot, int64(_BINS_PER_BLOCK), candidates)
-        count = places_within(block, candidates, slot, REACH_SQUARED, places)
+        mark_within(block, candidates, slot, REACH_SQUARED, masks)
+        count = list_marked(block, candidates, masks, shell, False)
         bonds.first[slot] = entry
         bonds.size[slot] = min(count, NOT_LISTED)
         if count <= MOST_MEMBERS:
-            for member in range(np.uint64(count)):
-                bonds.slots[np.uint64(entry) + member] = candidates.slots[np.uint32(places[member])]
+            store(bonds.slots, entry, load(shell.slots, 0))  # the next atom overwrites the spare lanes
             entry += count
     return entry
 
