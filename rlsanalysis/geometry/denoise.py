@@ -185,22 +185,17 @@ def _fill_records(grid: Grid, spacing: np.ndarray, now: np.ndarray, before: np.n
 
 
 @step
-def _push_per_length(length: Any, spacing: Any) -> Any:
-    """How hard close-packed neighbours repel, over their distance.
-
-    The spacing is multiplied through, which leaves a single division in the hottest loop of denoising.
-    """
-    overlap = maximum(spacing * _RANGE - length, 0.0)
-    push = minimum(overlap * overlap * (0.5 / (_RANGE - 1)), spacing * spacing * _STRONGEST_PUSH)
-    return push / (spacing * length)
-
-
-@step
 def _pairs(own: Any, theirs: Any) -> tuple[Any, Any, Any, Any]:
     """The bond vector and the spacing of 16 pairs, given the four numbers of each end's record as lanes."""
     own_spacing = to_floats(own[3])
     spacing = minimum((to_floats(theirs[3]) + own_spacing) * 0.5, own_spacing * _MOST_PAIR_SPACING)
     return to_floats(theirs[0] - own[0]), to_floats(theirs[1] - own[1]), to_floats(theirs[2] - own[2]), spacing
+
+
+@step
+def _length(bond: tuple[Any, Any, Any]) -> Any:
+    """That of 16 bonds. It is at least one grid unit, since an atom stands in for the neighbours that it lacks."""
+    return maximum(square_root(dot(bond, bond)), 1.0)
 
 
 @step
@@ -216,12 +211,13 @@ def _advance_close_packed(
     """Overwrite the positions of the step before with those of the next, for a range of groups."""
     for first in range(begin * WIDTH, end * WIDTH, WIDTH):
         own = take_records(now, groups.slots, first)
+        # Roots and divisions take long. With the sums in a loop of their own, those of several members overlap.
         for row in range(0, WIDTH * WIDTH, WIDTH):
             x, y, z, spacing = _pairs(own, take_records(now, groups.neighbors, first * WIDTH + row))
             store(shells.x, row, x)
             store(shells.y, row, y)
             store(shells.z, row, z)
-            store(shells.values, row, spacing)
+            store(shells.values, row, _length((x, y, z)) / spacing)
         if is_first_step:
             _find_hold(shells, to_floats(own[3]), groups, first)
         push = _total_push(shells)
@@ -236,42 +232,40 @@ def _advance_close_packed(
 @step
 def _find_hold(shells: Shells, spacing: Any, groups: _Groups, first: int) -> None:
     """Fill in one group's `hold`. It is along the sum of the unit vectors to the first shell, if that is lopsided."""
-    x = repeat(0.0)
-    y = repeat(0.0)
-    z = repeat(0.0)
+    furthest = load(groups.furthest, first)
+    inward = (repeat(0.0), repeat(0.0), repeat(0.0))
     for member in range(WIDTH):
         bond = member_offsets(shells, member)
-        length = maximum(square_root(dot(bond, bond)), 1.0)
-        weight = in_shell(minimum(length, load(groups.furthest, first)), spacing) / length
-        x = multiply_add(weight, bond[0], x)
-        y = multiply_add(weight, bond[1], y)
-        z = multiply_add(weight, bond[2], z)
+        length = _length(bond)
+        inward = _plus_bond(inward, in_shell(minimum(length, furthest), spacing) / length, bond)
     low, high = _LOPSIDED
-    at_surface = clip_to_unit((square_root(dot((x, y, z), (x, y, z))) - low) / (high - low))
+    at_surface = clip_to_unit((square_root(dot(inward, inward)) - low) / (high - low))
     strength = _USUAL_PUSH * spacing * at_surface
-    store(groups.hold[0], first, strength * x)
-    store(groups.hold[1], first, strength * y)
-    store(groups.hold[2], first, strength * z)
+    store(groups.hold[0], first, strength * inward[0])
+    store(groups.hold[1], first, strength * inward[1])
+    store(groups.hold[2], first, strength * inward[2])
 
 
 @step
 def _total_push(shells: Shells) -> tuple[Any, Any, Any]:
-    """The force of each of 16 close-packed atoms on its neighbours. This uses up the spacings in `shells.values`."""
-    # The root and the division take long. Without the sums in their loop, those of several members overlap.
+    """The force of each of 16 close-packed atoms on its neighbours, whose distances in spacings are the `values`."""
+    push = (repeat(0.0), repeat(0.0), repeat(0.0))
     for member in range(WIDTH):
-        bond = member_offsets(shells, member)
-        length = maximum(square_root(dot(bond, bond)), 1.0)
-        store(shells.values, member * WIDTH, _push_per_length(length, load(shells.values, member * WIDTH)))
-    x = repeat(0.0)
-    y = repeat(0.0)
-    z = repeat(0.0)
-    for member in range(WIDTH):
-        bond = member_offsets(shells, member)
-        weight = load(shells.values, member * WIDTH)
-        x = multiply_add(weight, bond[0], x)
-        y = multiply_add(weight, bond[1], y)
-        z = multiply_add(weight, bond[2], z)
-    return x, y, z
+        distance = load(shells.values, member * WIDTH)
+        overlap = maximum(_RANGE - distance, 0.0)
+        strength = minimum(overlap * overlap * (0.5 / (_RANGE - 1)), _STRONGEST_PUSH)
+        push = _plus_bond(push, strength / distance, member_offsets(shells, member))
+    return push
+
+
+@step
+def _plus_bond(vector: tuple[Any, Any, Any], weight: Any, bond: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+    """vector + weight * bond."""
+    return (
+        multiply_add(weight, bond[0], vector[0]),
+        multiply_add(weight, bond[1], vector[1]),
+        multiply_add(weight, bond[2], vector[2]),
+    )
 
 
 @kernel
@@ -289,12 +283,11 @@ def _advance_open(
             repeat(lane_of(position, 3)),
         )
         x, y, z, spacing = _pairs(own, take_records(now, movers.neighbors, atom * WIDTH))
-        r2 = dot((x, y, z), (x, y, z))
         store(shell.x, 0, x)
         store(shell.y, 0, y)
         store(shell.z, 0, z)
-        store(shell.r2, 0, r2)
-        distance = maximum(square_root(r2), 1.0) / spacing
+        store(shell.r2, 0, dot((x, y, z), (x, y, z)))
+        distance = _length((x, y, z)) / spacing
         weight = open_push(shell, distance, spacing, local.packing[slot]) / distance
         push = as_record(total(weight * x), total(weight * y), total(weight * z), 0)
         force = -_TETHER * to_floats(_displacement(start, now, slot)) - push

@@ -11,7 +11,7 @@ import numpy as np
 from rlsanalysis.geometry.bonds import Bonds
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
-from rlsanalysis.runtime.lanes import WIDTH, empty_rows, load, store, to_floats
+from rlsanalysis.runtime.lanes import WIDTH, empty_rows, load, store, take, to_floats
 
 #: The largest shell that is handled in this way.
 MOST_MEMBERS = WIDTH
@@ -29,6 +29,8 @@ class Shells(NamedTuple):
 
     centres: np.ndarray
     """The slot of each lane's atom."""
+    slots: np.ndarray
+    """Those of the members."""
     x: np.ndarray
     y: np.ndarray
     z: np.ndarray
@@ -39,10 +41,10 @@ class Shells(NamedTuple):
 
 def new_shells() -> Shells:
     """Scratch space for `load_shells`."""
-    rows = empty_rows(4 * MOST_MEMBERS * WIDTH, np.float32)
+    rows = empty_rows(5 * MOST_MEMBERS * WIDTH, np.float32)
     rows[:] = 0
-    x, y, z, values = rows.reshape(4, -1)
-    return Shells(np.empty(WIDTH, np.uint32), x, y, z, values)
+    slots, x, y, z, values = rows.reshape(5, -1)
+    return Shells(np.zeros(WIDTH, np.int32), slots.view(np.int32), x, y, z, values)
 
 
 def by_size(grid: Grid, bonds: Bonds, begin: int, end: int) -> BySize:
@@ -66,29 +68,24 @@ def _sort_by_size(home: np.ndarray, sizes: np.ndarray, begin: int, end: int, fou
 def load_shells(grid: Grid, bonds: Bonds, atoms: BySize, size: int, first: int, shells: Shells) -> int:
     """Fill in the shells of up to 16 atoms of one size, from atoms.slots[size, first] on, and return their number.
 
-    Spare lanes hold meaningless numbers.
+    Spare lanes keep the slots that they had, which are valid, and so hold meaningless offsets.
     """
     n_atoms = min(WIDTH, atoms.counts[size] - first)
-    whole_x = shells.x.view(np.int32)
-    whole_y = shells.y.view(np.int32)
-    whole_z = shells.z.view(np.int32)
     for lane in range(n_atoms):
         centre = atoms.slots[np.uint64(size), np.uint64(first + lane)]
         shells.centres[lane] = centre
-        x = grid.x[centre]
-        y = grid.y[centre]
-        z = grid.z[centre]
         entry = np.uint64(bonds.first[centre])
         for member in range(np.uint64(size)):
-            other = np.uint32(bonds.slots[entry + member])
-            place = np.uint64(WIDTH * int64(member) + lane)
-            whole_x[place] = grid.x[other] - x
-            whole_y[place] = grid.y[other] - y
-            whole_z[place] = grid.z[other] - z
+            shells.slots[np.uint64(WIDTH * int64(member) + lane)] = bonds.slots[entry + member]
+    centres = load(shells.centres, 0)
+    x = take(grid.x, centres)
+    y = take(grid.y, centres)
+    z = take(grid.z, centres)
     for row in range(0, size * WIDTH, WIDTH):
-        store(shells.x, row, to_floats(load(whole_x, row)))
-        store(shells.y, row, to_floats(load(whole_y, row)))
-        store(shells.z, row, to_floats(load(whole_z, row)))
+        members = load(shells.slots, row)
+        store(shells.x, row, to_floats(take(grid.x, members) - x))
+        store(shells.y, row, to_floats(take(grid.y, members) - y))
+        store(shells.z, row, to_floats(take(grid.z, members) - z))
     return n_atoms
 
 

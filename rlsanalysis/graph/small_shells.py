@@ -21,7 +21,7 @@ from rlsanalysis.geometry.side_by_side import (
 from rlsanalysis.graph.criteria import BITS_PER_DEGREE, Criteria, has_criterion_for, label_for
 from rlsanalysis.graph.labels import cut_edges_without_face
 from rlsanalysis.runtime.jit import int64, kernel, step
-from rlsanalysis.runtime.lanes import WIDTH, count_bits, dot, load, repeat, store, to_ints, where
+from rlsanalysis.runtime.lanes import WIDTH, count_bits, dot, load, repeat, store, take, to_ints, where
 from rlsanalysis.runtime.threads import over_range
 from rlsanalysis.voronoi.relevant import Relevant
 
@@ -73,7 +73,7 @@ def _label(
             continue
         for first in range(0, atoms.counts[size], WIDTH):
             n_atoms = load_shells(grid, relevant.bonds, atoms, size, first, shells)
-            _load_half_cutoffs(relevant, n_atoms, size, shells)
+            _load_half_cutoffs(relevant.cutoffs, size, shells)
             _join_close_nodes(shells, size, graphs.edges)
             if len(disputed):
                 for lane in range(n_atoms):
@@ -84,21 +84,17 @@ def _label(
                 # A triangle has three edges, and t triangles on an edge make t (t - 1) / 2 pairs.
                 triangles = graphs.sums[lane] // 3
                 sharing_pairs = (graphs.sums_of_squares[lane] - graphs.sums[lane]) // 2
-                labels[shells.centres[lane]] = label_for(criteria, size, degrees, triangles, sharing_pairs)
+                labels[np.uint32(shells.centres[lane])] = label_for(criteria, size, degrees, triangles, sharing_pairs)
 
 
 @step
-def _load_half_cutoffs(relevant: Relevant, n_atoms: int, size: int, shells: Shells) -> None:
+def _load_half_cutoffs(cutoffs: np.ndarray, size: int, shells: Shells) -> None:
     """Put half of each member's cutoff into the shells' values."""
-    if len(relevant.cutoffs) == 0:
-        for member in range(size):
-            store(shells.values, member * WIDTH, repeat(REACH / 2))
-        return
-    for lane in range(n_atoms):
-        entry = np.uint64(relevant.bonds.first[shells.centres[lane]])
-        for member in range(np.uint64(size)):
-            cutoff = relevant.cutoffs[np.uint32(relevant.bonds.slots[entry + member])]
-            shells.values[np.uint64(WIDTH * int64(member) + lane)] = np.float32(0.5) * cutoff
+    for row in range(0, size * WIDTH, WIDTH):
+        if len(cutoffs):
+            store(shells.values, row, take(cutoffs, load(shells.slots, row)) * 0.5)
+        else:
+            store(shells.values, row, repeat(REACH / 2))
 
 
 @step

@@ -18,7 +18,7 @@ _SMALLEST_CHUNK = 2048
 # Enough chunks to even out dense and empty regions, each short enough for Ctrl-C to be noticed soon.
 _LARGEST_CHUNK = 32_768
 # Each chunk costs some microseconds of Python, so the last ones are still this many times the smallest.
-_LAST_CHUNKS = 2
+_LAST_CHUNKS = 4
 # More than any machine has cores. A larger request is cut down to this.
 _MOST_THREADS = 1024
 
