@@ -12,7 +12,6 @@ import numpy as np
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Frame
 from rlsanalysis.geometry.pairs import PairCounts, count_pairs
-from rlsanalysis.geometry.picking import sample_of_atoms
 from rlsanalysis.geometry.spacing import LazyGrid, reach_spanning
 from rlsanalysis.geometry.whole import combined, n_atoms_in_all
 
@@ -59,7 +58,7 @@ def first_minimum(frame: Frame, n_threads: int) -> tuple[float, LazyGrid]:
         spanning, _ = found
 
         def pairs() -> PairCounts:
-            return count_pairs(spanning.grid, sample_of_atoms(frame), _N_BINS, n_threads)
+            return count_pairs(spanning.grid, spanning.sample, _N_BINS, n_threads)
 
         cutoff = _end_of_shell(combined(frame, pairs, _added_up, halo=spanning.reach, sampled=True))
         if cutoff:

@@ -148,7 +148,7 @@ def denoised(frame: Frame, n_threads: int) -> Denoised:
     positions = np.empty_like(frame.positions)
     place = partial(_place_atoms, grid, now, frame.lattice.axes * grid.unit, frame.positions, positions)
     over_range(place, n_slots, n_threads, LIGHT_CHUNK)
-    return Denoised(moved(frame, positions), span)
+    return Denoised(moved(frame, positions), span.tightened())
 
 
 def _in_groups(slots: np.ndarray, rows: np.ndarray, local: Survey, n_threads: int) -> _Groups:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rlsanalysis.geometry.grid import Grid
-from rlsanalysis.geometry.picking import SAMPLE_SIZE, picked
+from rlsanalysis.geometry.picking import LARGEST_UNSAMPLED, picked
 from rlsanalysis.geometry.search import Shell, fill_shell, new_shell
 from rlsanalysis.geometry.spacing import LazyGrid
 from rlsanalysis.geometry.whole import count, n_atoms_in_all
@@ -27,7 +27,9 @@ def has_misfits(spanning: LazyGrid, cutoff: float) -> bool:
     n_atoms = n_atoms_in_all(frame)
 
     def probed_misfits() -> np.ndarray:
-        probes = picked(frame.positions, min(SAMPLE_SIZE, n_atoms // _LEAST_ATOMS_PER_PROBE), n_atoms)
+        if n_atoms > LARGEST_UNSAMPLED:
+            return misfit_atoms(spanning, cutoff, spanning.sample)
+        probes = picked(frame.positions, n_atoms // _LEAST_ATOMS_PER_PROBE, n_atoms)
         return misfit_atoms(spanning, cutoff, probes)
 
     return count(frame, probed_misfits, halo=cutoff, sampled=True) >= _FEWEST_PROBED_MISFITS

@@ -31,6 +31,8 @@ _RANGE = 1.85
 # The first grid suits the densest few percent of the atoms. A grid that is too fine is far cheaper than the reverse.
 _FIRST_RANGE = 1.79
 _FIRST_QUANTILE = 0.05
+# A reach is this many times the length that it must cover, because each grid rounds a distance differently.
+_TO_SPARE = 1.01
 
 # An atom is regular if its fourth neighbour is within this factor of its first, as nearly all atoms of a solid or
 # a liquid are. It is condensed if its eight nearest are regular too, which hardly ever happens in a gas.
@@ -54,6 +56,10 @@ class Span(NamedTuple):
     """That of the grid."""
     limit: float
     """The length within which the neighbours are needed. It is at most the reach."""
+
+    def tightened(self) -> "Span":
+        """With the shortest reach that will do, for a later search."""
+        return Span(min(self.reach, _TO_SPARE * self.limit), self.limit)
 
 
 class Search:
@@ -112,8 +118,8 @@ def search_all_phases(frame: Frame, n_threads: int) -> tuple[Search, Span] | Non
 
 
 def _search_within(frame: Frame, length: float, n_threads: int) -> Search:
-    """The reach has a little to spare, because the same distance is rounded differently on each grid."""
-    return Search(LazyGrid(frame, 1.01 * length, n_threads))
+    """A search that is sure to find everything within a length."""
+    return Search(LazyGrid(frame, _TO_SPARE * length, n_threads))
 
 
 class _Census(NamedTuple):

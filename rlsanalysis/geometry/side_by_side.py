@@ -15,6 +15,7 @@ from rlsanalysis.runtime.lanes import WIDTH, empty_rows, load, store, take, to_f
 
 #: The largest shell that is handled in this way.
 MOST_MEMBERS = WIDTH
+_NONE_DONE = np.empty(0, bool)
 
 
 class BySize(NamedTuple):
@@ -47,17 +48,24 @@ def new_shells() -> Shells:
     return Shells(np.zeros(WIDTH, np.int32), slots.view(np.int32), x, y, z, values)
 
 
-def by_size(grid: Grid, bonds: Bonds, begin: int, end: int) -> BySize:
-    """Sort the atoms in a range of slots by their number of bonds. Those with too many are left out."""
+def by_size(grid: Grid, bonds: Bonds, begin: int, end: int, is_done: np.ndarray = _NONE_DONE) -> BySize:
+    """Sort the atoms in a range of slots by their number of bonds. Those with too many are left out.
+
+    So are those that are marked in `is_done`, which starts at the range's first slot.
+    """
     found = BySize(np.empty((MOST_MEMBERS + 1, end - begin), np.uint32), np.zeros(MOST_MEMBERS + 1, np.uint32))
-    _sort_by_size(grid.home, bonds.size, begin, end, found)
+    _sort_by_size(grid.home, bonds.size, is_done, begin, end, found)
     return found
 
 
 @kernel
-def _sort_by_size(home: np.ndarray, sizes: np.ndarray, begin: int, end: int, found: BySize) -> None:
+def _sort_by_size(
+    home: np.ndarray, sizes: np.ndarray, is_done: np.ndarray, begin: int, end: int, found: BySize
+) -> None:
     """Fill in `found`, whose counts start as zeros."""
     for slot in range(max(begin, 0), end):
+        if len(is_done) and is_done[np.uint64(slot - begin)]:
+            continue
         size = np.uint32(sizes[slot])
         if home[slot] == slot and size <= MOST_MEMBERS:
             found.slots[size, found.counts[size]] = slot

@@ -38,6 +38,11 @@ class LazyGrid:
     def grid(self) -> Grid:
         return build_grid(self.frame, self.reach, self.n_threads)
 
+    @on_first_use
+    def sample(self) -> np.ndarray:
+        """The frame's `sample_of_atoms`."""
+        return sample_of_atoms(self.frame)
+
 
 class _Drawn(NamedTuple):
     """The atoms with the lowest hashes, in ascending order of those."""

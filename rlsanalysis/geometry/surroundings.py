@@ -54,6 +54,8 @@ class Sixteen(NamedTuple):
     """By home slot: whether the atom is a host or a guest, as `roles` tells them apart."""
     is_refilled: np.ndarray
     """By home slot: whether the row passes over some atoms, such as guests."""
+    closest: np.float32
+    """No two atoms are nearer to each other than this."""
 
 
 def local_surroundings(
@@ -94,22 +96,29 @@ def surroundings_from(search: Search, span: Span, *, noisy: bool) -> tuple[Grid,
     limit2 = np.float32((span.limit / grid.unit) ** 2)
     is_refilled = np.zeros(len(grid.home), bool)
     roles = leave_out_guests(grid, nearest, limit2, noisy, is_refilled, search.n_threads)
-    over_range(partial(_stop_at_horizon, grid, nearest, limit2), len(grid.home), search.n_threads)
-    return grid, Sixteen(nearest.slots, nearest.r2, roles, is_refilled)
+    shortest = over_range(partial(_stop_at_horizon, grid, nearest, limit2), len(grid.home), search.n_threads)
+    closest = np.float32(0 if is_refilled.any() else min(shortest))
+    return grid, Sixteen(nearest.slots, nearest.r2, roles, is_refilled, closest)
 
 
 @kernel
-def _stop_at_horizon(grid: Grid, nearest: Nearest, limit2: np.float32, begin: int, end: int) -> None:
-    """Turn the squares into capped distances, so that nothing depends on how far the grid happens to reach."""
+def _stop_at_horizon(grid: Grid, nearest: Nearest, limit2: np.float32, begin: int, end: int) -> np.float32:
+    """Turn the squares into capped distances, so that nothing depends on how far the grid happens to reach.
+
+    Returns the shortest of them.
+    """
+    shortest2 = limit2
     for slot in range(max(begin, 0), end):
         if grid.home[slot] == slot:
             row = slot * WIDTH
             squares = load(nearest.r2, row)
             horizon2 = min(nearest.r2[row + SMALLEST_SHELL - 1] * np.float32(_HORIZON**2), limit2)
+            shortest2 = min(shortest2, nearest.r2[row])
             is_too_far = squares > limit2
             if is_too_far:
                 store(nearest.slots, row, where(is_too_far, slot, load(nearest.slots, row)))
             store(nearest.r2, row, square_root(minimum(squares, horizon2)))
+    return np.sqrt(shortest2)
 
 
 @step

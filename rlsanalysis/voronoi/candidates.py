@@ -1,6 +1,7 @@
 """List each atom's candidates, and prove for most atoms of a crystal that all of them have a face.
 
-This is the quick part of finding the relevant neighbours. It takes the atoms with at most 16 candidates.
+This is the quick part of finding the relevant neighbours. It takes the atoms with at most 16 candidates. The proof is
+Gabriel's test. Where the 16 nearest are known, the lengths of its bonds often show that an atom will pass it.
 """
 
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from rlsanalysis.geometry.side_by_side import MOST_MEMBERS, BySize, Shells, by_s
 from rlsanalysis.geometry.surroundings import Sixteen
 from rlsanalysis.runtime.jit import int64, kernel, step
 from rlsanalysis.runtime.lanes import WIDTH, count_bits, first_lanes, load, store, take
-from rlsanalysis.voronoi.faces import doubtful_shells
+from rlsanalysis.voronoi.faces import doubtful_shells, is_surely_clear
 
 #: In place of the number of candidates of an atom that has too many, or whose candidates have not been sought.
 NOT_LISTED = MOST_MEMBERS + 1
@@ -47,15 +48,15 @@ def list_candidates(
     grid: Grid, cutoffs: Cutoffs, nearest: Sixteen | None, bonds: Bonds, entry: int, begin: int, end: int
 ) -> Listed:
     """List the candidates of slots begin:end from an entry on, which takes up to 16 entries for each slot."""
+    is_settled = np.zeros(end - begin, bool)
     if len(cutoffs.own) == 0:
         candidates = new_shell(grid, _BINS_PER_BLOCK)
         entry = _search(grid, bonds, entry, begin, end, candidates, new_masks(candidates), new_shell(grid))
     elif nearest is not None:
-        entry = _take_from_nearest(grid, cutoffs, nearest, bonds, entry, begin, end)
+        entry = _take_from_nearest(grid, cutoffs, nearest, bonds, entry, begin, end, is_settled)
     else:
         bonds.size[begin:end] = NOT_LISTED
-    is_settled = np.zeros(end - begin, bool)
-    _screen(grid, bonds, by_size(grid, bonds, begin, end), begin, is_settled, new_shells())
+    _screen(grid, bonds, by_size(grid, bonds, begin, end, is_settled), begin, is_settled, new_shells())
     return Listed(entry, is_settled)
 
 
@@ -88,7 +89,14 @@ def _search(
 
 @kernel
 def _take_from_nearest(
-    grid: Grid, cutoffs: Cutoffs, nearest: Sixteen, bonds: Bonds, entry: int, begin: int, end: int
+    grid: Grid,
+    cutoffs: Cutoffs,
+    nearest: Sixteen,
+    bonds: Bonds,
+    entry: int,
+    begin: int,
+    end: int,
+    is_settled: np.ndarray,
 ) -> int:
     """List the candidates that are the first few of an atom's 16 nearest, and return the first free entry.
 
@@ -113,6 +121,8 @@ def _take_from_nearest(
             bonds.size[slot] = count
             store(bonds.slots, entry, others)  # the next atom overwrites the spare lanes
             entry += count
+            longest = nearest.r[row + max(count - 1, 0)]
+            is_settled[np.uint64(slot - begin)] = is_surely_clear(nearest.r[row], longest, nearest.closest)
         else:
             bonds.size[slot] = NOT_LISTED
     return entry

@@ -100,6 +100,16 @@ def doubtful_shells(shells: Shells, size: int) -> int:
     return (deepest >= -_GABRIEL_MARGIN) | (shortest2 <= _SHORTEST_SURE_BOND_SQUARED)
 
 
+@step
+def is_surely_clear(shortest: np.float32, longest: np.float32, closest: np.float32) -> bool:
+    """Whether bonds of such lengths must all pass Gabriel's test, if no two atoms are nearer than `closest`.
+
+    A candidate at r is in the sphere of the bond b if b . b - r . r >= (b - r) . (b - r). In that form the test's
+    margin counts twice, and as much again allows for rounding.
+    """
+    return bool(longest * longest - shortest * shortest < closest * closest - 4 * _GABRIEL_MARGIN)
+
+
 @routine
 def has_face(shell: Shell, count: int, bond: int, half_planes: HalfPlanes) -> bool:
     """Whether a bond has a face among the `count` candidates of a shell, by the exact test."""
