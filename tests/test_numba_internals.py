@@ -12,8 +12,9 @@ import pytest
 from numba.extending import intrinsic
 
 import rlsanalysis
-from rlsanalysis.runtime import jit, lanes, numba_internals
-from rlsanalysis.runtime.lanes import append_indices, load, total
+from rlsanalysis.runtime import appending, jit, lanes, numba_internals
+from rlsanalysis.runtime.appending import append_indices, append_values
+from rlsanalysis.runtime.lanes import load, total
 
 OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True, "forceinline": True}
 
@@ -105,12 +106,24 @@ def test_the_processors_features_are_known():
 @pytest.mark.parametrize("features_are_known", [True, False])
 def test_indices_are_appended_on_any_processor(features_are_known, monkeypatch):
     if not features_are_known:
-        monkeypatch.setattr(lanes, "processor_features", lambda context: [])
+        monkeypatch.setattr(appending, "processor_features", lambda context: [])
     append_twice = numba.njit(lambda found, mask: append_indices(found, append_indices(found, 0, 100, mask), 200, mask))
     found = np.zeros(3 * lanes.WIDTH, np.int32)
     for mask in range(0, 2**lanes.WIDTH, 85):
         expected = [first + lane for first in (100, 200) for lane in range(lanes.WIDTH) if mask & (1 << lane)]
         assert found[: append_twice(found, mask)].tolist() == expected
+
+
+@pytest.mark.parametrize("features_are_known", [True, False])
+def test_values_are_appended_on_any_processor(features_are_known, monkeypatch):
+    if not features_are_known:
+        monkeypatch.setattr(appending, "processor_features", lambda context: [])
+    append = numba.njit(lambda found, values, mask: append_values(found, 3, load(values, 0), mask))
+    values = np.random.default_rng(0).normal(size=lanes.WIDTH).astype(np.float32)
+    found = np.zeros(2 * lanes.WIDTH, np.float32)
+    for mask in range(0, 2**lanes.WIDTH, 85):
+        expected = [values[lane] for lane in range(lanes.WIDTH) if mask & (1 << lane)]
+        assert found[: append(found, values, mask)].tolist() == [0, 0, 0, *expected]
 
 
 def test_vectors_can_be_loaded_from_arrays():

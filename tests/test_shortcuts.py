@@ -5,16 +5,20 @@ import numba
 import numpy as np
 import pytest
 from ase.build import bulk
+from numpy.linalg import norm
 from scipy.spatial import cKDTree
 
 from rlsanalysis import classify, denoised_positions
 from rlsanalysis.geometry.adaptive import adaptive_cutoffs
 from rlsanalysis.geometry.bonds import export
 from rlsanalysis.geometry.grid import build_grid, home_slots
+from rlsanalysis.geometry.images import REACH
 from rlsanalysis.geometry.nearest import find_nearest
 from rlsanalysis.geometry.surroundings import local_surroundings
 from rlsanalysis.runtime.lanes import WIDTH
 from rlsanalysis.runtime.records import RECORD, put_records, take_records
+from rlsanalysis.runtime.threads import over_range
+from rlsanalysis.voronoi.faces import is_surely_clear
 from rlsanalysis.voronoi.relevant import relevant_neighbors
 
 
@@ -63,6 +67,26 @@ def test_bonds_from_the_16_nearest_are_those_of_a_search(name):
     assert bonds_of(grid, relevant_neighbors(grid, cutoffs, 2, nearest)) == searched
 
 
+def test_bonds_that_are_surely_clear_pass_gabriels_test():
+    rng = np.random.default_rng(0)
+    one, other = rng.normal(size=(2, 5000, 3)) * REACH / 4
+    lengths = np.sort(norm([one, other], axis=2), axis=0).astype(np.float32)
+    apart = norm(one - other, axis=1).astype(np.float32)
+    is_clear = np.array(list(map(is_surely_clear.py_func, *lengths, apart)))
+    in_radii = [norm(atom - bond / 2, axis=1) / norm(bond / 2, axis=1) for atom, bond in [(one, other), (other, one)]]
+    to_middle = np.minimum(*in_radii)
+    assert (to_middle[is_clear] > 1).all()
+    assert is_clear[to_middle > 1.1].all()
+
+
+@pytest.mark.parametrize("n_items", [4096, 10_001, 364_500])
+@pytest.mark.parametrize("n_threads", [1, 2, 7])
+def test_the_chunks_cover_a_range_in_order(n_items, n_threads):
+    chunks = over_range(range, n_items, n_threads)
+    assert [item for chunk in chunks for item in chunk] == list(range(n_items))
+    assert len(chunks) >= min(n_threads, 2)
+
+
 def test_bonds_that_outgrow_their_room_are_found_again_without_the_overwritten_rows(monkeypatch):
     grid, nearest = local_surroundings(frame_of(rattled(bulk("Cu") * 6, 0.1)), 1)
     cutoffs = adaptive_cutoffs(grid, nearest, 1)
@@ -84,7 +108,7 @@ def test_the_nearest_in_clusters_far_apart(k, noise):
     centres = positions[grid.atom[slots]]
     expected = cKDTree(positions).query(centres, k + 1, distance_upper_bound=reach)[0][:, 1:]
     np.testing.assert_allclose(np.sqrt(nearest.r2[entries]) * grid.unit, expected, atol=1e-5)
-    listed = np.linalg.norm(positions[grid.atom[nearest.slots[entries]]] - centres[:, None], axis=2)
+    listed = norm(positions[grid.atom[nearest.slots[entries]]] - centres[:, None], axis=2)
     np.testing.assert_allclose(listed, np.nan_to_num(expected, posinf=0), atol=1e-5)
     for row, distances in zip(nearest.slots[entries], expected, strict=True):  # a tie must not list one atom twice
         assert len(set(row[np.isfinite(distances)])) == np.isfinite(distances).sum()

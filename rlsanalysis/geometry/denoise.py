@@ -306,7 +306,11 @@ def _move_images(
     home: np.ndarray, now: np.ndarray, before: np.ndarray, images: np.ndarray, begin: int, end: int
 ) -> None:
     """Let each periodic image take the step that its atom has just taken."""
-    for slot in images[begin:end]:
+    for image in range(max(begin, 0), end):
+        coming = RECORD * home[images[min(image + PREFETCH_AHEAD, end - 1)]]
+        prefetch(now, coming)
+        prefetch(before, coming)
+        slot = images[image]
         move = load_record(now, home[slot]) - load_record(before, home[slot])
         store_record(now, slot, load_record(before, slot) + move)
 

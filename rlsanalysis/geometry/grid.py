@@ -7,6 +7,7 @@ table of where each bin starts. Two things keep that table small when most of sp
 axis get no bins. And if there are still too many, one entry stands for 2**shift keys, among which a search bisects.
 """
 
+import itertools
 import math
 from functools import partial
 from typing import NamedTuple
@@ -91,24 +92,22 @@ def build_grid(frame: Frame, reach: float, n_threads: int) -> Grid:
         raise InputError(f"A cutoff of {reach:g} is far below the spacing of the atoms. Give it in their length unit.")
     shift = ((n_bins - 1) // allowed).bit_length()
 
-    keys = np.empty(n_points, np.int64)
+    keys, slot_of, point_in = _in_one_block(n_points, np.int64, np.uint32, np.uint32)
     over_range(partial(_find_keys, points, layers, keys), n_points, n_threads, LIGHT_CHUNK)
     start = np.zeros((n_bins >> shift) + 1 + _COUNT_AHEAD, np.int32)
-    slot_of, point_in = np.empty((2, n_points), np.uint32)
     fullest = _counting_sort(keys, shift, start, slot_of, point_in)
     if shift:  # the counting sort has not ordered the keys that share an entry
         point_in[:] = np.argsort(keys, kind="stable")
         slot_of[point_in] = np.arange(n_points)
 
-    x, y, z = np.empty((3, n_points + WIDTH), np.int32)
-    atom, home = np.empty((2, n_points), np.uint32)
+    key, x, y, z, atom, home = _in_one_block(n_points + WIDTH, np.int64, *[np.int32] * 3, np.uint32, np.uint32)
     grid = Grid(
         x=x,
         y=y,
         z=z,
-        atom=atom,
-        home=home,
-        key=np.empty(n_points, np.int64),
+        atom=atom[:n_points],
+        home=home[:n_points],
+        key=key[:n_points],
         start=start,
         shift=shift,
         row_stride=n_x,
@@ -119,6 +118,14 @@ def build_grid(frame: Frame, reach: float, n_threads: int) -> Grid:
     )
     over_range(partial(_fill_slots, points, keys, slot_of, point_in, grid), n_points, n_threads, LIGHT_CHUNK)
     return grid
+
+
+def _in_one_block(length: int, *types: type) -> list[np.ndarray]:
+    """Empty arrays of one length. NumPy asks for huge pages for a large block, which spares most page faults."""
+    sizes = [length * np.dtype(kind).itemsize for kind in types]
+    block = np.empty(sum(sizes), np.uint8)
+    ends = itertools.accumulate(sizes)
+    return [block[end - size : end].view(kind) for kind, size, end in zip(types, sizes, ends, strict=True)]
 
 
 def to_atom_order(grid: Grid, by_slot: np.ndarray) -> np.ndarray:

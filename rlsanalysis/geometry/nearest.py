@@ -1,11 +1,11 @@
 """The k nearest neighbours, in order.
 
-Each search starts with a radius a little beyond the last atom's k-th neighbour, and takes the full reach only if that
+Each search starts with a radius a little beyond the last atom's k-th neighbour, and looks further only if that
 finds too few. The shell is then ordered by counting, for each member, how many are nearer. That takes quadratic time
 but no branches, and for a few dozen members it is faster than sorting.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -135,7 +135,7 @@ def sort_into_row(shell: Shell, count: int, slot: int, nearest: Nearest, row: in
     # Those beyond the k-th all go to the last place, which is then put right. That spares a branch for each.
     first = np.uint64(row * k)
     last = np.uint64(k - 1)
-    kth_member = np.uint64(0)
+    kth_member: Any = np.uint64(0)
     for member in range(np.uint64(count)):
         place = np.uint64(np.uint32(ranks[member]))
         kth_member = member if place == last else kth_member
@@ -143,9 +143,9 @@ def sort_into_row(shell: Shell, count: int, slot: int, nearest: Nearest, row: in
         nearest.r2[first + min(place, last)] = shell.r2[member]
     nearest.slots[first + last] = shell.slots[kth_member]
     nearest.r2[first + last] = shell.r2[kth_member]
-    for place in range(np.uint64(count), np.uint64(k)):
-        nearest.slots[first + place] = slot
-        nearest.r2[first + place] = np.inf
+    for vacant in range(np.uint64(count), np.uint64(k)):
+        nearest.slots[first + vacant] = slot
+        nearest.r2[first + vacant] = np.inf
 
 
 @step

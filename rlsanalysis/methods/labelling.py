@@ -191,7 +191,7 @@ class OnLattices(OnLabels[Result]):
 
 def sampled_cutoffs(frame: Frame, grid: Grid, cutoffs: np.ndarray) -> np.ndarray:
     """The adaptive cutoffs of a sample of the atoms, as lengths. That of a small frame has all of its atoms."""
-    slots = np.flatnonzero(sample_of_atoms(frame)[grid.atom])
+    slots = np.flatnonzero(sample_of_atoms(frame).take(grid.atom))
     return cutoffs[slots[grid.home[slots] == slots]] * np.float64(grid.unit)
 
 
