@@ -223,8 +223,8 @@ def compiling(targets: Targets) -> None:
 def experiments(targets: Targets) -> None:
     """The columns for the LAMMPS runs, and the two ways in which a sheared sample stays amorphous."""
     for name in ("fcc", "bcc"):
-        table = rlsanalysis.RLS(load(SNAPSHOTS[f"emb_melt_{name}"])).run(frames=[1, 4, 5]).to_dataframe()
-        print(table[[name, f"coverage_{name}"]].round(3))
+        table = rlsanalysis.RLS(load(SNAPSHOTS[f"emb_melt_{name}"])).run().to_dataframe()
+        print(table.loc[[1, 4, 5], [name, f"coverage_{name}"]].round(3))
     means = rlsanalysis.RLS(load(SNAPSHOTS["emb_shear"]), cutoff=1.4).run().to_dataframe().mean()
     print(means.filter(regex="^(coverage_)?(fcc|hcp|bcc|crystal)$|coordination").round(3).to_string())
 
