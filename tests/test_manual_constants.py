@@ -68,7 +68,7 @@ PHRASES = {
         quoted(r"\; {:g}\,s_i \bigr)", "geometry.denoise._MOST_PAIR_SPACING"),
         quoted(r"= -{:g} \bigl(", "geometry.denoise._TETHER"),
         quoted(r"1 at ${0[0]:g}\,s_i$ to 0 at ${0[1]:g}\,s_i$", "geometry.survey._SHELL_FADE"),
-        quoted("length goes from {0[0]:g} to {0[1]:g}", "geometry.survey._LOPSIDED"),
+        quoted("length goes from {0[0]:g} to {0[1]:g}", "geometry.denoise._LOPSIDED"),
         quoted("from {0[0]:.1%} to {0[1]:.1%}", "geometry.survey._NOISE_ONSET"),
         spelt("over the {} nearest", "geometry.open_lattices._N_SCREENING"),
         quoted("goes | from {0[0]:g} to {0[1]:g} |", "geometry.open_lattices._FOURFOLD_EXPOSURE"),
