@@ -4,7 +4,6 @@ That is the local form of the minimum of the pair correlation function. One atom
 is hot, so the k-th neighbour distance is averaged over the atom and its neighbours.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +11,9 @@ import numpy as np
 from rlsanalysis.geometry.grid import Grid
 from rlsanalysis.geometry.lending import find_lenders
 from rlsanalysis.geometry.roles import HOST, INTERSTITIAL
-from rlsanalysis.geometry.surroundings import SMALLEST_SHELL, Sixteen, is_outermost, pooled_distances
+from rlsanalysis.geometry.surroundings import BATCH, SMALLEST_SHELL, Sixteen, is_outermost, new_pool, pool_distances
 from rlsanalysis.runtime.jit import kernel, step
-from rlsanalysis.runtime.lanes import WIDTH, first_lanes, lane_of, largest, lowest_bit, preceding, where
+from rlsanalysis.runtime.lanes import WIDTH, first_lanes, lane_of, largest, load, lowest_bit, preceding, where
 from rlsanalysis.runtime.threads import over_range
 
 # An atom's own weight in choosing the gap is enough to decide at a cold surface or vacancy, and its weight in
@@ -50,7 +49,7 @@ def adaptive_cutoffs(grid: Grid, nearest: Sixteen, n_threads: int) -> np.ndarray
     """Each slot's cutoff in grid units, from what `local_surroundings` returns."""
     n_slots = len(grid.home)
     gaps = _Gaps(np.zeros(n_slots, np.float32), np.zeros(n_slots, bool), np.zeros(n_slots, np.float32))
-    over_range(partial(_place_cutoffs, grid, nearest, gaps), n_slots, n_threads)
+    over_range(lambda begin, end: _place_cutoffs(grid, nearest, gaps, begin, end, new_pool()), n_slots, n_threads)
     borrowers, lenders = find_lenders(grid, nearest, gaps.clarity, _LEAST_CLARITY_TO_LEND, 1, n_threads)
     # A cutoff shorter than the lender's follows the atom's thermal motion, and is kept unless it splits a shell.
     offered = gaps.cutoff[lenders]
@@ -83,8 +82,17 @@ def _cutoff_of_guest(nearest: Sixteen, slot: int) -> np.float32:
 
 
 @kernel
-def _place_cutoffs(grid: Grid, nearest: Sixteen, gaps: _Gaps, begin: int, end: int) -> None:
+def _place_cutoffs(grid: Grid, nearest: Sixteen, gaps: _Gaps, begin: int, end: int, pool: np.ndarray) -> None:
     """Find each atom's gap, and put its cutoff in the middle."""
+    for first in range(begin, end, BATCH):
+        stop = min(first + BATCH, end)
+        pool_distances(grid, nearest, first, stop, pool)
+        _place_in_batch(grid, nearest, gaps, first, stop, pool)
+
+
+@step
+def _place_in_batch(grid: Grid, nearest: Sixteen, gaps: _Gaps, begin: int, end: int, pool: np.ndarray) -> None:
+    """The same for one batch, whose distances have been pooled."""
     for slot in range(max(begin, 0), end):
         if grid.home[slot] != slot:
             continue
@@ -92,7 +100,8 @@ def _place_cutoffs(grid: Grid, nearest: Sixteen, gaps: _Gaps, begin: int, end: i
             gaps.cutoff[slot] = _cutoff_of_guest(nearest, slot)
             gaps.clarity[slot] = np.nan  # a guest neither borrows nor lends
             continue
-        own, pooled = pooled_distances(grid, nearest, slot)
+        own = load(nearest.r, slot * WIDTH)
+        pooled = load(pool, (slot - begin) * WIDTH)
         n_inside, gap = _widest_gap(pooled + (own - pooled) * _OWN_WEIGHT_IN_CHOICE)
         distances = pooled + (own - pooled) * _OWN_WEIGHT_IN_PLACE
         if gap < _CLEAR_GAP and n_inside > _DIAMOND_SHELL:

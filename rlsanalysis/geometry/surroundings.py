@@ -19,6 +19,7 @@ from rlsanalysis.runtime.lanes import (
     WIDTH,
     count_bits,
     dot,
+    empty_rows,
     load,
     maximum,
     minimum,
@@ -33,6 +34,9 @@ from rlsanalysis.runtime.threads import over_range
 
 #: Every solid has at least this many atoms in its first shell.
 SMALLEST_SHELL = 3
+#: The slots that go through several stages together, while their neighbours' distances are in the cache. Each stage
+#: ends in sums and divisions. In a loop of its own, the next atom need not wait for those.
+BATCH = 64
 # An atom looks this many times as far as its third neighbour, which is into the gap after any first shell.
 _HORIZON = 1.6
 # Neighbours within this many times the third distance are surely in the first shell, and are averaged over.
@@ -153,12 +157,20 @@ def _prefetch_distances(nearest: Sixteen, slot: int) -> None:
         prefetch(nearest.r, WIDTH * nearest.slots[np.uint64(slot * WIDTH + lane)])
 
 
-@step
-def pooled_distances(grid: Grid, nearest: Sixteen, slot: int) -> tuple[Any, Any]:
-    """An atom's 16 sorted distances and, for each k, the mean k-th distance of its close neighbours."""
-    _prefetch_distances(nearest, min(slot + _SLOTS_AHEAD, len(grid.home) - 1))
-    pooled = repeat(0.0)
-    entries = close_neighbors(nearest, slot)
-    for entry in entries:
-        pooled = pooled + distances_of(grid, nearest, entry)
-    return load(nearest.r, slot * WIDTH), pooled * (1 / len(entries))
+def new_pool() -> np.ndarray:
+    """Scratch space for `pool_distances`."""
+    return empty_rows(BATCH * WIDTH, np.float32)
+
+
+@routine
+def pool_distances(grid: Grid, nearest: Sixteen, begin: int, end: int, pool: np.ndarray) -> None:
+    """Write a row for each atom in a batch of slots: for each k, the mean k-th distance of its close neighbours."""
+    for slot in range(max(begin, 0), end):
+        if grid.home[slot] != slot:
+            continue
+        _prefetch_distances(nearest, min(slot + _SLOTS_AHEAD, len(grid.home) - 1))
+        sums = repeat(0.0)
+        entries = close_neighbors(nearest, slot)
+        for entry in entries:
+            sums = sums + distances_of(grid, nearest, entry)
+        store(pool, (slot - begin) * WIDTH, sums * (1 / len(entries)))

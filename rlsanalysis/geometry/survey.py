@@ -1,6 +1,5 @@
 """What denoising must know of each atom before anything moves: its kind of packing, its scale and its noise."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,15 @@ from rlsanalysis.geometry.lending import find_lenders
 from rlsanalysis.geometry.packing import CLOSE_PACKED, FOURFOLD, SIXFOLD, agree_on_packing
 from rlsanalysis.geometry.roles import HOST
 from rlsanalysis.geometry.search import offsets_to
-from rlsanalysis.geometry.surroundings import Sixteen, close_neighbors, distances_of, is_outermost, pooled_distances
+from rlsanalysis.geometry.surroundings import (
+    BATCH,
+    Sixteen,
+    close_neighbors,
+    distances_of,
+    is_outermost,
+    new_pool,
+    pool_distances,
+)
 from rlsanalysis.runtime.jit import int64, kernel, routine, step
 from rlsanalysis.runtime.lanes import (
     WIDTH,
@@ -61,8 +68,6 @@ _LENDING_RANGE = 2
 # open if the next atom is further than the second.
 _COMPLETE_SHELL = 1.33
 _OPEN_SHELL = 1.2
-# Slots that go through the stages together. Their neighbours' distances stay in the cache meanwhile.
-_BATCH = 64
 
 
 class Survey(NamedTuple):
@@ -103,7 +108,7 @@ def survey(grid: Grid, nearest: Sixteen, n_threads: int) -> Survey:
         is_melt=np.zeros(n_slots, bool),
         clarity=np.zeros(n_slots, np.float32),
     )
-    over_range(partial(_survey, grid, nearest, found, notes), n_slots, n_threads)
+    over_range(lambda begin, end: _survey(grid, nearest, found, notes, begin, end, new_pool()), n_slots, n_threads)
     borrowers, lenders = find_lenders(grid, nearest, notes.clarity, _LEAST_CLARITY_TO_LEND, _LENDING_RANGE, n_threads)
     if len(borrowers):
         _adopt_scales(nearest, borrowers, found.packing[lenders], found.spacing[lenders], found)
@@ -112,21 +117,21 @@ def survey(grid: Grid, nearest: Sixteen, n_threads: int) -> Survey:
 
 
 @kernel
-def _survey(grid: Grid, nearest: Sixteen, found: Survey, notes: _Notes, begin: int, end: int) -> None:
-    """Fill in the survey from each atom's own surroundings.
-
-    Each stage ends in sums and divisions. In a loop of its own, the next atom need not wait for those.
-    """
-    for first in range(begin, end, _BATCH):
-        stop = min(first + _BATCH, end)
-        _find_packings(grid, nearest, found, notes, first, stop)
+def _survey(grid: Grid, nearest: Sixteen, found: Survey, notes: _Notes, begin: int, end: int, pool: np.ndarray) -> None:
+    """Fill in the survey from each atom's own surroundings."""
+    for first in range(begin, end, BATCH):
+        stop = min(first + BATCH, end)
+        pool_distances(grid, nearest, first, stop, pool)
+        _find_packings(grid, nearest, found, notes, first, stop, pool)
         for _ in range(_N_REFINEMENTS):
             _refine_spacings(grid, nearest, found, notes, first, stop)
         _complete(grid, nearest, found, notes, first, stop)
 
 
 @routine
-def _find_packings(grid: Grid, nearest: Sixteen, found: Survey, notes: _Notes, begin: int, end: int) -> None:
+def _find_packings(
+    grid: Grid, nearest: Sixteen, found: Survey, notes: _Notes, begin: int, end: int, pool: np.ndarray
+) -> None:
     """Find each atom's packing, its spacing or a rough one, and the clarity of the gap after its shell.
 
     In place of the mobility, this leaves the spread of the shortest bonds.
@@ -134,7 +139,8 @@ def _find_packings(grid: Grid, nearest: Sixteen, found: Survey, notes: _Notes, b
     for slot in range(max(begin, 0), end):
         if grid.home[slot] != slot:
             continue
-        own, pooled = pooled_distances(grid, nearest, slot)
+        own = load(nearest.r, slot * WIDTH)
+        pooled = load(pool, (slot - begin) * WIDTH)
         r = pooled + (own - pooled) * _OWN_WEIGHT
         gaps = r / preceding(r) - 1  # lane n has the relative width of the gap after n neighbours
         spread = lane_of(r, 2) - lane_of(r, 0)
