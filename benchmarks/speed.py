@@ -8,7 +8,7 @@ from functools import partial
 
 import ase
 import numpy as np
-from common import THREADS, Targets, race, show, snapshot, tiled, timed
+from common import THREADS, Targets, Timed, race, show, snapshot, tiled, timed
 from peers import adaptive_cna, fixed_cna, ptm
 
 from rlsanalysis import classify
@@ -28,6 +28,13 @@ def tilted(atoms: ase.Atoms, period: np.ndarray) -> ase.Atoms:
     return sheared
 
 
+def lead_over(peer: Timed, ours: Timed, n_atoms: int) -> float:
+    """How many times as fast we are as a quick peer. Both take so little time that it needs many rounds to tell."""
+    seconds = race({"ours": ours, "OVITO fixed-cutoff CNA": peer}, rounds=31)
+    show("The two alone", seconds, n_atoms)
+    return seconds["OVITO fixed-cutoff CNA"] / seconds["ours"]
+
+
 def plain(targets: Targets) -> None:
     for name, least_lead in PLAIN_OVER_FIXED_CNA.items():
         atoms = tiled(name, 300_000)
@@ -45,9 +52,10 @@ def plain(targets: Targets) -> None:
         )
         show(name, seconds, len(atoms))
         own = seconds["classify"]
-        targets.check("times as fast as fixed CNA", seconds["OVITO fixed-cutoff CNA"] / own, at_least=least_lead)
         targets.check("times as fast as adaptive CNA", min(seconds[peer] for peer in adaptive) / own, at_least=5)
         targets.check("tilted over upright", seconds["classify, tilted cell"] / own, at_most=1.2)
+        lead = lead_over(fixed_cna(atoms, cutoff), timed(partial(classify, atoms, n_threads=THREADS)), len(atoms))
+        targets.check("times as fast as fixed CNA", lead, at_least=least_lead)
 
 
 def denoised(targets: Targets) -> None:
@@ -62,11 +70,11 @@ def denoised(targets: Targets) -> None:
         seconds = race({**own_runs, **fixed, **templates, **adaptive}, 5)
         show(name, seconds, len(atoms))
         own = seconds["classify, denoise=True"]
-        if name in DENOISED_OVER_FIXED_CNA:
-            lead = seconds["OVITO fixed-cutoff CNA"] / own
-            targets.check("times as fast as fixed CNA", lead, at_least=DENOISED_OVER_FIXED_CNA[name])
         targets.check("times as fast as PTM", min(seconds[peer] for peer in templates) / own, at_least=4)
         targets.check("times as fast as adaptive CNA", min(seconds[peer] for peer in adaptive) / own, at_least=1)
+        lead = lead_over(fixed["OVITO fixed-cutoff CNA"], own_runs["classify, denoise=True"], len(atoms))
+        if name in DENOISED_OVER_FIXED_CNA:
+            targets.check("times as fast as fixed CNA", lead, at_least=DENOISED_OVER_FIXED_CNA[name])
 
 
 def empty_space(targets: Targets) -> None:

@@ -17,8 +17,6 @@ Chunk = tuple[int, int]
 _SMALLEST_CHUNK = 2048
 # Enough chunks to even out dense and empty regions, each short enough for Ctrl-C to be noticed soon.
 _LARGEST_CHUNK = 32_768
-# Each chunk costs some microseconds of Python, so the last ones are still this many times the smallest.
-_LAST_CHUNKS = 4
 # More than any machine has cores. A larger request is cut down to this.
 _MOST_THREADS = 1024
 
@@ -42,18 +40,11 @@ def thread_count(n_threads: int | None) -> int:
 
 
 def _split(n_items: int, n_threads: int, smallest: int) -> list[Chunk]:
-    """Cut range(n_items) into chunks, which get shorter towards the end so that the threads finish together."""
+    """Cut range(n_items) into nearly equal chunks, a whole number of them for each thread that is worth waking."""
     n_busy = max(1, min(n_threads, n_items // smallest))
     largest = max(smallest, _LARGEST_CHUNK)
-    last_size = largest if n_busy == 1 else min(math.ceil(n_items / n_busy), _LAST_CHUNKS * smallest)
-    chunks = []
-    begin = 0
-    while begin < n_items:
-        half_a_share = (n_items - begin) // (2 * n_busy)
-        end = min(n_items, begin + min(max(half_a_share, last_size), largest))
-        chunks.append((begin, end))
-        begin = end
-    return chunks
+    n_chunks = n_busy * max(1, math.ceil(n_items / (n_busy * largest)))
+    return [(n_items * k // n_chunks, n_items * (k + 1) // n_chunks) for k in range(n_chunks)]
 
 
 def _run_chunks(work: Callable[[int, int], Result], chunks: list[Chunk], n_threads: int) -> list[Result]:
