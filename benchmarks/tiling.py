@@ -7,7 +7,8 @@
     python tiling.py costs       each method's memory per atom, against the estimate by which tiles are sized
     python tiling.py projection  the processor time of each step, and from that the time that 100 workers would take
 
-With `--memory 1M`, `equal` runs each method within the minimum that its refusal names.
+With `--memory 1M`, `equal` runs each method within the minimum that its refusal names. With `--atoms 2e5`, `costs`
+measures frames of the size of a small tile.
 `--atoms` and `--memory` scale a run down. Samples and outputs go to a temporary folder, which is removed. To make the
 sample of `dump` or `billion` beforehand, give `--sample FILE --only-sample`, and then only `--sample FILE`.
 """
@@ -17,6 +18,7 @@ import collections
 import contextlib
 import filecmp
 import functools
+import io
 import itertools
 import json
 import logging
@@ -290,7 +292,7 @@ def time_of_each_step(path: Path, output: Path, memory: str, n_atoms: int) -> tu
         stopwatch.watch("method", computing.Computation, "results")
         stopwatch.watch("write", Outputs, "write")
         stack.enter_context(mock.patch.object(tasks.Work, "on", counted))
-        stack.enter_context(contextlib.redirect_stdout(None))
+        stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
         code = command(["classify", str(path), "--denoise", "--threads", "1", "--memory", memory, "-o", str(output)])
     assert code == 0
     per_atom = {step: seconds / n_atoms for step, seconds in stopwatch.seconds.items()}
@@ -421,8 +423,8 @@ ALUMINIUM = rlsanalysis.Template(ase.build.bulk("Al"), name="aluminium")
 CASES = {
     "labels": Case(rlsanalysis.classify, {}, _labels),
     "adaptive": Case(rlsanalysis.classify, {"cutoff": "adaptive"}, _labels, "80M"),
-    "denoised": Case(rlsanalysis.classify, {"denoise": True}, _labels, "140M"),
-    "denoised-run": Case(_run_of_one_frame, {"denoise": True}, memory="140M"),
+    "denoised": Case(rlsanalysis.classify, {"denoise": True}, _labels, "180M"),
+    "denoised-run": Case(_run_of_one_frame, {"denoise": True}, memory="180M"),
     "templates": Case(rlsanalysis.classify, {"structures": [ALUMINIUM, "hcp", "bcc"]}, _labels, "420M"),
     "cna": Case(rlsanalysis.cna, {}),
     "cnp": Case(rlsanalysis.cnp, {}),

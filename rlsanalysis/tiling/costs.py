@@ -1,6 +1,7 @@
 """The memory that each method takes, and whether it can be applied to tiles.
 
-The figures are measured by benchmarks/tiling.py, and rounded up.
+The figures are measured by benchmarks/tiling.py, and rounded up. They are higher on a frame of the size of the smallest
+tile than on a large one, so both have to be measured.
 """
 
 from typing import Any, NamedTuple
@@ -27,13 +28,13 @@ _SMALLEST_WITH_TEMPLATES = 300_000
 #: That of labels with adaptive cutoffs, which the automatic cutoff also tries on atoms that it does not suit.
 ADAPTIVE_COST = Cost(250, 100_000)
 _PLAIN_COST = Cost(170, _SMALLEST_WITH_THIN_HALO)
-_DENOISING_COST = Cost(260, _SMALLEST_WITH_WIDE_HALO)
+_DENOISING_COST = Cost(320, _SMALLEST_WITH_WIDE_HALO)
 _SEARCH_COST = Cost(150, _SMALLEST_WITH_THIN_HALO)
 _VORONOI_COST = Cost(260, _SMALLEST_WITH_THIN_HALO)
 
 # Bytes per atom. The least is for the positions, a grid and one result.
 _LEAST = 80
-_MATCHER = 420
+_MATCHER = 450
 _EACH_TEMPLATE = 70
 _WEIGHTED_SEARCH = 170
 _CONTRACTION = 1600
