@@ -12,7 +12,16 @@ from ase.neighborlist import neighbor_list
 from samples import lattice, polycrystal, random_cell, snapshot, stack
 from scipy.spatial.transform import Rotation
 
-from rlsanalysis import InputError, InputWarning, ShortRangeOrder, classify, load, load_results, short_range_order
+from rlsanalysis import (
+    InputError,
+    InputWarning,
+    ShortRangeOrder,
+    classify,
+    iter_frames,
+    load,
+    load_results,
+    short_range_order,
+)
 
 # From mdapy 1.0.9, cal_warren_cowley_parameter(3.8), for `banded_liquid`.
 MDAPY = [
@@ -238,3 +247,13 @@ def test_a_species_that_appears_later_is_refused(command, tmp_path):
     code, _, messages = command("short-range-order", tmp_path / "swaps.xyz")
     assert code == 1
     assert "'Co' is not among those of the first frame" in messages
+
+
+def test_names_that_are_no_elements_count_when_a_file_is_loaded(tmp_path):
+    atoms = b2()
+    atoms.symbols[::4] = "Cu"
+    path = tmp_path / "alloy.data"
+    ase.io.write(path, atoms, format="lammps-data", specorder=["Ni", "Cu", "Al"])
+    names = {1: "A", 2: "A", 3: "B"}
+    for named in (load(path, types=names), next(iter_frames(path, types=names))):
+        assert list(short_range_order(named).species) == ["A", "B"]

@@ -10,6 +10,7 @@ import numpy as np
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import PbcOption, Periodicity, periodicity
 from rlsanalysis.io.snapshots.cells import checked_cell
+from rlsanalysis.io.snapshots.elements import atomic_numbers_of
 from rlsanalysis.io.snapshots.snapshot import PERIODIC, Snapshot, as_bytes, as_text, periodic_where_given
 
 _MOST_LISTED = 10
@@ -102,6 +103,11 @@ def with_types(snapshot: Snapshot, types: Any) -> Snapshot:
     if isinstance(types, Mapping):
         return replace(snapshot, species=_names_of_types(snapshot, types))
     return replace(snapshot, types=checked_types(types, len(snapshot.positions)), species=None)
+
+
+def has_other_names_than_elements(types: Any) -> bool:
+    """Whether the option is a dictionary that gives some type a name such as "A"."""
+    return isinstance(types, Mapping) and not atomic_numbers_of(as_bytes(list(map(str, types.values())))).all()
 
 
 def checked_types(types: Any, n_atoms: int) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from rlsanalysis.errors import InputError
 from rlsanalysis.frame import Periodicity
 from rlsanalysis.io.errors import warn_about
-from rlsanalysis.io.objects.overrides import with_types
+from rlsanalysis.io.objects.overrides import has_other_names_than_elements, with_types
 from rlsanalysis.io.snapshots.columns import CELL_REPLACED, IMAGE_FLAGS, SCALED_COORDINATES, set_aside
 from rlsanalysis.io.snapshots.snapshot import PERIODIC, Snapshot, periodic_where_given
 from rlsanalysis.io.sources.source import Source
@@ -84,6 +84,8 @@ class Chosen(Source):
     def _overridden(self, snapshot: Snapshot, index: int) -> Snapshot:
         """A frame, or a part of it, with what the user has given in place of its own."""
         snapshot = with_types(snapshot, self._types)
+        if has_other_names_than_elements(self._types):  # a Universe or Atoms can hold those only as types
+            snapshot = replace(snapshot, types=snapshot.species)
         if self._dt is not None:
             snapshot = self._timed(snapshot, self.numbers[index], self._dt)
         if self._dimensions is not None:
