@@ -12,7 +12,6 @@ import numpy as np
 from rlsanalysis.errors import InputError
 from rlsanalysis.runtime.messages import LOGGER, Message, replay
 from rlsanalysis.tiling.council import Atoms, Chair, Targets
-from rlsanalysis.tiling.nearest import may_be_nearest
 from rlsanalysis.tiling.plan import TileTooLarge, fullest_cube
 from rlsanalysis.tiling.recipes import Recipe
 from rlsanalysis.tiling.results import Merged, merge
@@ -182,7 +181,7 @@ class Computation:
         n_nearest = self._recipe.n_nearest
         assert n_nearest is not None
         radius = MARGIN * horizon
-        neighbors = tiling.near(places, radius, n_nearest)
+        neighbors = tiling.nearest(places, radius, n_nearest, self._sizes)
         if self._recipe.n_searches == 1:
             return neighbors
         fits = neighbors.store.n_atoms <= self._most_targets()
@@ -190,8 +189,7 @@ class Computation:
         neighbors.store.remove()
         if of_neighbors is None:
             return tiling.near(places, 2 * radius)
-        is_near = may_be_nearest(neighbors.store.space, of_neighbors, places, radius, n_nearest)
-        return tiling.near(of_neighbors[is_near], radius, n_nearest)
+        return tiling.nearest(of_neighbors, radius, n_nearest, self._sizes)
 
     def _finish_cells(self, targets: Targets, horizon: float) -> Done:
         """An unfinished Voronoi cell can be bounded by any other, however far away, so one tile builds them all."""

@@ -19,7 +19,17 @@ from rlsanalysis.geometry.whole import Choice, Part
 from rlsanalysis.tiling.costs import ADAPTIVE_COST, Cost
 from rlsanalysis.tiling.plan import N_SAMPLED, Density, Planner, density_of
 from rlsanalysis.tiling.space import MARGIN, Box, depths_of, everywhere, places_of, vicinity_of
-from rlsanalysis.tiling.store import Chunk, Fetched, Store, Written, fetch_all, narrowed, write_chunk
+from rlsanalysis.tiling.store import (
+    Chunk,
+    Fetched,
+    Store,
+    Written,
+    fetch_all,
+    in_groups,
+    narrowed,
+    thinned_together,
+    write_chunk,
+)
 from rlsanalysis.tiling.tasks import Columns, Key, Overflow, Program, Questions, Tile, Whole, Work
 from rlsanalysis.tiling.workers import Sizes, Workers
 
@@ -122,6 +132,20 @@ class Tiling:
         groups: list[list[Chunk]] = [store.chunks[start : start + size] for start in range(0, len(store.chunks), size)]
         found = self.workers.map(work, groups, self.workers.n_threads)
         return atoms_in([written for group in found for written in group], store)
+
+    def nearest(self, places: np.ndarray, radius: float, n_nearest: int, sizes: Sizes) -> Atoms:
+        """Like `near`. Each chunk has its own nearest atoms, so those of several are thinned again while they fit."""
+        atoms = self.near(places, radius, n_nearest)
+        vicinity = vicinity_of(atoms.store.space, places, radius)
+        while len(groups := in_groups(atoms.store, sizes.capacity // 2)) < len(atoms.store.chunks):
+            n_sampled = N_SAMPLED // len(groups) + 1
+            work = functools.partial(
+                thinned_together, vicinity=vicinity, folder=self.folder, n_sampled=n_sampled, n_nearest=n_nearest
+            )
+            found = self.workers.map(work, groups, sizes.n_at_once)
+            atoms.store.remove()
+            atoms = atoms_in([written for group in found for written in group], atoms.store)
+        return atoms
 
     def around_sample(self, halo: float) -> Atoms:
         """As few atoms as are worth singling out, among which are the sample and everything within a halo of it."""

@@ -195,6 +195,30 @@ def narrowed(
     return written
 
 
+def thinned_together(store: Store, vicinity: Vicinity, folder: Path, n_sampled: int, n_nearest: int) -> list[Written]:
+    """Like `narrowed`, but the nearest are chosen among all atoms of a store that fits in memory."""
+    fetched = fetch_all(store)
+    places = places_of(store.space, fetched.positions)
+    is_kept = may_be_nearest(store.space, places, vicinity.places, vicinity.radius, n_nearest)
+    if not is_kept.any():
+        return []
+    columns = {name: values[is_kept] for name, values in (fetched.columns | {"index": fetched.indices}).items()}
+    return [write_chunk(folder, store.space, fetched.positions[is_kept], columns, 0, n_sampled)]
+
+
+def in_groups(store: Store, capacity: int) -> list[Store]:
+    """Runs of successive chunks that together hold no more than so many atoms, or are a single chunk."""
+    groups: list[list[Chunk]] = []
+    n_atoms = 0
+    for chunk in store.chunks:
+        if not groups or n_atoms + chunk.n_atoms > capacity:
+            groups.append([])
+            n_atoms = 0
+        groups[-1].append(chunk)
+        n_atoms += chunk.n_atoms
+    return [store._replace(chunks=chunks) for chunks in groups]
+
+
 def _rows_in(vicinity: Vicinity, chunk: Chunk, arrays: Mapping[str, np.ndarray]) -> np.ndarray:
     """The rows of a chunk that are in a vicinity. If few of its places are near, only the leaves at those are read."""
     space = vicinity.space
