@@ -21,7 +21,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 import rlsanalysis
-from rlsanalysis import InputError, Template, classify, denoised_positions, load
+from rlsanalysis import InputError, Structure, Template, classify, denoised_positions, load
 
 ROOT = Path(__file__).parents[1]
 CRISTOBALITE = ROOT / "benchmarks" / "samples" / "sio2_cristobalite.xyz.gz"
@@ -93,6 +93,11 @@ def templates(targets: Targets) -> None:
         for factor in (0.9, 1, 1.1)
     }
     targets.check("labels of θ-Al₂Cu that remain if c/a is off by 10%", min(counts.values()) / counts[1], at_least=0.9)
+
+    faulted = snapshot("al_faults_0.9")
+    in_planes = classify(faulted, denoise=True).labels == Structure.HCP
+    as_fcc = classify(faulted, structures=Template(bulk("Al"), name="aluminium")).labels != Structure.OTHER
+    targets.check("atoms of hot faults and twins that a template of fcc takes", as_fcc[in_planes].mean(), at_most=0.25)
 
     melt = snapshot("al_liquid_1.0")
     melt.symbols[:] = "Al"

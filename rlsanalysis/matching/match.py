@@ -31,8 +31,6 @@ _LEAST_SUPPORT = 0.35
 # The agreement is 1 in the right crystal, however hot, and 0.6 to 0.85 where a similar one fits atom by atom.
 _LEAST_AGREEMENT = 0.9
 _FULL_AGREEMENT = 0.99
-# With a support and an agreement above this, there is no fault or interface within a few bonds.
-_CALM = 0.999
 
 
 class Match(NamedTuple):
@@ -96,16 +94,15 @@ def match(frame: Frame, groups: np.ndarray, pattern: Pattern, n_threads: int) ->
 
     support, agreement, cost = weigh(sample, nearest, pattern, fits, mismatches, slots, scale2, n_threads)
     is_doubtful = agreement < _LEAST_AGREEMENT
-    is_calm = np.zeros(len(fits.cost), bool)
-    is_calm[slots] = np.minimum(agreement, support) > _CALM
     of_own = is_doubtful[_own(frame, grid, slots)]
     if assumed(frame, "few doubtful", (np.count_nonzero(of_own), len(of_own)), _are_few, False):
         beside_doubtful = ~is_doubtful & (agreement < _FULL_AGREEMENT)
         regrow(sample, nearest, pattern, fits, slots[is_doubtful], slots[beside_doubtful], n_threads)
-    unsettled = np.flatnonzero(np.isfinite(fits.cost) & ~is_calm)
+        slots, scale2 = _fitted(fits)
+        support, agreement, cost = weigh(sample, nearest, pattern, fits, mismatches, slots, scale2, n_threads)
+    unsettled = slots[support < 1]  # an atom within four bonds has failed to fit, as at a fault or an interface
     if len(unsettled):
         settle(sample, nearest, pattern, fits, unsettled, n_threads)
-    if not is_calm[slots].all():
         slots, scale2 = _fitted(fits)
         support, agreement, cost = weigh(sample, nearest, pattern, fits, mismatches, slots, scale2, n_threads)
     del nearest  # the largest array, which would otherwise be held beside the copies below

@@ -129,6 +129,6 @@ def first_of_each(names: np.ndarray) -> np.ndarray:
     """The index at which each distinct name first occurs. Short ones are compared as integers, which is faster."""
     if names.dtype.kind == "S" and names.itemsize <= 8:
         names = names.astype("S8").view(np.uint64)
-    if (names == names[0]).all():
+    if len(names) and (names == names[0]).all():
         return np.zeros(1, np.intp)
     return np.unique(names, return_index=True)[1]

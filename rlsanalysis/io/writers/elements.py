@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from rlsanalysis.io.snapshots.large import first_of_each
 from rlsanalysis.io.snapshots.snapshot import Snapshot
 
 # In capitals these are more often atoms of a molecule, such as the alpha carbon, than calcium and so on.
@@ -19,19 +20,12 @@ _N_FIRST_ATOMS = 1000
 
 def spelt_as_elements(names: np.ndarray, snapshot: Snapshot, *, other: bytes | None = None) -> np.ndarray:
     """The names with each element's in its proper case. The rest stay as they are, or become `other`."""
-    distinct = _distinct(names)
+    distinct = np.sort(names[first_of_each(names)])
     symbols = _symbols(distinct.tolist(), snapshot)
     spelt = [symbols.get(name, other or name) for name in distinct.tolist()]
     if spelt == distinct.tolist():
         return names
     return np.array(spelt, bytes)[np.searchsorted(distinct, names)]
-
-
-def _distinct(names: np.ndarray) -> np.ndarray:
-    """The different names in order. Short ones are compared as integers, which is many times faster."""
-    if names.itemsize > 8:
-        return np.unique(names)
-    return np.sort(np.unique(names.astype("S8").view(np.uint64)).view("S8"))
 
 
 def _symbols(names: list[bytes], snapshot: Snapshot) -> dict[bytes, bytes]:
