@@ -230,6 +230,8 @@ def test_a_frame_is_the_same_reference_on_every_backend(run, tmp_path):
 def test_selections_by_the_results(run):
     universe = load(run)
     PointDefects(universe).run().add_to_universe()
+    keywords = PointDefects(universe, reference=0).run().add_to_universe(replace=True)
+    assert keywords == ["point_defect", "site_index", "site_occupancy"]
     Strain(universe, reference=0).run().add_to_universe()
     universe.trajectory[1]
     assert universe.select_atoms("point_defect antisite").ix.tolist() == [100, 301]

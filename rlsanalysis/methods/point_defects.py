@@ -76,6 +76,11 @@ class PointDefectSearch(OnReference[PointDefectResult]):
         }
         return Record(summary, found._columns, {name: getattr(found, name) for name in _TABLES})
 
+    def keywords(self, per_atom: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        # MDAnalysis has an occupancy of its own, from PDB files.
+        columns = self.columns(per_atom)
+        return {"site_occupancy" if name == "occupancy" else name: values for name, values in columns.items()}
+
     def label_names(self) -> dict[str, dict[int, str]]:
         return {"point_defect": dict(enumerate(KIND_NAMES))}
 

@@ -95,7 +95,8 @@ SHARED = {
         None,
         Kind("str or int", parse=str, metavar="SIZE"),
         "The most memory to use, such as '4G' or '500M'. A frame that does not fit is analysed in tiles, with the same "
-        "results. By default that happens only if the machine has too little.",
+        "results, or is refused if the method needs it whole. By default that happens only if the machine has too "
+        "little.",
     ),
     "inputs": Option(
         None,
