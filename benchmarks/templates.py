@@ -43,6 +43,8 @@ RIVALS = {
 ANY_RIVALS = ["c15", "c14", "b2", "sigma", "cubic_diamond"]
 # The side of the conventional cell, in Å, of the phases in each frame that has two.
 JOINED = {"c14_and_c15": (["c14", "c15"], 7.1), "l12_and_fcc": (["l12", "fcc"], 3.6), "c15_and_melt": (["c15"], 7.1)}
+# These samples were at hand before the method was final.
+NO_LONGER_HELD_OUT = ("w_sigma", "cu2zr_c36")
 
 
 def percent_right(atoms: ase.Atoms, structure: str | Template, rivals: list[str]) -> list[float]:
@@ -64,7 +66,8 @@ def accuracy(targets: Targets) -> None:
     cases: list[tuple[str, Path, str | Template]] = [(name, path, name) for name, path in crystals.items()]
     for name, recipe in HELD_OUT.items():
         structure = recipe.truth if recipe.truth in LIBRARY else Template(recipe.cell(), name=recipe.truth)
-        cases.append((f"{name}, {recipe.kelvin:.0f} K (held out)", FOLDER / f"{name}.xyz.gz", structure))
+        mark = "" if name in NO_LONGER_HELD_OUT else " (held out)"
+        cases.append((f"{name}, {recipe.kelvin:.0f} K{mark}", FOLDER / f"{name}.xyz.gz", structure))
     worst = 100.0
     for title, path, structure in cases:
         rivals = RIVALS[structure] if isinstance(structure, str) else ANY_RIVALS
