@@ -126,9 +126,8 @@ def regrow(
     A seed that took the wrong site leaves a patch of fits that are nearly as good as the right ones, which therefore
     do not drive it out.
     """
-    now = _Round(givers.astype(np.int32), fits.place[givers], fits.placement[givers])
     fits.cost[dropped] = np.inf
-    fits.cost[givers] = np.inf  # so that they take their own fits again, and make offers
+    now = _round_of_givers(fits, givers)
     offers = _no_offers(len(fits.cost))
     while len(now.slots):
         now = _play(sample, nearest, pattern, now, fits, offers, n_threads)
@@ -140,12 +139,17 @@ def settle(sample: Sample, nearest: Nearest, pattern: Pattern, fits: Fits, giver
     Beside a fault, an atom can fit in one way and fail in another, so growth leaves it with what happened to come
     first. That depends on seeds that may be 50 Å away. The best fits around it do not, so they decide.
     """
-    now = _Round(givers.astype(np.int32), fits.place[givers], fits.placement[givers])
-    fits.cost[givers] = np.inf  # so that they take their own fits again, and make offers
+    now = _round_of_givers(fits, givers)
     offers = _no_offers(len(fits.cost))
     offered = _play(sample, nearest, pattern, now, fits, offers, n_threads)
     fits.cost[offered.slots] = np.inf
     _play(sample, nearest, pattern, offered, fits, offers, n_threads)
+
+
+def _round_of_givers(fits: Fits, givers: np.ndarray) -> _Round:
+    """A round in which some slots take their own fits again, and so make offers. Their costs are reset for that."""
+    fits.cost[givers] = np.inf
+    return _Round(givers.astype(np.int32), fits.place[givers], fits.placement[givers])
 
 
 def _no_offers(n_slots: int) -> _Offers:
